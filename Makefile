@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := __init__.py __main__.py agent cli core edge models profiling sample_data solver web
+SOURCES := __init__.py __main__.py _moves.py agent cli comparison core edge models profiling sample_data solver web
 
 .PHONY: run test lint install
 

@@ -6,11 +6,15 @@ The names in `__all__` are the public surface. Each is imported on first use, so
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from maoi import _moves
+
 if TYPE_CHECKING:
     from maoi.agent.api import Agent
     from maoi.core.errors import InputError, MaoiError
     from maoi.core.settings import Settings
     from maoi.core.settings.load import load_settings
+
+_moves.install()
 
 __version__ = "0.1.0"
 __all__ = ["Agent", "InputError", "MaoiError", "Settings", "load_settings"]

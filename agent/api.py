@@ -9,8 +9,8 @@ from maoi.agent.memory import release_free_memory
 from maoi.agent.node import open_node
 from maoi.agent.outputs.sink import Sink
 from maoi.core.errors import InputError
-from maoi.core.records import SummaryRecord, UpdateRecord
 from maoi.core.settings import Settings
+from maoi.core.types.records import SummaryRecord, UpdateRecord
 
 __all__ = ["Agent"]
 

@@ -13,9 +13,9 @@ from maoi.agent.sensors.live import devices
 from maoi.core.clock import MonotonicClock
 from maoi.core.errors import MaoiError
 from maoi.core.files import cache_dir, user_path
-from maoi.core.names import NETWORKS
-from maoi.core.samples import AudioSample, ImageSample, Sample
 from maoi.core.settings import Settings
+from maoi.core.types.names import NETWORKS
+from maoi.core.types.samples import AudioSample, ImageSample, Sample
 from maoi.core.writable import check_writable
 from maoi.profiling.meters import survey
 
@@ -86,7 +86,7 @@ def _meters(settings: Settings) -> Iterator[Finding]:
 
 
 def _engines(settings: Settings) -> Iterator[Finding]:
-    from maoi.models.engines import openvino_core
+    from maoi.models.runtime.engines import openvino_core
 
     engine = settings.models.engine
     yield _library("onnxruntime", True, "pip install onnxruntime", lambda: import_module("onnxruntime"))
@@ -121,7 +121,7 @@ def _set_up(settings: Settings) -> Iterator[Finding]:
 
 
 def _bundle(path: Path) -> Finding:
-    from maoi.models.bundle import bundled_recipe
+    from maoi.models.store.bundle import bundled_recipe
 
     try:
         recipes = [bundled_recipe(path, name) for name in NETWORKS]
@@ -132,7 +132,7 @@ def _bundle(path: Path) -> Finding:
 
 
 def _calibration(settings: Settings) -> Finding:
-    from maoi.core.calibration import load_calibration
+    from maoi.core.types.calibration import load_calibration
     from maoi.profiling.machine import mismatches
     from maoi.profiling.store import cached_path
 

@@ -4,17 +4,17 @@ import math
 import threading
 from collections.abc import Callable, Generator
 
-from maoi.agent.compute import Computer
+from maoi.agent.accounting.energy import Ledger
+from maoi.agent.accounting.run_records import Journal, Outcome
+from maoi.agent.dispatch import Computer
 from maoi.agent.features.content import ContentTracker
+from maoi.agent.features.detector_gate import DetectorGate
 from maoi.agent.features.extractor import FeatureExtractor
-from maoi.agent.gate import DetectorGate
-from maoi.agent.journal import Journal, Outcome
-from maoi.agent.ledger import Ledger
 from maoi.agent.node import Node
-from maoi.agent.planner import Planner
+from maoi.agent.planning.planner import Planner
 from maoi.agent.sensing import Sensing, constant_power_w
-from maoi.core.records import Features, SummaryRecord, UpdateRecord
-from maoi.core.samples import Update
+from maoi.core.types.records import Features, SummaryRecord, UpdateRecord
+from maoi.core.types.samples import Update
 
 
 class Loop:

@@ -10,18 +10,18 @@ from maoi.agent.outputs import open_sinks
 from maoi.agent.outputs.sink import Sink
 from maoi.agent.sensors import open_sensors
 from maoi.agent.sensors.sensor import Sensor
-from maoi.agent.steps import timed_steps
-from maoi.core.calibration import Calibration
+from maoi.agent.timed_steps import timed_steps
 from maoi.core.clock import Clock, MonotonicClock, SkippingClock
 from maoi.core.errors import InputError
-from maoi.core.names import NETWORK_OF, Modality, NetworkName
 from maoi.core.settings import Settings
-from maoi.models.networks import Networks
+from maoi.core.types.calibration import Calibration
+from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
+from maoi.models.runtime.loading import Networks
 from maoi.profiling.meters import Meter, open_meter
 from maoi.profiling.store import current_calibration
 
 if TYPE_CHECKING:
-    from maoi.edge.client import EdgeClient
+    from maoi.edge.client.offloading import EdgeClient
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _refuse_fast_live(sensors: Mapping[Modality, Sensor], fast: bool) -> None:
 @contextlib.contextmanager
 def _connected(settings: Settings, networks: Networks, clock: Clock) -> Iterator["EdgeClient"]:
     """Waits for the server's first word, up to its deadline, so that the first update can go there."""
-    from maoi.edge.client import EdgeClient
+    from maoi.edge.client.offloading import EdgeClient
 
     with contextlib.closing(EdgeClient(settings, networks.identities, clock)) as edge:
         edge.start()

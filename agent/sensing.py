@@ -3,15 +3,15 @@
 import threading
 from collections.abc import Iterable, Mapping
 
-from maoi.agent.ledger import Ledger
+from maoi.agent.accounting.energy import Ledger
 from maoi.agent.node import Node
 from maoi.agent.sensors.sensor import Sensor
 from maoi.core.clock import Clock
 from maoi.core.errors import InputError
-from maoi.core.names import Modality
-from maoi.core.records import Health
-from maoi.core.samples import Update
 from maoi.core.settings import Settings
+from maoi.core.types.names import Modality
+from maoi.core.types.records import Health
+from maoi.core.types.samples import Update
 
 _MAX_FIRST_WAIT_S = 6.0  # a source that takes longer joins a later update
 _POLL_S = 0.05

@@ -24,15 +24,15 @@ import numpy as np
 import psutil
 
 from maoi import sample_data
-from maoi.core.plan import EdgeCosts, ModalityLoad, NodeReport
-from maoi.core.samples import ImageSample, Update
 from maoi.core.settings import Settings
 from maoi.core.settings.edge import EdgeSettings
-from maoi.edge.connection import Connection, EdgeUnavailable
-from maoi.edge.messages import AGENTS_PATH, INFER_PATH, Timing
-from maoi.edge.payload import encode
-from maoi.edge.protocol import Packed, pack, unpack
-from maoi.profiling.inputs import radar_window, speech_window
+from maoi.core.types.plan import EdgeCosts, ModalityLoad, NodeReport
+from maoi.core.types.samples import ImageSample, Update
+from maoi.edge.client.connection import Connection, EdgeUnavailable
+from maoi.edge.wire.messages import AGENTS_PATH, INFER_PATH, Timing
+from maoi.edge.wire.payload import encode
+from maoi.edge.wire.protocol import Packed, pack, unpack
+from maoi.profiling.measure.inputs import radar_window, speech_window
 
 DEADLINE_S = Settings().edge.deadline_s
 REPORT_EVERY_S = Settings().server.expiry_s / 6

@@ -9,11 +9,11 @@ from typing import Any
 
 import typer
 
-from maoi.core.names import NETWORKS, NetworkName
 from maoi.core.settings import Settings
-from maoi.models.engines import open_session, session_options
-from maoi.models.network import Feeds, Graph
-from maoi.profiling.cases import Cases
+from maoi.core.types.names import NETWORKS, NetworkName
+from maoi.models.runtime.engines import open_session, session_options
+from maoi.models.runtime.interface import Feeds, Graph
+from maoi.profiling.measure.cases import Cases
 
 _OUTSIDE = "front end and decoding"
 

@@ -14,8 +14,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from maoi.agent.outputs import open_sinks
 from maoi.core.settings import Settings
-from support.browser import chromium, plotted, visit
 from support.records import save_log, start_record, update_record
+from support.services.browser import chromium, plotted, visit
 from support.waiting import free_port
 
 DAY_UPDATES = 43_200

@@ -15,17 +15,17 @@ import numpy as np
 from PIL import Image
 
 from maoi.core.boxes import union_area
-from maoi.core.names import NetworkName
-from maoi.core.samples import AudioSample, Floats, ImageSample, Sample, Update
 from maoi.core.settings import Settings
-from maoi.edge.inputs import check_inputs, decode
-from maoi.edge.payload import encode
-from maoi.edge.protocol import pack
-from maoi.models.networks import Networks
-from maoi.models.speech.dataset import Split
-from maoi.models.speech.scoring import Tally, score_clips
+from maoi.core.types.names import NetworkName
+from maoi.core.types.samples import AudioSample, Floats, ImageSample, Sample, Update
+from maoi.edge.server.inputs import check_inputs, decode
+from maoi.edge.wire.payload import encode
+from maoi.edge.wire.protocol import pack
+from maoi.models.runtime.loading import Networks
+from maoi.models.speech.training.command_accuracy import Tally, score_clips
+from maoi.models.speech.training.dataset import Split
 from maoi.models.vision.pixels import resize
-from maoi.profiling.inputs import radar_window, speech_window
+from maoi.profiling.measure.inputs import radar_window, speech_window
 
 PAPER_RAW_BITS = 1_869_824
 DEFAULT = Settings()

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from maoi.solver.fleet import Fleet
-from maoi.solver.methods import BASELINES, solve, solve_many
-from maoi.solver.nodes import plan_at, plan_nodes
-from maoi.solver.scenarios import mixed_fleet, paper_fleet
+from maoi.solver.measured.nodes import plan_at, plan_nodes
+from maoi.solver.paper.methods import BASELINES, solve, solve_many
+from maoi.solver.paper.scenarios import mixed_fleet, paper_fleet
+from maoi.solver.paper.system import Fleet
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.node_reports import random_reports

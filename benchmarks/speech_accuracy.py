@@ -4,13 +4,13 @@ from pathlib import Path
 
 import typer
 
-from maoi.core.results import AudioOutput
-from maoi.core.samples import AudioSample, Floats
-from maoi.core.schema import validated
 from maoi.core.settings.models import ModelSettings
-from maoi.models.networks import Networks
-from maoi.models.speech.dataset import Split
-from maoi.models.speech.scoring import score_clips, score_windows
+from maoi.core.types.results import AudioOutput
+from maoi.core.types.samples import AudioSample, Floats
+from maoi.core.types.schema import validated
+from maoi.models.runtime.loading import Networks
+from maoi.models.speech.training.command_accuracy import score_clips, score_windows
+from maoi.models.speech.training.dataset import Split
 
 
 def main(

@@ -29,7 +29,7 @@ def bench(
     as_json: JsonFlag = False,
 ) -> None:
     """Time the networks in plain PyTorch, in OpenVINO at its defaults and in maoi, and then a whole agent."""
-    from maoi.agent.steps import timed_steps
+    from maoi.agent.timed_steps import timed_steps
     from maoi.profiling.bench.run import run_benchmark
     from maoi.profiling.bench.summary import summary
 

@@ -31,12 +31,12 @@ def calibrate(
     as_json: JsonFlag = False,
 ) -> None:
     """Count FLOPs, pick engines, and measure each network's time and energy."""
-    from maoi.agent.steps import timed_steps
-    from maoi.core.calibration import save_calibration
+    from maoi.agent.timed_steps import timed_steps
+    from maoi.core.types.calibration import save_calibration
     from maoi.profiling.calibrate import calibrate as measure
-    from maoi.profiling.plots import draw_fits, picture_format
+    from maoi.profiling.report.plots import draw_fits, picture_format
+    from maoi.profiling.report.summary import summary
     from maoi.profiling.store import cached_path, recalibrate
-    from maoi.profiling.summary import summary
 
     settings = settings_from(config, assignments, {"models": {"preset": preset}})
     check_writable(target or cached_path(settings))

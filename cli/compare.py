@@ -11,7 +11,7 @@ from maoi.cli.wording import printable
 from maoi.core.writable import check_writable
 
 if TYPE_CHECKING:
-    from maoi.agent.compare.study import Study
+    from maoi.comparison.study import Study
 
 
 def compare(
@@ -32,10 +32,10 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare sampling policies on the same recordings, at equal power. Use a quiet machine."""
-    from maoi.agent.compare.findings import write_tables
-    from maoi.agent.compare.plots import draw
-    from maoi.agent.compare.recordings import recording_at, sample_recordings
-    from maoi.agent.compare.study import Scope, run_study
+    from maoi.comparison.findings import write_tables
+    from maoi.comparison.plots import draw
+    from maoi.comparison.recordings import recording_at, sample_recordings
+    from maoi.comparison.study import Scope, run_study
 
     settings = settings_from(config, assignments)
     recordings = [*sample_recordings(), *map(recording_at, recording or ())]
@@ -59,7 +59,7 @@ def _print_json(study: "Study") -> None:
 
 
 def _print_tables(study: "Study") -> None:
-    from maoi.agent.compare.findings import findings, keeps_budget
+    from maoi.comparison.findings import findings, keeps_budget
 
     power = "power (estimated)" if study.power_estimated else "power"
     for scenario, found in findings(study).items():

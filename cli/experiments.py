@@ -26,7 +26,7 @@ def experiments(
     from rich.progress import Progress
 
     from maoi.solver.experiments import run_experiments
-    from maoi.solver.fleet_file import load_full_calibration
+    from maoi.solver.paper.fleet_file import load_full_calibration
 
     files = {"device": calibration, "edge": edge_calibration}
     calibrations = {role: load_full_calibration(file) for role, file in files.items() if file}

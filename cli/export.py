@@ -25,7 +25,7 @@ def export(
     as_json: JsonFlag = False,
 ) -> None:
     """Write the networks to a checksummed bundle, which runs offline and without PyTorch."""
-    from maoi.models.packing import export_bundle
+    from maoi.models.store.packing import export_bundle
 
     if file and target:
         raise InputError("name the bundle once: as FILE or with --out")

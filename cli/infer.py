@@ -8,7 +8,7 @@ import typer
 from maoi.cli import wording
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, out, print_error, print_json, settings_from
 from maoi.core.errors import InputError
-from maoi.core.results import AudioOutput, Box, ImageOutput, SignalOutput
+from maoi.core.types.results import AudioOutput, Box, ImageOutput, SignalOutput
 
 
 def infer(
@@ -18,7 +18,7 @@ def infer(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the fitting network on each file. A bad file is reported, and the others still run."""
-    from maoi.agent.inference import FileInference
+    from maoi.agent.file_answers import FileInference
 
     inference, is_any_bad = FileInference(settings_from(config, assignments)), False
     for path in files:

@@ -48,7 +48,7 @@ def serve(
     }
     settings = settings_from(config, assignments, flags)
 
-    from maoi.edge.server import serve
+    from maoi.edge.server.serving import serve
     from maoi.profiling.store import current_calibration
 
     def announce(url: str) -> None:

@@ -42,9 +42,9 @@ def solve(
     from maoi.core.errors import InputError
     from maoi.core.settings.load import merged, parse_assignments
     from maoi.core.writable import check_writable
-    from maoi.solver import methods
-    from maoi.solver.fleet_file import load_fleet
-    from maoi.solver.summary import cautions, summarise
+    from maoi.solver.paper import methods
+    from maoi.solver.paper.fleet_file import load_fleet
+    from maoi.solver.paper.summary import cautions, summarise
 
     overrides = parse_assignments(assignments or ())
     for table, file in (("defaults", calibration), ("edge", edge_calibration)):

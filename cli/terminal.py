@@ -11,7 +11,14 @@ from maoi.agent.outputs.sink import Sink
 from maoi.cli import wording
 from maoi.cli.common import err, json_line, out
 from maoi.core.errors import MaoiError
-from maoi.core.records import NoticeRecord, OutputRecord, Record, StartRecord, SummaryRecord, UpdateRecord
+from maoi.core.types.records import (
+    NoticeRecord,
+    OutputRecord,
+    Record,
+    StartRecord,
+    SummaryRecord,
+    UpdateRecord,
+)
 
 _MAX_WAITING = 2000
 

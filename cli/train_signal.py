@@ -10,8 +10,8 @@ from maoi.core.errors import InputError
 
 if TYPE_CHECKING:
     from maoi.core.settings.sensors import SensorSettings
-    from maoi.models.signal.batches import Series
-    from maoi.models.signal.scoring import Scores
+    from maoi.models.signal.forecast_errors import Scores
+    from maoi.models.signal.pytorch.batches import Series
 
 _MAX_VALUES = 250_000_000  # 1 GB as float32
 
@@ -44,8 +44,8 @@ def train_signal(
     as_json: JsonFlag = False,
 ) -> None:
     """Train the forecaster on radar recordings or time series."""
-    from maoi.core.schema import validated
-    from maoi.models.signal.training import TrainingOptions, check_output, train
+    from maoi.core.types.schema import validated
+    from maoi.models.signal.pytorch.training import TrainingOptions, check_output, train
 
     sensors = settings_from(config, assignments, {"sensors": {"radar_rate_hz": rate_hz}}).sensors
     wishes = {
@@ -89,7 +89,7 @@ def _read(files: list[Path], sensors: "SensorSettings") -> dict[Path, "Series"]:
 
     from maoi.agent.sensors.files import open_signal
     from maoi.agent.sensors.windows import descriptors
-    from maoi.models.signal.batches import Series
+    from maoi.models.signal.pytorch.batches import Series
 
     series, room = {}, _MAX_VALUES
     for path in files:

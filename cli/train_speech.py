@@ -7,7 +7,7 @@ import typer
 
 from maoi.cli.common import JsonFlag, out, print_json
 from maoi.core.errors import InputError
-from maoi.core.schema import validated
+from maoi.core.types.schema import validated
 
 
 def train_speech(
@@ -33,7 +33,7 @@ def train_speech(
     json: JsonFlag = False,
 ) -> None:
     """Train DeepSpeech2 on spoken words, and score it on speakers that it never heard."""
-    from maoi.models.speech.training_options import TrainingOptions
+    from maoi.models.speech.training.options import TrainingOptions
 
     values: dict[str, object] = {"minutes": minutes, "running_speech": running_speech, "seed": seed}
     values |= {"channels": channels, "hidden": hidden, "layers": layers, "threads": threads}
@@ -44,7 +44,7 @@ def train_speech(
     if weights.exists() and not overwrite:
         raise InputError(f"{weights} exists. Name another file with --out, or pass --overwrite")
 
-    from maoi.models.speech.training import train
+    from maoi.models.speech.training.fitting import train
 
     score = train(folder, weights, options)
     if json:

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from maoi.core.names import MODALITIES, NETWORK_OF, Modality
-from maoi.core.records import StartRecord, SummaryRecord, UpdateRecord
-from maoi.core.results import AudioOutput, Box, ImageOutput, SignalOutput
+from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
+from maoi.core.types.records import StartRecord, SummaryRecord, UpdateRecord
+from maoi.core.types.results import AudioOutput, Box, ImageOutput, SignalOutput
 
 _UNTRAINED = "(untrained network: no answer)"
 _MAX_ITEMS_SHOWN = 4

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maoi.core.results import Box
+from maoi.core.types.results import Box
 
 
 def union_area(boxes: Sequence[Box]) -> float:

@@ -6,21 +6,21 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 
-from maoi.core.calibration import Calibration, Law, NetworkCost, PowerModel
-from maoi.core.names import NETWORKS, NetworkName
 from maoi.core.settings import Settings
-from maoi.models.catalog import recipe_for
-from maoi.models.engines import open_graph
-from maoi.models.networks import identities
-from maoi.profiling.cases import BASE_SIZES, Cases
-from maoi.profiling.choosing import choose
-from maoi.profiling.disturbance import Counters, doubts, noise, slowdown, throttling
-from maoi.profiling.flops import Uncounted, count_network
-from maoi.profiling.latency import FULL, QUICK, Effort, paced_laws, sweep_networks, time_steps
+from maoi.core.types.calibration import Calibration, Law, NetworkCost, PowerModel
+from maoi.core.types.names import NETWORKS, NetworkName
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.engines import open_graph
+from maoi.models.runtime.loading import identities
+from maoi.profiling.engines.choosing import choose
 from maoi.profiling.machine import export_of, this_machine
-from maoi.profiling.meters.source import MeterUnavailable, Source
-from maoi.profiling.meters.sources import SYSFS, find_source
-from maoi.profiling.power import assumed_power, measure_power, with_settings
+from maoi.profiling.measure.cases import BASE_SIZES, Cases
+from maoi.profiling.measure.disturbance import Counters, doubts, noise, slowdown, throttling
+from maoi.profiling.measure.flops import Uncounted, count_network
+from maoi.profiling.measure.latency import FULL, QUICK, Effort, paced_laws, sweep_networks, time_steps
+from maoi.profiling.measure.power import assumed_power, measure_power, with_settings
+from maoi.profiling.meters.discovery import SYSFS, find_source
+from maoi.profiling.meters.interface import MeterUnavailable, Source
 
 __all__ = ["Steps", "calibrate", "measure"]
 

@@ -7,14 +7,14 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from maoi.core.calibration import Calibration, Machine
-from maoi.core.names import NetworkName
 from maoi.core.settings.models import ModelSettings
-from maoi.models.cache import export_folder
-from maoi.models.catalog import recipe_for
-from maoi.models.engines import installed_engines
-from maoi.models.networks import identities
-from maoi.profiling.meters.source import read_word
+from maoi.core.types.calibration import Calibration, Machine
+from maoi.core.types.names import NetworkName
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.engines import installed_engines
+from maoi.models.runtime.loading import identities
+from maoi.models.store.cache import export_folder
+from maoi.profiling.meters.interface import read_word
 
 __all__ = ["export_of", "mismatches", "this_machine"]
 

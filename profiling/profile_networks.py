@@ -3,11 +3,11 @@
 It writes calibration.json and calibration.png into the working folder. example/ holds one run's output.
 """
 
-from maoi.core.calibration import save_calibration
 from maoi.core.settings import Settings
+from maoi.core.types.calibration import save_calibration
 from maoi.profiling.calibrate import calibrate
-from maoi.profiling.plots import draw_fits
-from maoi.profiling.summary import summary
+from maoi.profiling.report.plots import draw_fits
+from maoi.profiling.report.summary import summary
 
 if __name__ == "__main__":
     settings = Settings()

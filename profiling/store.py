@@ -8,17 +8,17 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from maoi.core.calibration import Calibration, load_calibration, save_calibration
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import cache_dir
-from maoi.core.names import NETWORKS, NetworkName
 from maoi.core.settings import Settings
-from maoi.models.cache import exported
-from maoi.models.catalog import recipe_for
-from maoi.models.locking import locked
-from maoi.profiling.disturbance import is_quiet
+from maoi.core.types.calibration import Calibration, load_calibration, save_calibration
+from maoi.core.types.names import NETWORKS, NetworkName
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.store.cache import exported
+from maoi.models.store.locking import locked
 from maoi.profiling.machine import mismatches
-from maoi.profiling.power import assumed_power, with_settings
+from maoi.profiling.measure.disturbance import is_quiet
+from maoi.profiling.measure.power import assumed_power, with_settings
 
 if TYPE_CHECKING:
     from maoi.profiling.calibrate import Steps
@@ -51,7 +51,7 @@ def current_calibration(
 def recalibrate(settings: Settings, *, steps: "Steps | None" = None, quick: bool = False) -> Calibration:
     """Measure every network now, and keep the result as the cached calibration."""
     from maoi.profiling.calibrate import measure
-    from maoi.profiling.latency import FULL, QUICK
+    from maoi.profiling.measure.latency import FULL, QUICK
 
     path = cached_path(settings)
     with _locked(path):
@@ -122,7 +122,7 @@ def _worth_repeating(calibration: Calibration) -> bool:
 def _with_steps(calibration: Calibration, steps: "Steps | None") -> Calibration:
     if calibration.steps or not steps:
         return calibration
-    from maoi.profiling.latency import QUICK, time_steps
+    from maoi.profiling.measure.latency import QUICK, time_steps
 
     return calibration.model_copy(update={"steps": time_steps(steps(), QUICK)})
 
@@ -138,8 +138,8 @@ def _locked(path: Path) -> Iterator[None]:
 
 def _measure_apart(settings: Settings, names: list[NetworkName], reason: str) -> Calibration:
     """In a child process, so that the caller keeps none of the engines and graphs that lost."""
-    from maoi.models.apart import run_apart
-    from maoi.profiling.trials import portable
+    from maoi.core.child_process import run_apart
+    from maoi.profiling.engines.trials import portable
 
     for name in names:
         if recipe := recipe_for(name, settings.models):
@@ -151,8 +151,10 @@ def _measure_apart(settings: Settings, names: list[NetworkName], reason: str) ->
 
 def _measure(values: dict[str, Any], names: list[NetworkName]) -> dict[str, Any]:
     from maoi.profiling.calibrate import measure
-    from maoi.profiling.latency import QUICK
+    from maoi.profiling.measure.latency import QUICK
 
-    logging.getLogger("maoi.models.apart").setLevel(logging.WARNING)  # the parent already shows signs of life
+    logging.getLogger("maoi.core.child_process").setLevel(
+        logging.WARNING
+    )  # the parent already shows signs of life
     calibration = measure(Settings.model_validate(values), names, None, QUICK, must_count=False)
     return calibration.model_dump(mode="json")

@@ -16,7 +16,7 @@ from maoi import sample_data
 from maoi.agent.sensors.files import open_audio, open_video
 from maoi.agent.sensors.simulator import SimulatedRadar
 from maoi.core.csv_out import write_csv
-from maoi.core.samples import AUDIO_RATE_HZ, POINT_COLUMNS, Floats, Pixels
+from maoi.core.types.samples import AUDIO_RATE_HZ, POINT_COLUMNS, Floats, Pixels
 
 LENGTH_S = 30
 FRAMES_PER_S = 10

@@ -22,7 +22,7 @@ from PIL import Image
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
-from support.browser import DESKTOP, PHONE, chromium, visit  # noqa: E402
+from support.services.browser import DESKTOP, PHONE, chromium, visit  # noqa: E402
 from support.waiting import free_port, wait_until  # noqa: E402
 
 MAOI = [sys.executable, "-m", "maoi"]

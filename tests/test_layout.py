@@ -20,7 +20,8 @@ MAY_IMPORT = {
     "profiling": {"core", "models", "sample_data"},
     "edge": {"core", "models", "solver", "web"},
     "agent": {"core", "models", "solver", "web", "profiling", "edge", "sample_data"},
-    "cli": {"core", "models", "solver", "web", "profiling", "edge", "sample_data", "agent"},
+    "comparison": {"core", "models", "solver", "web", "profiling", "edge", "sample_data", "agent"},
+    "cli": {"core", "models", "solver", "web", "profiling", "edge", "sample_data", "agent", "comparison"},
 }
 SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maoi.core.names import MODALITIES, Modality
-from maoi.core.records import UpdateRecord
+from maoi.core.types.names import MODALITIES, Modality
+from maoi.core.types.records import UpdateRecord
 
 __all__ = ["Series", "Timeline", "rounded"]
 

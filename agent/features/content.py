@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from maoi.agent.average import Average
-from maoi.core.names import MODALITIES, Modality
-from maoi.core.records import Features
+from maoi.agent.planning.average import Average
 from maoi.core.settings.features import FeatureSettings
+from maoi.core.types.names import MODALITIES, Modality
+from maoi.core.types.records import Features
 
 INITIAL_EVENT_RATE_PER_S = 0.8  # the paper's
 _MAX_EVENT_SHARE = 0.999  # an event in every interval would otherwise mean an infinite rate

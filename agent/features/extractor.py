@@ -1,8 +1,8 @@
 """The raw features of each update. R^img is added once the detector has answered."""
 
 from maoi.agent.features.measures import d_sig, i_img, v_sem
-from maoi.core.records import Features
-from maoi.core.samples import Pixels, Update
+from maoi.core.types.records import Features
+from maoi.core.types.samples import Pixels, Update
 
 
 class FeatureExtractor:

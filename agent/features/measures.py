@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from maoi.agent.features.mfcc import mfcc
-from maoi.core.samples import Floats, Pixels
+from maoi.core.types.samples import Floats, Pixels
 
 __all__ = ["d_sig", "i_img", "v_sem"]
 

@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from maoi.core.samples import AUDIO_RATE_HZ, Floats
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 _FRAME, _HOP, _BANDS, _COEFFICIENTS = 400, 160, 40, 13
 _RANGE_DB = 80.0

@@ -13,11 +13,11 @@ from maoi.agent.sensors.sensor import SignalFrame
 from maoi.agent.sensors.windows import descriptors
 from maoi.core.boxes import union_area
 from maoi.core.errors import InputError
-from maoi.core.records import Features
-from maoi.core.results import Detection
-from maoi.core.samples import ImageSample
 from maoi.core.settings import Settings
-from maoi.models.networks import Networks
+from maoi.core.types.records import Features
+from maoi.core.types.results import Detection
+from maoi.core.types.samples import ImageSample
+from maoi.models.runtime.loading import Networks
 
 __all__ = ["FileFeatures", "file_features"]
 

@@ -17,9 +17,9 @@ from starlette.routing import Route
 
 from maoi.agent.outputs.server import BackgroundServer
 from maoi.agent.outputs.sink import Sink
-from maoi.core.names import MODALITIES
-from maoi.core.records import Record, StartRecord, UpdateRecord
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.names import MODALITIES
+from maoi.core.types.records import Record, StartRecord, UpdateRecord
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ import threading
 import uvicorn
 from starlette.applications import Starlette
 
-from maoi.core.access import Guard, read_token, require_token_beyond_loopback
 from maoi.core.errors import InputError
+from maoi.core.http.access import Guard, read_token, require_token_beyond_loopback
 from maoi.core.settings.outputs import OutputSettings
 
 _MAX_CONNECTIONS = 64

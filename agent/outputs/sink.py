@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any
 
-from maoi.core.records import Record
-from maoi.core.samples import Update
+from maoi.core.types.records import Record
+from maoi.core.types.samples import Update
 
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 

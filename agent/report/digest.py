@@ -4,8 +4,8 @@ from collections import Counter, defaultdict, deque
 from typing import Any
 
 from maoi.agent.outputs.runlog import Run
-from maoi.core.records import NoticeRecord, SummaryRecord, UpdateRecord
-from maoi.core.results import Forecast
+from maoi.core.types.records import NoticeRecord, SummaryRecord, UpdateRecord
+from maoi.core.types.results import Forecast
 from maoi.web.timeline import Series, Timeline
 
 _FEATURES = ("i_img", "r_img", "v_sem", "d_sig")

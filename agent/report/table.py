@@ -6,8 +6,8 @@ from pathlib import Path
 from maoi.agent.outputs.runlog import Run
 from maoi.agent.report.target import refuse_unfit_target
 from maoi.core.csv_out import write_csv
-from maoi.core.names import MODALITIES, NETWORKS
-from maoi.core.records import Features, UpdateRecord
+from maoi.core.types.names import MODALITIES, NETWORKS
+from maoi.core.types.records import Features, UpdateRecord
 
 _PLAIN = ("seq", "time_s", "done_s", "place", "fallback", "interval_s", "reason", "payload_bytes")
 _MEANS = ("maoi_measured", "maoi_predicted", "aoi_measured", "power_w")

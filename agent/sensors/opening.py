@@ -12,8 +12,8 @@ from maoi.agent.sensors.sensor import Sensor
 from maoi.agent.sensors.simulator import SimulatedRadar
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
-from maoi.core.names import Modality
 from maoi.core.settings.sensors import SensorSettings
+from maoi.core.types.names import Modality
 
 __all__ = ["open_sensors"]
 

@@ -12,8 +12,8 @@ from maoi.agent.sensors.simulator import SimulatedRadar
 from maoi.agent.sensors.windows import AudioWindow, SignalWindow
 from maoi.core.clock import EARLY_WAKE_S, Clock
 from maoi.core.errors import InputError
-from maoi.core.records import Health
-from maoi.core.samples import AUDIO_RATE_HZ, AudioSample, Floats, ImageSample, Pixels, SignalSample
+from maoi.core.types.records import Health
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats, ImageSample, Pixels, SignalSample
 
 __all__ = ["AudioReplay", "SignalReplay", "VideoReplay"]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from maoi.core.clock import Clock
-from maoi.core.records import Health
-from maoi.core.samples import Floats
+from maoi.core.types.records import Health
+from maoi.core.types.samples import Floats
 
 SampleT = TypeVar("SampleT", covariant=True)
 

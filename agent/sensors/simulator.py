@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from maoi.agent.sensors.sensor import SignalFrame
-from maoi.core.samples import POINT_COLUMNS, Floats
+from maoi.core.types.samples import POINT_COLUMNS, Floats
 
 __all__ = ["SimulatedRadar"]
 

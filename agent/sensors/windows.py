@@ -9,7 +9,7 @@ import numpy as np
 
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
-from maoi.core.samples import AUDIO_RATE_HZ, AudioSample, Floats, SignalSample
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats, SignalSample
 
 __all__ = ["AudioWindow", "SignalWindow", "descriptors"]
 

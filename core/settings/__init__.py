@@ -5,7 +5,6 @@ from typing import Literal
 
 from pydantic import Field
 
-from maoi.core.schema import Typed
 from maoi.core.settings.edge import EdgeSettings, ServerSettings
 from maoi.core.settings.features import FeatureSettings
 from maoi.core.settings.models import ModelSettings
@@ -13,6 +12,7 @@ from maoi.core.settings.outputs import OutputSettings
 from maoi.core.settings.plan import PlanSettings
 from maoi.core.settings.power import PowerSettings
 from maoi.core.settings.sensors import SensorSettings
+from maoi.core.types.schema import Typed
 
 __all__ = ["Settings"]
 

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from maoi.core.schema import Typed
+from maoi.core.types.schema import Typed
 
 
 class EdgeSettings(Typed):

@@ -9,9 +9,9 @@ from typing import Any
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.redact import redact
-from maoi.core.schema import validated
 from maoi.core.settings import Settings
 from maoi.core.text import read_toml
+from maoi.core.types.schema import validated
 
 SETTINGS_VERSION = 1
 

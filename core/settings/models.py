@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from maoi.core.schema import Typed
+from maoi.core.types.schema import Typed
 
 
 class ModelSettings(Typed):

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from maoi.core.schema import Typed
+from maoi.core.types.schema import Typed
 
 
 class OutputSettings(Typed):

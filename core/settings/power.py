@@ -2,7 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from maoi.core.schema import Typed
+from maoi.core.types.schema import Typed
 
 METERS = ("auto", "estimate", "hwmon", "pmic", "rapl", "battery")
 

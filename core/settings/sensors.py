@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from maoi.core.schema import Typed
+from maoi.core.types.schema import Typed
 
 _Side = Annotated[int, Field(ge=16, le=8192)]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from maoi.core.errors import InputError
-from maoi.core.schema import Data, validated
+from maoi.core.types.schema import Data, validated
 
 __all__ = ["PAPER", "QUANTILES", "SHIPPED_WEIGHTS", "Design", "design_metadata", "read_design"]
 

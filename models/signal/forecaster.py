@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from maoi.core.errors import InputError
-from maoi.core.results import Forecast, SignalOutput
-from maoi.core.samples import POINT_COLUMNS, Floats, SignalSample
 from maoi.core.settings.models import ModelSettings
-from maoi.models.network import Graph, OpenGraph
+from maoi.core.types.results import Forecast, SignalOutput
+from maoi.core.types.samples import POINT_COLUMNS, Floats, SignalSample
+from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.signal.design import MAX_COLUMNS, QUANTILES, Design
-from maoi.models.signal.frontend import MIN_FRAMES, Encoded, Grid, column_ids, encode
+from maoi.models.signal.window_inputs import MIN_FRAMES, Encoded, Grid, column_ids, encode
 
 __all__ = ["Forecaster", "load"]
 

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 from maoi.core.files import user_path
 from maoi.core.settings.models import ModelSettings
-from maoi.models.network import Recipe
+from maoi.models.runtime.interface import Recipe
 from maoi.models.signal import forecaster
 from maoi.models.signal.design import PAPER, SHIPPED_WEIGHTS, read_design
 
 if TYPE_CHECKING:
-    from maoi.models.signal.reference import PlainTft
+    from maoi.models.signal.pytorch.reference import PlainTft
 
 __all__ = ["recipe"]
 
@@ -26,7 +26,7 @@ def recipe(settings: ModelSettings) -> Recipe:
         digest = hashlib.sha256(weights.read_bytes()).hexdigest()[:16]
 
     def reference() -> "PlainTft":
-        from maoi.models.signal.reference import PlainTft
+        from maoi.models.signal.pytorch.reference import PlainTft
 
         return PlainTft(design, weights)
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from maoi.core.schema import Data
+from maoi.core.types.schema import Data
 
 __all__ = ["COMMANDS", "MEL_BANDS", "PAPER", "SPECTRUM_BINS", "Architecture", "FrontEnd"]
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from maoi.core.samples import AUDIO_RATE_HZ, Floats
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 from maoi.models.speech.architecture import MEL_BANDS, FrontEnd
 
 __all__ = ["band_power", "features"]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maoi.core.samples import AUDIO_RATE_HZ, Floats
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 __all__ = ["pieces"]
 

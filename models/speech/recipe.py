@@ -13,10 +13,10 @@ from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import cache_dir, user_path, write_atomically
 from maoi.core.redact import redact
 from maoi.core.settings.models import ModelSettings
-from maoi.models.downloads import file_digest, url_file
-from maoi.models.network import Recipe
+from maoi.models.runtime.interface import Recipe
 from maoi.models.speech import transcriber
 from maoi.models.speech.architecture import PAPER
+from maoi.models.store.downloads import file_digest, url_file
 
 __all__ = ["SHIPPED_WEIGHTS", "recipe"]
 
@@ -84,18 +84,20 @@ def _from_url(source: str) -> Recipe:
 
 
 def _untrained() -> Any:
-    from maoi.models.speech.reference import PlainDeepSpeech2
+    from maoi.models.speech.pytorch.reference import PlainDeepSpeech2
 
     return PlainDeepSpeech2.untrained(PAPER)
 
 
 def _read(path: Path) -> Any:
-    from maoi.models.speech.checkpoint import read_checkpoint
+    from maoi.models.speech.pytorch.checkpoint import read_checkpoint
     from maoi.models.speech.weights import is_safetensors, read_weights
 
     weights = read_weights(path) if is_safetensors(path) else read_checkpoint(path)
 
-    from maoi.models.speech.reference import PlainDeepSpeech2  # after the reading, so bad files fail quickly
+    from maoi.models.speech.pytorch.reference import (
+        PlainDeepSpeech2,  # after the reading, so bad files fail quickly
+    )
 
     return PlainDeepSpeech2.from_weights(weights, path)
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from maoi.core.results import AudioOutput
-from maoi.core.samples import AudioSample, Floats
-from maoi.core.schema import Data
 from maoi.core.settings.models import ModelSettings
-from maoi.models.network import Graph, OpenGraph
+from maoi.core.types.results import AudioOutput
+from maoi.core.types.samples import AudioSample, Floats
+from maoi.core.types.schema import Data
+from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.speech.architecture import Architecture
 from maoi.models.speech.decoding import decode
 from maoi.models.speech.front_end import features

@@ -12,7 +12,7 @@ from safetensors.numpy import save
 
 from maoi.core.errors import InputError
 from maoi.core.files import write_atomically
-from maoi.core.schema import validated
+from maoi.core.types.schema import validated
 from maoi.models.speech.architecture import Architecture
 
 __all__ = ["Weights", "is_safetensors", "read_weights", "save_weights"]

@@ -13,10 +13,10 @@ import numpy as np
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import write_atomically
-from maoi.core.samples import Pixels
 from maoi.core.settings.models import ModelSettings
+from maoi.core.types.samples import Pixels
 from maoi.models.vision import recipes
-from maoi.models.vision.ranges import measure_ranges
+from maoi.models.vision.int8.ranges import measure_ranges
 
 log = logging.getLogger("maoi.models.vision")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maoi.core.results import Box, Detection
+from maoi.core.types.results import Box, Detection
 
 __all__ = ["MAX_BOXES", "best_boxes", "class_name"]
 

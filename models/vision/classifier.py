@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from maoi.core.results import ImageOutput
-from maoi.core.samples import ImageSample
 from maoi.core.settings.models import ModelSettings
-from maoi.models.network import Graph, OpenGraph
+from maoi.core.types.results import ImageOutput
+from maoi.core.types.samples import ImageSample
+from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.vision.pixels import graph_input
 
 EXPORT_VERSION = 1

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from maoi.core.samples import Pixels
+from maoi.core.types.samples import Pixels
 
 __all__ = ["IMAGENET", "graph_input", "resize"]
 

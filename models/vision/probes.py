@@ -5,7 +5,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from maoi.core.samples import ImageSample
+from maoi.core.types.samples import ImageSample
 
 __all__ = ["probe_photos"]
 

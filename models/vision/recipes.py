@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
-from maoi.core.names import NetworkName
 from maoi.core.settings.models import ModelSettings
-from maoi.models.downloads import file_digest, hub_file, url_file
-from maoi.models.network import Recipe
+from maoi.core.types.names import NetworkName
+from maoi.models.runtime.interface import Recipe
+from maoi.models.store.downloads import file_digest, hub_file, url_file
 from maoi.models.vision import classifier, detector, yolo
 from maoi.models.vision.labels import labels_file
 
@@ -83,7 +83,7 @@ def _in_file(choice: str, setting: str, names: list[str]) -> _Weights:
 def _plain(module: str, name: str, weights: _Weights, option: object) -> Callable[[], Any]:
     def build() -> Any:
         path = weights.fetch()  # first, so that a failed download does not wait for torch's import
-        return getattr(importlib.import_module(f"{__package__}.{module}"), name)(path, option)
+        return getattr(importlib.import_module(f"{__package__}.pytorch.{module}"), name)(path, option)
 
     return build
 
@@ -94,7 +94,7 @@ def _from_torch(
     def export(folder: Path) -> None:
         graph = plain().export(folder)
         if ranges and ranges.exists():
-            from maoi.models.vision.ranges import write_int8
+            from maoi.models.vision.int8.ranges import write_int8
 
             write_int8(graph, ranges, weights.digest)
 

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from maoi.core.results import Detection
-from maoi.core.samples import ImageSample
-from maoi.core.schema import Data
 from maoi.core.settings.models import ModelSettings
-from maoi.models.network import Graph, OpenGraph
+from maoi.core.types.results import Detection
+from maoi.core.types.samples import ImageSample
+from maoi.core.types.schema import Data
+from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.vision.boxes import best_boxes
 from maoi.models.vision.pixels import resize
 

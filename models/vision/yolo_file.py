@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from maoi.core.errors import InputError
-from maoi.models import engines
+from maoi.models.runtime import engines
 from maoi.models.vision.labels import labels_for, own_labels
 from maoi.models.vision.yolo import Description, Layout
 

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 import psutil
 
+from maoi.core.child_process import last_line
 from maoi.core.errors import MaoiError
 from maoi.core.settings import Settings
-from maoi.models.apart import last_line
 from maoi.profiling.bench.memory import peak_mb
 from maoi.profiling.bench.results import AgentFigures
 from maoi.profiling.bench.worker import default_environment

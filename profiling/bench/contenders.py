@@ -6,14 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from maoi.core.errors import MaoiError
-from maoi.core.names import NetworkName
-from maoi.core.results import EngineChoice
 from maoi.core.settings.models import ModelSettings
-from maoi.models import engines
-from maoi.models.cache import exported
-from maoi.models.catalog import recipe_for
-from maoi.models.network import Graph, Recipe
-from maoi.models.networks import Networks, graph_path
+from maoi.core.types.names import NetworkName
+from maoi.core.types.results import EngineChoice
+from maoi.models.runtime import engines
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.interface import Graph, Recipe
+from maoi.models.runtime.loading import Networks, graph_path
+from maoi.models.store.cache import exported
 from maoi.profiling.bench.results import ContenderName
 
 __all__ = ["build"]

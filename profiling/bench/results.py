@@ -6,10 +6,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from maoi.core.calibration import Machine
-from maoi.core.names import NetworkName
-from maoi.core.results import NetworkIdentity
-from maoi.core.schema import Data
+from maoi.core.types.calibration import Machine
+from maoi.core.types.names import NetworkName
+from maoi.core.types.results import NetworkIdentity
+from maoi.core.types.schema import Data
 
 __all__ = ["AgentFigures", "Benchmark", "Contender", "ContenderName", "Ratio", "Row", "Target", "Timing"]
 

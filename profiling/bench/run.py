@@ -8,17 +8,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
 
-from maoi.core.names import NETWORK_OF, NETWORKS, NetworkName
 from maoi.core.settings import Settings
-from maoi.models.networks import identities
+from maoi.core.types.names import NETWORK_OF, NETWORKS, NetworkName
+from maoi.models.runtime.loading import identities
 from maoi.profiling.bench.agent import measure_agent
 from maoi.profiling.bench.results import Benchmark, ContenderName, Ratio, Row, Timing
 from maoi.profiling.bench.targets import targets
 from maoi.profiling.bench.worker import Worker, started, time_calls
 from maoi.profiling.calibrate import Steps
-from maoi.profiling.disturbance import Counters, is_quiet, noise, throttling
-from maoi.profiling.inputs import typical_sample
 from maoi.profiling.machine import this_machine
+from maoi.profiling.measure.disturbance import Counters, is_quiet, noise, throttling
+from maoi.profiling.measure.inputs import typical_sample
 from maoi.profiling.store import current_calibration
 
 __all__ = ["rows_of", "run_benchmark"]

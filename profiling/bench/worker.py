@@ -18,12 +18,12 @@ from typing import IO, Any
 
 import psutil
 
+from maoi.core.child_process import last_line
 from maoi.core.errors import MaoiError
-from maoi.core.names import NetworkName
-from maoi.core.results import EngineChoice
-from maoi.core.samples import Sample
 from maoi.core.settings.models import ModelSettings
-from maoi.models.apart import last_line
+from maoi.core.types.names import NetworkName
+from maoi.core.types.results import EngineChoice
+from maoi.core.types.samples import Sample
 from maoi.profiling.bench.memory import peak_mb
 from maoi.profiling.bench.results import Contender, ContenderName, Timing
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from maoi.profiling.meters.source import Integrated, MeterUnavailable, read_number, read_word
+from maoi.profiling.meters.interface import Integrated, MeterUnavailable, read_number, read_word
 
 __all__ = ["open_hwmon"]
 

@@ -7,10 +7,10 @@ import time
 from pathlib import Path
 from typing import Protocol
 
-from maoi.core.calibration import PowerModel
 from maoi.core.settings.power import PowerSettings
-from maoi.profiling.meters.source import MeterUnavailable, Source
-from maoi.profiling.meters.sources import ESTIMATE, SYSFS, find_source, open_source
+from maoi.core.types.calibration import PowerModel
+from maoi.profiling.meters.discovery import ESTIMATE, SYSFS, find_source, open_source
+from maoi.profiling.meters.interface import MeterUnavailable, Source
 
 __all__ = ["Meter", "open_meter"]
 

@@ -3,7 +3,7 @@
 import re
 import subprocess
 
-from maoi.profiling.meters.source import Integrated, MeterUnavailable
+from maoi.profiling.meters.interface import Integrated, MeterUnavailable
 
 __all__ = ["open_pmic", "rails_w", "vcgencmd"]
 

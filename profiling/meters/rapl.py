@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from maoi.profiling.meters.source import MeterUnavailable, read_number, read_word
+from maoi.profiling.meters.interface import MeterUnavailable, read_number, read_word
 
 __all__ = ["Rapl"]
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from maoi.core.names import MODALITIES
-from maoi.solver.methods import BASELINES
+from maoi.core.types.names import MODALITIES
+from maoi.solver.paper.methods import BASELINES
 
 __all__ = ["FIGURES", "Case", "Figure", "Point"]
 

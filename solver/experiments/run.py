@@ -7,15 +7,15 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from maoi.core.calibration import Calibration
 from maoi.core.csv_out import write_csv
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import write_atomically
+from maoi.core.types.calibration import Calibration
 from maoi.solver.experiments.figures import FIGURES, Case, Figure
 from maoi.solver.experiments.statistics import Row, rows_of
-from maoi.solver.fleet import Fleet
-from maoi.solver.methods import Solution, solve_many
-from maoi.solver.scenarios import paper_fleet
+from maoi.solver.paper.methods import Solution, solve_many
+from maoi.solver.paper.scenarios import paper_fleet
+from maoi.solver.paper.system import Fleet
 
 __all__ = ["Drawn", "run_experiments"]
 

@@ -6,8 +6,8 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from maoi.solver.experiments.figures import Case, Figure, Point
-from maoi.solver.fleet import Schedule
-from maoi.solver.methods import Solution
+from maoi.solver.paper.methods import Solution
+from maoi.solver.paper.system import Schedule
 
 __all__ = ["Row", "rows_of"]
 

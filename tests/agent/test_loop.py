@@ -5,14 +5,14 @@ import time
 
 import pytest
 
-from maoi.agent.compare.simulated_node import Machine, ReplayedNetwork, TraceSensor
 from maoi.agent.loop import Loop
 from maoi.agent.node import Node
 from maoi.agent.outputs.sink import Sink
+from maoi.comparison.simulated.node import Machine, ReplayedNetwork, TraceSensor
 from maoi.core.errors import InputError
-from maoi.core.records import Health
 from maoi.core.settings.load import load_settings
-from maoi.models.networks import Networks
+from maoi.core.types.records import Health
+from maoi.models.runtime.loading import Networks
 from support.made_up_node import CALIBRATION, scene, step_costs
 
 BUSY = scene(busy_s=31, calm_s=0)

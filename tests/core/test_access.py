@@ -4,8 +4,8 @@ import base64
 import httpx
 import pytest
 
-from maoi.core.access import Guard, is_loopback, read_token, require_token_beyond_loopback
 from maoi.core.errors import InputError
+from maoi.core.http.access import Guard, is_loopback, read_token, require_token_beyond_loopback
 
 TOKEN = "correct-horse-battery"
 

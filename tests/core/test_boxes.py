@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from maoi.core.boxes import union_area
-from maoi.core.results import Box
+from maoi.core.types.results import Box
 
 
 def box(left, top, right, bottom):

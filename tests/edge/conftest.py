@@ -4,11 +4,11 @@ import httpx
 import pytest
 
 from maoi.core.clock import MonotonicClock
-from maoi.core.names import NETWORKS
 from maoi.core.settings import Settings
-from maoi.edge.client import EdgeClient
-from maoi.models.networks import identities
-from support.server import Server
+from maoi.core.types.names import NETWORKS
+from maoi.edge.client.offloading import EdgeClient
+from maoi.models.runtime.loading import identities
+from support.services.server import Server
 
 
 @pytest.fixture(autouse=True)

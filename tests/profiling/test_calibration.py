@@ -7,13 +7,13 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from maoi.core.calibration import Calibration, load_calibration, save_calibration
 from maoi.core.errors import InputError
 from maoi.core.files import cache_dir
 from maoi.core.settings import Settings
 from maoi.core.settings.load import load_settings
-from maoi.models.cache import exported
-from maoi.models.catalog import recipe_for
+from maoi.core.types.calibration import Calibration, load_calibration, save_calibration
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.store.cache import exported
 from maoi.profiling import store
 from maoi.profiling.machine import mismatches
 from maoi.profiling.store import cached_path, current_calibration

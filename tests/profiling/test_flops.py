@@ -7,10 +7,10 @@ from torch import nn
 from torch.utils.flop_counter import FlopCounterMode
 
 from maoi.core.settings import Settings
-from maoi.models.exporting import export_onnx, quantize_dynamic
 from maoi.models.signal.recipe import recipe
-from maoi.profiling.flops import Tracer, Uncounted, count_network
-from maoi.profiling.inputs import radar_window
+from maoi.models.store.exporting import export_onnx, quantize_dynamic
+from maoi.profiling.measure.flops import Tracer, Uncounted, count_network
+from maoi.profiling.measure.inputs import radar_window
 
 
 class Calling(nn.Module):

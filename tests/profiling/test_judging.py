@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from maoi.core.calibration import Sweep, Timing, Trial
-from maoi.core.results import EngineChoice
 from maoi.core.settings import Settings
-from maoi.models.accuracy import Agreement
-from maoi.profiling import choosing
-from maoi.profiling.choosing import best_set, choose
-from maoi.profiling.disturbance import Counters, doubts, noise, slowdown, throttling
-from maoi.profiling.latency import paced_laws
-from maoi.profiling.laws import best_law, fit_paper, fit_times
+from maoi.core.types.calibration import Sweep, Timing, Trial
+from maoi.core.types.results import EngineChoice
+from maoi.models.runtime.accuracy import Agreement
+from maoi.profiling.engines import choosing
+from maoi.profiling.engines.choosing import best_set, choose
 from maoi.profiling.machine import this_machine
+from maoi.profiling.measure.disturbance import Counters, doubts, noise, slowdown, throttling
+from maoi.profiling.measure.latency import paced_laws
+from maoi.profiling.measure.laws import best_law, fit_paper, fit_times
 from support.machine_files import fake_vcgencmd, write_files
 
 SIZES = np.arange(20, 221, 25)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from maoi.core.calibration import PowerModel
 from maoi.core.errors import InputError
 from maoi.core.settings.load import load_settings
 from maoi.core.settings.power import PowerSettings
+from maoi.core.types.calibration import PowerModel
+from maoi.profiling.measure.power import measure_power
 from maoi.profiling.meters import find_source, open_meter, survey
+from maoi.profiling.meters.interface import Integrated, MeterUnavailable
 from maoi.profiling.meters.meter import HardwareMeter
 from maoi.profiling.meters.pmic import rails_w
-from maoi.profiling.meters.source import Integrated, MeterUnavailable
-from maoi.profiling.power import measure_power
 from support.machine_files import fake_vcgencmd, write_files
 from support.waiting import wait_until
 

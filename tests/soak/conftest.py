@@ -1,9 +1,9 @@
 import pytest
 
 from maoi.core.settings.models import ModelSettings
-from maoi.models.bundle import write_bundle
-from maoi.models.cache import exported, exported_files
-from maoi.models.catalog import recipe_for
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.store.bundle import write_bundle
+from maoi.models.store.cache import exported, exported_files
 
 
 @pytest.fixture(scope="session")

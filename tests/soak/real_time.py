@@ -3,14 +3,14 @@
 import signal
 import sys
 
-from soak.faults import edge_fault, sensor_fault
+from soak.faults.schedule import edge_fault, sensor_fault
 from soak.trial import Trial
 from soak.usage import usage_of
-from support.camera_server import CameraServer
-from support.proxy import Proxy
-from support.pty_radar import PtyRadar
-from support.server import Server
-from support.virtual_mic import NAME, VirtualMic
+from support.sensors.camera_server import CameraServer
+from support.sensors.pty_radar import PtyRadar
+from support.sensors.virtual_mic import NAME, VirtualMic
+from support.services.proxy import Proxy
+from support.services.server import Server
 
 _SLOW_LINK_BPS = 8000
 _SERVER_KILLS_SHARE = 0.4  # of the run. After that one server stays, so that its growth can be seen

@@ -10,15 +10,15 @@ import logging
 import sys
 import threading
 
-from maoi.agent.compare.simulated_edge import SharedEdge, SimulatedEdgeClient
-from maoi.agent.compare.simulated_node import Machine, ReplayedNetwork, TraceSensor
 from maoi.agent.loop import Loop
 from maoi.agent.node import Node
 from maoi.agent.outputs import open_sinks
 from maoi.cli.terminal import Terminal
-from maoi.core.records import Health, LinkState
+from maoi.comparison.simulated.edge import SharedEdge, SimulatedEdgeClient
+from maoi.comparison.simulated.node import Machine, ReplayedNetwork, TraceSensor
 from maoi.core.settings.load import load_settings, parse_assignments
-from maoi.models.networks import Networks
+from maoi.core.types.records import Health, LinkState
+from maoi.models.runtime.loading import Networks
 from support.made_up_node import CALIBRATION, scene, simulation
 
 LINKS = {

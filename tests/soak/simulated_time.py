@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from soak.faults import MODALITIES, Fault, edge_fault, sensor_fault
+from soak.faults.schedule import MODALITIES, Fault, edge_fault, sensor_fault
 from soak.trial import Trial
 
 INTERVAL_S = 2.0

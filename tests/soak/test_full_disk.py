@@ -11,8 +11,8 @@ import pytest
 
 from maoi.agent.sensors.files import open_audio, open_signal, open_video
 from maoi.core.settings.sensors import SensorSettings
-from support.camera_server import CameraServer
-from support.pty_radar import PtyRadar
+from support.sensors.camera_server import CameraServer
+from support.sensors.pty_radar import PtyRadar
 
 TESTS = Path(__file__).parents[1]
 

@@ -14,8 +14,8 @@ import pytest
 from maoi.agent.outputs.runlog import read_runs
 from maoi.agent.sensors.files import open_audio, open_video
 from maoi.core.settings.sensors import SensorSettings
-from maoi.models.bundle import read_manifest
-from support.camera_server import TONE_HZ, CameraServer, number_in
+from maoi.models.store.bundle import read_manifest
+from support.sensors.camera_server import TONE_HZ, CameraServer, number_in
 
 FORMATS = Path(__file__).parents[1] / "formats"
 
@@ -26,7 +26,7 @@ def die_writing(tmp_path):
         command = [
             sys.executable,
             "-P",
-            Path(__file__).with_name("dying.py"),
+            Path(__file__).parent / "faults" / "dying.py",
             pattern,
             size_bytes,
             *arguments,

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from maoi.core.calibration import load_calibration
+from maoi.core.types.calibration import load_calibration
 
 
 @pytest.fixture(scope="module")

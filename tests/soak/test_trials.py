@@ -9,10 +9,10 @@ import time
 import pytest
 
 from soak.accounts import Received, discrepancies
+from soak.faults.wall_clock import WallClock
 from soak.real_time import RealTrial
 from soak.simulated_time import SimulatedTrial
 from soak.usage import Usage, growth, usage_of
-from soak.wall_clock import WallClock
 
 QUICK = ["plan.min_interval_s=0.5", "sensors.audio_window_s=0.5", "sensors.signal_window_s=0.5"]
 QUICK += ["features.boxes_min_age_s=1000", "features.boxes_max_age_s=1000", "edge.max_backoff_s=0.5"]

@@ -12,11 +12,11 @@ import psutil
 from maoi.agent.outputs.runlog import read_run
 from soak.accounts import discrepancies
 from soak.agent_process import AgentProcess
-from soak.consumers import LogFollower, Pages, Subscriber
-from soak.disk import SmallDisk
-from soak.faults import MODALITIES, consumer_fault, unnoticed_fault
+from soak.faults.consumers import LogFollower, Pages, Subscriber
+from soak.faults.disk import SmallDisk
+from soak.faults.schedule import MODALITIES, consumer_fault, unnoticed_fault
+from soak.faults.wall_clock import FIRST_OFFSET_S, WallClock
 from soak.usage import growth, usage_of
-from soak.wall_clock import FIRST_OFFSET_S, WallClock
 
 _PATIENCE_S = 240  # real seconds for a fault to show, or for the node to recover
 _MAX_LATENESS_S = 30  # far more than a busy machine causes, and far less than the least jump of the clock

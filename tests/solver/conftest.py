@@ -1,6 +1,6 @@
 import pytest
 
-from maoi.core.calibration import Calibration, save_calibration
+from maoi.core.types.calibration import Calibration, save_calibration
 
 
 @pytest.fixture

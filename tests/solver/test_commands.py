@@ -12,8 +12,8 @@ import pytest
 from PIL import Image
 
 from maoi.solver.experiments import FIGURES, run_experiments
-from maoi.solver.methods import solve
-from maoi.solver.scenarios import paper_fleet
+from maoi.solver.paper.methods import solve
+from maoi.solver.paper.scenarios import paper_fleet
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/fleet.toml"

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from maoi.agent.compare.measured_costs import Cost, MeasuredCosts, Offload, StepCosts
-from maoi.agent.compare.scoring import Yardstick
-from maoi.agent.compare.simulation import Simulation
-from maoi.agent.compare.trace import STEP_S, Moment, Trace
-from maoi.core.calibration import Calibration, Law, NetworkCost, PowerModel
-from maoi.core.records import Features, LinkState
-from maoi.core.results import AudioOutput, Box, Detection, ImageOutput, NetworkIdentity, SignalOutput
-from maoi.core.samples import ImageSample
+from maoi.comparison.policy_scores import Yardstick
+from maoi.comparison.simulated.measured_costs import Cost, MeasuredCosts, Offload, StepCosts
+from maoi.comparison.simulated.runs import Simulation
+from maoi.comparison.simulated.trace import STEP_S, Moment, Trace
 from maoi.core.settings.load import load_settings
+from maoi.core.types.calibration import Calibration, Law, NetworkCost, PowerModel
+from maoi.core.types.records import Features, LinkState
+from maoi.core.types.results import AudioOutput, Box, Detection, ImageOutput, NetworkIdentity, SignalOutput
+from maoi.core.types.samples import ImageSample
 
 NETWORK_COSTS = {
     "resnet": Cost(0.02, 0.2),

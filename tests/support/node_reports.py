@@ -1,6 +1,6 @@
 """Made-up reports of nodes that share a Wi-Fi network and a server."""
 
-from maoi.core.plan import EdgeCosts, ModalityLoad, NodeReport
+from maoi.core.types.plan import EdgeCosts, ModalityLoad, NodeReport
 
 
 def random_reports(rng, count):

@@ -6,11 +6,11 @@ import itertools
 import av
 
 from maoi import sample_data
-from maoi.core.samples import ImageSample, Update
 from maoi.core.settings.edge import ServerSettings
-from maoi.edge.inputs import check_inputs, decode
-from maoi.edge.protocol import pack, unpack
-from maoi.profiling.inputs import radar_window, speech_window
+from maoi.core.types.samples import ImageSample, Update
+from maoi.edge.server.inputs import check_inputs, decode
+from maoi.edge.wire.protocol import pack, unpack
+from maoi.profiling.measure.inputs import radar_window, speech_window
 
 
 @functools.cache

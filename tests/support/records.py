@@ -2,7 +2,7 @@
 
 import math
 
-from maoi.core.records import (
+from maoi.core.types.records import (
     Features,
     Health,
     ModalitySummary,
@@ -11,7 +11,7 @@ from maoi.core.records import (
     Tooth,
     UpdateRecord,
 )
-from maoi.core.results import (
+from maoi.core.types.results import (
     AudioOutput,
     Box,
     Forecast,

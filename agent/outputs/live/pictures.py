@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from maoi.core.samples import AUDIO_RATE_HZ, AudioSample, ImageSample, Pixels, Sample, SignalSample
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, ImageSample, Pixels, Sample, SignalSample
 from maoi.web.timeline import rounded
 
 _MAX_FRAME_PX = 960

@@ -15,10 +15,10 @@ from starlette.routing import Route
 from maoi.agent.outputs.live.pictures import picture_of
 from maoi.agent.outputs.server import BackgroundServer
 from maoi.agent.outputs.sink import Sink, json_text
-from maoi.core.names import NETWORK_OF, Modality
-from maoi.core.records import NoticeRecord, OutputRecord, Record, StartRecord, UpdateRecord
-from maoi.core.samples import Sample, Update
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.names import NETWORK_OF, Modality
+from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord, UpdateRecord
+from maoi.core.types.samples import Sample, Update
 from maoi.web.page import HEADERS, render_page
 from maoi.web.timeline import Timeline
 

@@ -15,8 +15,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from maoi.agent.outputs.mqtt.broker import broker_of
 from maoi.agent.outputs.mqtt.topics import Topics
 from maoi.agent.outputs.sink import Sink, json_text
-from maoi.core.records import Record, StartRecord
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.records import Record, StartRecord
 
 MAX_WAITING_RECORDS = 256
 MAX_WAIT_S = 5.0  # after which a record would be stale news

@@ -7,9 +7,9 @@ from typing import Any
 
 from maoi.agent.outputs.sink import json_text
 from maoi.core.errors import InputError
-from maoi.core.names import MODALITIES, Modality
-from maoi.core.records import OutputRecord, Record, StartRecord
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.names import MODALITIES, Modality
+from maoi.core.types.records import OutputRecord, Record, StartRecord
 
 _MAX_PREFIX_CHARACTERS = 200
 _MAX_STATE_CHARACTERS = 255  # Home Assistant refuses longer states

@@ -11,8 +11,15 @@ from pydantic import TypeAdapter, ValidationError
 
 from maoi.agent.outputs.runlog.folder import log_files
 from maoi.core.errors import InputError
-from maoi.core.records import RUN_LOG_VERSION, NoticeRecord, Record, StartRecord, SummaryRecord, UpdateRecord
-from maoi.core.schema import validated
+from maoi.core.types.records import (
+    RUN_LOG_VERSION,
+    NoticeRecord,
+    Record,
+    StartRecord,
+    SummaryRecord,
+    UpdateRecord,
+)
+from maoi.core.types.schema import validated
 
 MAX_LINE_CHARACTERS = 4_000_000
 _RECORD: TypeAdapter[Record] = TypeAdapter(Record)

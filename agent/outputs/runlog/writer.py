@@ -14,7 +14,7 @@ from pathlib import Path
 from maoi.agent.outputs.runlog.folder import LogFile, create_next, drop_oldest
 from maoi.agent.outputs.sink import Sink, json_text
 from maoi.core.errors import InputError
-from maoi.core.records import NoticeRecord, OutputRecord, Record, StartRecord
+from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord
 
 log = logging.getLogger(__name__)
 

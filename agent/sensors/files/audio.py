@@ -15,7 +15,7 @@ from maoi.agent.sensors.files import media
 from maoi.agent.sensors.files.cuts import require_whole
 from maoi.agent.sensors.files.kinds import kind_of, wrong_kind
 from maoi.core.errors import InputError
-from maoi.core.samples import AUDIO_RATE_HZ, Floats
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from maoi.agent.sensors.files.shots import MAX_PIXELS, Shot, require_size
 from maoi.core.errors import InputError
-from maoi.core.samples import Pixels
+from maoi.core.types.samples import Pixels
 
 _FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "JPEG2000", "AVIF")
 _MARK = re.compile(

@@ -9,8 +9,8 @@ from typing import Literal
 from maoi.agent.sensors.files import images, media
 from maoi.agent.sensors.mmwave import MAGIC
 from maoi.core.errors import InputError
-from maoi.core.names import Modality
 from maoi.core.tables import is_text
+from maoi.core.types.names import Modality
 
 Kind = Literal["folder", "picture", "media", "npz", "uart", "text"]
 

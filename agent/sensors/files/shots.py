@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from maoi.core.errors import InputError
-from maoi.core.samples import Pixels
+from maoi.core.types.samples import Pixels
 
 MAX_PIXELS = 80_000_000
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from maoi.core.errors import MaoiError
-from maoi.core.names import Modality
+from maoi.core.types.names import Modality
 
 log = logging.getLogger(__name__)
 

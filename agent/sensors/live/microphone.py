@@ -17,7 +17,7 @@ import soxr
 
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.core.errors import MaoiError
-from maoi.core.samples import AUDIO_RATE_HZ, Floats
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 _BLOCK_S = 0.04
 _QUEUED_BLOCKS = 50

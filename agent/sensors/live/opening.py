@@ -12,9 +12,9 @@ from maoi.agent.sensors.mmwave import read_config
 from maoi.agent.sensors.windows import SignalWindow
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
-from maoi.core.names import Modality
 from maoi.core.redact import redact
 from maoi.core.settings.sensors import SensorSettings
+from maoi.core.types.names import Modality
 
 _URL = re.compile(r"([a-z][a-z0-9+.-]+)://", re.IGNORECASE)
 _PICAMERA = re.compile(r"picamera2?(?::([0-9]{1,3}))?", re.IGNORECASE)
@@ -81,10 +81,10 @@ def _camera(source: str, settings: SensorSettings) -> Source:
     if source.startswith("python:"):
         return _python("image", source, settings)
     if _is_url(source, "camera", _STREAM_SCHEMES):
-        from maoi.agent.sensors.live.streams import NetworkCamera
+        from maoi.agent.sensors.live.camera.streams import NetworkCamera
 
         return NetworkCamera(source, settings)
-    from maoi.agent.sensors.live.cameras import PiCamera, UsbCamera
+    from maoi.agent.sensors.live.camera.attached import PiCamera, UsbCamera
 
     if picamera := _PICAMERA.fullmatch(source):
         return PiCamera(int(picamera[1] or 0), settings.camera_size)
@@ -95,7 +95,7 @@ def _microphone(source: str, settings: SensorSettings) -> Source:
     if source.startswith("python:"):
         return _python("audio", source, settings)
     if _is_url(source, "mic", _STREAM_SCHEMES):
-        from maoi.agent.sensors.live.streams import NetworkMicrophone
+        from maoi.agent.sensors.live.camera.streams import NetworkMicrophone
 
         return NetworkMicrophone(source, settings)
     from maoi.agent.sensors.live.microphone import Microphone
@@ -108,10 +108,10 @@ def _signal(source: str, settings: SensorSettings) -> tuple[Source, float | None
     if source.startswith("python:"):
         return _python("signal", source, settings), settings.radar_rate_hz
     if source in _STANDARD_INPUT:
-        from maoi.agent.sensors.live.standard_input import StandardInput
+        from maoi.agent.sensors.live.signal.standard_input import StandardInput
 
         return StandardInput(settings), settings.radar_rate_hz
-    from maoi.agent.sensors.live.serial_port import SerialPort
+    from maoi.agent.sensors.live.signal.serial_port import SerialPort
 
     _is_url(source, "radar", _SERIAL_SCHEMES)
     config = read_config(user_path(settings.radar_cfg)) if settings.radar_cfg else None

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from maoi.agent.sensors.live.readings import SteadyColumns, frame_of
+from maoi.agent.sensors.live.signal.readings import SteadyColumns, frame_of
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
-from maoi.core.names import Modality
-from maoi.core.samples import ImageSample
+from maoi.core.types.names import Modality
+from maoi.core.types.samples import ImageSample
 
 _INT16_SCALE = 32768
 

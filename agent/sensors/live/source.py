@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from maoi.core.clock import Clock
-from maoi.core.samples import AUDIO_RATE_HZ, Floats, ImageSample
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats, ImageSample
 
 # A frame not yet converted to RGB. Called only if an update uses it; None if it turns out to be unusable.
 Picture = Callable[[], ImageSample | None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from maoi.agent.sensors.live.source import Picture, Sound
 from maoi.agent.sensors.windows import AudioWindow
-from maoi.core.samples import AUDIO_RATE_HZ, AudioSample, ImageSample
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, ImageSample
 
 MAX_SOUND_GAP_S = 0.5
 

@@ -9,8 +9,8 @@ from maoi.agent.sensors.live.source import Connection, Source
 from maoi.agent.sensors.sensor import SampleT
 from maoi.core.clock import Clock
 from maoi.core.errors import MaoiError
-from maoi.core.records import Health
 from maoi.core.redact import redact
+from maoi.core.types.records import Health
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from maoi.agent.sensors.mmwave import points
 from maoi.agent.sensors.sensor import SignalFrame
-from maoi.core.samples import POINT_COLUMNS, Floats
+from maoi.core.types.samples import POINT_COLUMNS, Floats
 
 MAGIC = bytes([2, 1, 4, 3, 6, 5, 8, 7])
 MAX_FRAME_BYTES = 1 << 20  # eleven seconds of the data port: no real frame comes near

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from maoi.core.samples import Floats
+from maoi.core.types.samples import Floats
 
 _FIXED_POINT = np.dtype([("range", "<u2"), ("doppler", "<i2"), ("peak", "<u2"), ("xyz", "<i2", 3)])
 _SPHERICAL = np.dtype(

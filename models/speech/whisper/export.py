@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from maoi.models.exporting import export_onnx, quantize_dynamic
 from maoi.models.speech.whisper import transcriber
 from maoi.models.speech.whisper.reference import PlainWhisper
+from maoi.models.store.exporting import export_onnx, quantize_dynamic
 
 __all__ = ["export"]
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from maoi.models.downloads import hub_file
-from maoi.models.network import Recipe
+from maoi.models.runtime.interface import Recipe
 from maoi.models.speech.whisper import transcriber
+from maoi.models.store.downloads import hub_file
 
 __all__ = ["whisper_recipe"]
 

@@ -13,8 +13,8 @@ from transformers import (
     WhisperForConditionalGeneration,
 )
 
-from maoi.core.results import AudioOutput
-from maoi.core.samples import AUDIO_RATE_HZ, AudioSample
+from maoi.core.types.results import AudioOutput
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample
 from maoi.models.speech.pieces import pieces
 from maoi.models.speech.whisper.transcriber import PIECE_S, token_limit
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from maoi.core.errors import MaoiError
-from maoi.core.results import AudioOutput
-from maoi.core.samples import AUDIO_RATE_HZ, AudioSample, Floats
-from maoi.core.schema import Data
 from maoi.core.settings.models import ModelSettings
-from maoi.models.network import OpenGraph
+from maoi.core.types.results import AudioOutput
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
+from maoi.core.types.schema import Data
+from maoi.models.runtime.interface import OpenGraph
 from maoi.models.speech.front_end import HOP, MEL_WINDOW, band_power
 from maoi.models.speech.pieces import pieces
 

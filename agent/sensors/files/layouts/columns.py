@@ -8,10 +8,10 @@ from itertools import pairwise
 from maoi.agent.sensors.files.layouts.dates import is_date
 from maoi.agent.sensors.files.layouts.layout import COLUMNS_OPTION, Rows
 from maoi.agent.sensors.files.layouts.names import Meaning, meaning_of
-from maoi.agent.sensors.live.readings import MAX_COLUMNS
+from maoi.agent.sensors.live.signal.readings import MAX_COLUMNS
 from maoi.core.errors import InputError
-from maoi.core.samples import POINT_COLUMNS
 from maoi.core.tables import is_number
+from maoi.core.types.samples import POINT_COLUMNS
 
 _KEYS = ("frame", "point", "time", "date")
 _ASSIGNMENT = re.compile(rf"({'|'.join(POINT_COLUMNS + _KEYS)}) ?= ?(.+)", re.IGNORECASE)

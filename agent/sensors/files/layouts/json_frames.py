@@ -24,10 +24,10 @@ from maoi.agent.sensors.files.layouts.names import meaning_of
 from maoi.agent.sensors.files.layouts.records import Record, RecordTable
 from maoi.agent.sensors.files.layouts.stamps import unix_unit_s
 from maoi.agent.sensors.files.layouts.table import table_layout
-from maoi.agent.sensors.live.readings import frame_of
+from maoi.agent.sensors.live.signal.readings import frame_of
 from maoi.core.errors import InputError
-from maoi.core.samples import POINT_COLUMNS
 from maoi.core.settings.sensors import SensorSettings
+from maoi.core.types.samples import POINT_COLUMNS
 
 log = logging.getLogger(__name__)
 

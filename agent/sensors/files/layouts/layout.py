@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from maoi.core.errors import InputError
-from maoi.core.samples import Floats
+from maoi.core.types.samples import Floats
 
 RATE_OPTION = "--set sensors.radar_rate_hz=N"
 COLUMNS_OPTION = "--set sensors.radar_columns="

@@ -22,7 +22,7 @@ from maoi.agent.sensors.files.layouts.layout import (
     too_many_points,
 )
 from maoi.core.errors import InputError
-from maoi.core.samples import POINT_COLUMNS
+from maoi.core.types.samples import POINT_COLUMNS
 
 _BLOCK_ROWS = 4096
 _MAX_COLUMNS = 64

@@ -1,0 +1,60 @@
+"""When the detector runs, and its boxes in between. It costs more than the other networks together."""
+
+import cv2
+import numpy as np
+
+from maoi.core.boxes import union_area
+from maoi.core.settings.features import FeatureSettings
+from maoi.core.types.results import Box, Result
+from maoi.core.types.samples import Update
+
+_THUMBNAIL_PX = (128, 96)
+_CHANGED_LEVELS = 20  # of 255: above the noise of a sensor or a codec, once pixels are averaged
+_TICK_JITTER = 0.95  # ticks 2 s apart must satisfy a limit of 2 s
+
+
+class DetectorGate:
+    """Compares each frame with the one last detected, so that a slow change adds up and is noticed."""
+
+    def __init__(self, settings: FeatureSettings, *, has_detector: bool) -> None:
+        self._settings, self._has_detector = settings, has_detector
+        self._boxes: tuple[Box, ...] | None = None
+        self._detected: np.ndarray | None = None
+        self._detected_s = self._r_img = 0.0
+        self._newest: np.ndarray | None = None
+
+    def wants(self, update: Update) -> bool:
+        if update.image is None or not self._has_detector:
+            return False
+        self._newest = _thumbnail(update.image.pixels)
+        age_s = (update.tick_s - self._detected_s) / _TICK_JITTER
+        if self._detected is None or age_s >= self._settings.boxes_max_age_s:
+            return True
+        if age_s < self._settings.boxes_min_age_s:
+            return False
+        changed = cv2.absdiff(self._newest, self._detected) > _CHANGED_LEVELS
+        return int(np.count_nonzero(changed)) > self._settings.still_share * changed.size
+
+    def keep(self, update: Update, result: Result, *, wanted: bool) -> None:
+        """Boxes that were due and did not come are unknown: the old ones no longer fit the scene."""
+        if wanted:
+            self._boxes = result.detection.boxes if result.detection else None
+            self._r_img = union_area(self._boxes or ())
+            self._detected = self._newest if result.detection else None
+            self._detected_s = update.tick_s
+
+    def boxes(self, update: Update) -> tuple[Box, ...] | None:
+        return self._boxes if update.image is not None else None
+
+    def boxes_age_s(self, update: Update) -> float | None:
+        return None if self.boxes(update) is None else update.tick_s - self._detected_s
+
+    def r_img(self, update: Update) -> float | None:
+        return None if self.boxes(update) is None else self._r_img
+
+
+def _thumbnail(pixels: np.ndarray) -> np.ndarray:
+    """Averaging every pixel of a large frame takes milliseconds, so it is sampled down first."""
+    width, height = _THUMBNAIL_PX
+    grey = cv2.cvtColor(cv2.resize(pixels, (2 * width, 2 * height)), cv2.COLOR_RGB2GRAY)
+    return cv2.resize(grey, _THUMBNAIL_PX, interpolation=cv2.INTER_AREA)

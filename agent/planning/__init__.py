@@ -1,0 +1,1 @@
+"""When the next tick comes, and where it is computed."""

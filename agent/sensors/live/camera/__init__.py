@@ -1,0 +1,1 @@
+"""Cameras attached to this machine, and cameras on the network."""

@@ -1,0 +1,1 @@
+"""Radars and other sensors on a serial port or a pipe."""

@@ -1,0 +1,1 @@
+"""The values that cross folders, and that files and messages hold."""

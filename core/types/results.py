@@ -1,0 +1,82 @@
+"""What the networks answer. The types are the same wherever they were computed."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from maoi.core.types.names import NetworkName
+from maoi.core.types.schema import Data
+
+
+class ImageOutput(Data):
+    label: str | None
+    confidence: float | None
+    untrained: bool = False  # the network has no trained weights, so its answer is withheld
+
+
+class AudioOutput(Data):
+    text: str | None  # "" when nothing in the vocabulary was said
+    untrained: bool = False
+
+
+class Forecast(Data):
+    """The next descriptors, in the sensor's units. Each list is (steps, columns)."""
+
+    columns: tuple[str, ...]
+    step_s: float
+    median: list[list[float]]
+    low: list[list[float]]
+    high: list[list[float]]
+    band: tuple[float, float] = (0.1, 0.9)  # the quantiles that `low` and `high` stand for
+
+
+class SignalOutput(Data):
+    forecast: Forecast | None
+    untrained: bool = False
+    note: str | None = None  # why there is no forecast, such as an empty room
+
+
+class Box(Data):
+    """Corners as fractions of the image's width and height."""
+
+    left: float
+    top: float
+    right: float
+    bottom: float
+    label: str
+    score: float
+
+
+class Detection(Data):
+    boxes: tuple[Box, ...] | None  # empty: nothing seen; None: untrained
+
+
+Output = ImageOutput | AudioOutput | SignalOutput | Detection
+
+
+class Outputs(Data):
+    """None means no answer: the modality is off, had nothing new, or its network failed."""
+
+    image: ImageOutput | None = None
+    audio: AudioOutput | None = None
+    signal: SignalOutput | None = None
+
+
+class Result(Data):
+    outputs: Outputs = Outputs()
+    detection: Detection | None = None  # None when the detector did not run
+    compute_s: dict[NetworkName, float] = Field(default_factory=dict)
+    errors: dict[NetworkName, str] = Field(default_factory=dict)
+
+
+class EngineChoice(Data):
+    engine: Literal["onnxruntime", "openvino"] = "onnxruntime"
+    precision: Literal["fp32", "bf16", "int8"] = "fp32"
+
+
+class NetworkIdentity(Data):
+    model: str  # such as "resnet18" or "detr"
+    weights: str  # a digest of the source weights: the same on every machine, engine and precision
+    trained: bool = True
+    choice: EngineChoice = EngineChoice()
+    threads: int = 1

@@ -1,0 +1,231 @@
+"""The node's side of offloading."""
+
+import asyncio
+import contextlib
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+
+from maoi.core.clock import Clock
+from maoi.core.settings import Settings
+from maoi.core.types.names import NETWORK_OF, NetworkName
+from maoi.core.types.plan import EdgeCosts, NodeReport, Plan
+from maoi.core.types.records import Health, LinkState
+from maoi.core.types.results import NetworkIdentity, Result
+from maoi.core.types.samples import Update
+from maoi.edge.client.connection import EdgeUnavailable, Exchange
+from maoi.edge.client.offload_costs import CostModel, Encoding, Kind
+from maoi.edge.client.session import Session
+from maoi.edge.wire.messages import Capability, Timing
+from maoi.edge.wire.payload import Payload, encode
+from maoi.edge.wire.protocol import Refusal, pack, parse_json, unpack
+
+__all__ = ["EdgeClient", "EdgeReply", "EdgeUnavailable"]
+
+
+@dataclass(frozen=True)
+class EdgeReply:
+    """`encode_s`, `link_s`, `queue_s` and `server_s` follow one another, and add up to the whole wait."""
+
+    result: Result
+    payload_bytes: int
+    encode_s: float
+    link_s: float
+    queue_s: float
+    server_s: float
+
+
+class EdgeClient:
+    """Call it from one thread. Only `infer`, `wait_for_contact` and `close` wait for the network.
+
+    Deadlines are in real time. Back-off, probes and the life of a plan follow `clock`.
+    """
+
+    def __init__(
+        self, settings: Settings, identities: Mapping[NetworkName, NetworkIdentity], clock: Clock
+    ) -> None:
+        self._settings, self._clock = settings, clock
+        self._session = Session(settings.edge, identities, clock)
+        self._costs = CostModel()
+        self._sizes: Mapping[NetworkName, float] = {}
+        self._loop = asyncio.new_event_loop()
+        self._closing = asyncio.Event()
+        self._thread = threading.Thread(target=self._run_loop, name="maoi-edge", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        """Leave the fleet, if the server answers quickly."""
+        if self._thread.is_alive():
+            self._loop.call_soon_threadsafe(self._closing.set)
+            self._thread.join()
+        self._loop.close()
+
+    def wait_for_contact(self, timeout_s: float) -> bool:
+        """Wait until the first handshake has passed or failed. True if it has passed."""
+        self._session.contacted.wait(timeout_s)
+        return self._session.health.state == "ok"
+
+    def health(self) -> Health:
+        return self._session.health
+
+    def link(self) -> LinkState | None:
+        return self._session.link.state if self._session.health.state == "ok" else None
+
+    def usable(self) -> bool:
+        """False while backing off. True during the first handshake, which `infer` would wait for."""
+        if self._session.due_s <= self._clock.now_s():
+            self._loop.call_soon_threadsafe(self._session.wake)  # a simulated clock outruns its timer
+        return self._session.health.state != "down"
+
+    def report(self, report: NodeReport) -> None:
+        """The newest report goes to the server when the next is due."""
+        self._loop.call_soon_threadsafe(self._session.submit, report)
+
+    def fleet_plan(self) -> Plan | None:
+        """None when it is stale, or the node has the server to itself."""
+        held = self._session.plan
+        return held[0] if held and self._clock.now_s() < held[1] else None
+
+    def infer(self, update: Update, detect: bool) -> EdgeReply:
+        """Raises EdgeUnavailable by the deadline. A late answer is never read, so none counts twice."""
+        if not self.usable():
+            raise EdgeUnavailable(str(self._session.health.detail))
+        future = asyncio.run_coroutine_threadsafe(self._infer(update, detect), self._loop)
+        try:
+            return future.result()
+        finally:
+            future.cancel()  # on Ctrl-C
+
+    def costs(
+        self, update: Update, sizes: Mapping[NetworkName, float], detector_share: float, core_w: float
+    ) -> EdgeCosts | None:
+        """The mean cost of offloading updates like this one. None if that would fail or miss the deadline."""
+        self._sizes = {**self._sizes, **sizes}
+        link, server = self.link(), self._session.server
+        if not self.usable() or link is None or server is None:
+            return None
+        share = detector_share if update.image is not None and "detector" in server.capability.networks else 0
+        size_bytes = encode_s = cpu_s = service_s = 0.0
+        for detect, weight in ((False, 1 - share), (True, share)):
+            if weight <= 0:
+                continue
+            encoding, kind_s = self._cost_of(update, detect, server.capability)
+            link_s = link.round_trip_s + 8 * encoding.size_bytes / link.throughput_bps
+            if encoding.time_s + link_s + kind_s > self._settings.edge.deadline_s:
+                return None
+            size_bytes += weight * encoding.size_bytes
+            encode_s += weight * encoding.time_s
+            cpu_s += weight * encoding.cpu_s
+            service_s += weight * kind_s
+        return EdgeCosts(
+            payload_bits=8 * size_bytes,
+            throughput_bps=link.throughput_bps,
+            round_trip_s=link.round_trip_s,
+            encode_s=encode_s,
+            encode_j=cpu_s * core_w,
+            radio_w=self._settings.power.radio_w,
+            service_s=service_s,
+            queue_s=self._session.recent_queue_s,
+        )
+
+    def _cost_of(self, update: Update, detect: bool, capability: Capability) -> tuple[Encoding, float]:
+        kind = _kind(update, detect)
+        while self._costs.wants_encoding(kind, self._clock.now_s()):
+            self._encode(update, detect, capability)
+        service_s = self._costs.service_s(kind, capability, self._sizes_of(kind), self._clock.now_s())
+        return self._costs.encoding(kind), service_s
+
+    def _sizes_of(self, kind: Kind) -> dict[NetworkName, float]:
+        return {name: self._sizes.get(name, 0.0) for name in _networks(kind)}
+
+    def _encode(self, update: Update, detect: bool, capability: Capability) -> Payload:
+        start_s, start_cpu_s = time.monotonic(), time.thread_time()
+        payload = encode(update, self._settings, detect, capability.pictures)
+        cost = Encoding(payload.size_bytes, time.monotonic() - start_s, time.thread_time() - start_cpu_s)
+        self._costs.add_encoding(_kind(update, detect), cost, self._clock.now_s())
+        return payload
+
+    async def _infer(self, update: Update, detect: bool) -> EdgeReply:
+        session, start_s = self._session, time.monotonic()
+        end_s = start_s + self._settings.edge.deadline_s
+        if session.health.state == "waiting":
+            await session.greeted(self._settings.edge.deadline_s)
+        if session.health.state != "ok" or session.server is None:
+            raise EdgeUnavailable(str(session.health.detail))
+        capability = session.server.capability
+        kind = _kind(update, detect and "detector" in capability.networks)
+        encoding_s = time.monotonic()
+        payload = self._encode(update, kind.detect, capability)
+        encoded_s, start_cpu_s = time.monotonic(), time.thread_time()
+        # The server sheds the update once its answer could no longer get here in time.
+        patience_s = (
+            end_s - encoded_s - min(session.link.duration_s(payload.size_bytes) or 0, (end_s - encoded_s) / 2)
+        )
+        fields = {
+            "id": f"{session.agent_id}-{update.seq}",
+            "parameters": {**payload.parameters, "timeout": max(1, round(patience_s * 1e6))},
+            "outputs": [{"name": "result", "parameters": {"binary_data": True}}],
+        }
+        request = pack(fields, "inputs", payload.tensors)
+        try:
+            exchange = await session.offload(request, end_s - time.monotonic())
+            result, timing = _read_reply(exchange, str(fields["id"]), kind)
+            session.offloaded(len(request.body), exchange.duration_s, timing)
+        except EdgeUnavailable as error:
+            session.fail(str(error))
+            raise
+        held_s = min(timing.held_s, exchange.duration_s)
+        queue_s = min(timing.queue_s, held_s)
+        calibrated_s = capability.service_s(self._sizes_of(kind)) if self._sizes else 0.0
+        pace = (held_s - queue_s) / calibrated_s if calibrated_s > 0 else None
+        self._costs.add_exchange(kind, time.thread_time() - start_cpu_s, pace, self._clock.now_s())
+        encode_s = encoded_s - encoding_s
+        link_s = time.monotonic() - start_s - encode_s - held_s
+        return EdgeReply(result, payload.size_bytes, encode_s, link_s, queue_s, held_s - queue_s)
+
+    def _run_loop(self) -> None:
+        self._loop.run_until_complete(self._attend())
+
+    async def _attend(self) -> None:
+        task = asyncio.create_task(self._session.run())
+        await self._closing.wait()
+        while not task.done():  # the HTTP library may swallow one cancellation while it cleans up
+            task.cancel()
+            await asyncio.wait([task], timeout=0.1)
+        with contextlib.suppress(Exception):
+            await self._session.close()
+        await self._loop.shutdown_asyncgens()
+
+
+def _kind(update: Update, detect: bool) -> Kind:
+    return Kind(frozenset(update.samples), detect and update.image is not None)
+
+
+def _networks(kind: Kind) -> list[NetworkName]:
+    names = [NETWORK_OF[modality] for modality in kind.modalities]
+    return [*names, "detector"] if kind.detect else names
+
+
+def _read_reply(exchange: Exchange, request_id: str, kind: Kind) -> tuple[Result, Timing]:
+    """Every network must have answered: a missing answer must not pass for an empty scene."""
+    try:
+        envelope, tensors = unpack(exchange.body, exchange.headers, "outputs")
+        timing = Timing.model_validate(envelope.parameters)
+        result = parse_json(Result, bytes(tensors["result"]))
+    except (Refusal, ValidationError, KeyError):
+        raise EdgeUnavailable("bad reply: it is not what a maoi server answers") from None
+    if envelope.id != request_id:
+        raise EdgeUnavailable("bad reply: it answers another update")
+    answered = {NETWORK_OF[modality] for modality, output in result.outputs if output is not None}  # type: ignore[index]
+    if result.detection is not None:
+        answered.add("detector")
+    if missing := sorted(set(_networks(kind)) - answered):
+        raise EdgeUnavailable(f"bad reply: it has no answer from {', '.join(missing)}")
+    if len(answered) > len(_networks(kind)):
+        raise EdgeUnavailable("bad reply: it answers what was not sent")
+    return result, timing

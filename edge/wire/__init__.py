@@ -1,0 +1,1 @@
+"""What travels between a node and its server."""

@@ -1,0 +1,1 @@
+"""Loading and running exported networks. Nothing here imports torch."""

@@ -1,0 +1,140 @@
+"""ONNX Runtime and OpenVINO behind one call: feeds in, arrays out."""
+
+import functools
+import importlib.util
+import math
+import os
+import platform
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from maoi.core.types.results import EngineChoice
+from maoi.models.runtime.interface import Feeds, Graph
+
+__all__ = [
+    "default_threads",
+    "has_bf16",
+    "installed_engines",
+    "onnx_runtime",
+    "open_graph",
+    "open_in_openvino",
+    "open_session",
+    "openvino_core",
+    "session_options",
+    "sums_saturate",
+]
+
+_MAX_DEFAULT_THREADS = 4  # networks this small gain little from more, and the energy is wasted
+
+
+def installed_engines() -> list[str]:
+    return [engine for engine in ("onnxruntime", "openvino") if importlib.util.find_spec(engine)]
+
+
+def has_bf16() -> bool:
+    """Whether OpenVINO is installed and this processor computes in bfloat16."""
+    return "openvino" in installed_engines() and "BF16" in openvino_core().get_property(
+        "CPU", "OPTIMIZATION_CAPABILITIES"
+    )
+
+
+def default_threads(cpu_quota_file: Path = Path("/sys/fs/cgroup/cpu.max")) -> int:
+    """The cores that this process may use, also inside a container with a CPU limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = cpu_quota_file.read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):  # no such file, or a quota of "max"
+        pass
+    return min(cores, _MAX_DEFAULT_THREADS)
+
+
+def open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | None = None) -> Graph:
+    """`side_px` fixes an image graph's free height and width, and its batch at one."""
+    if choice.engine == "openvino":
+        return open_in_openvino(path, _openvino_options(choice, threads, side_px), side_px)
+    options = session_options(threads)
+    if side_px:
+        for axis, size in (("batch", 1), ("height", side_px), ("width", side_px)):
+            options.add_free_dimension_override_by_name(axis, size)
+    session = open_session(path, options)
+    return lambda feeds: session.run(None, dict(feeds))
+
+
+def sums_saturate(cpu_info_file: Path = Path("/proc/cpuinfo")) -> bool:
+    """Whether ONNX Runtime's quick int8 kernels may overflow here: on x86 with no sign of VNNI."""
+    if platform.machine().lower() not in ("x86_64", "amd64", "i386", "i686"):
+        return False
+    try:
+        return "vnni" not in cpu_info_file.read_text()
+    except OSError:
+        return True
+
+
+def open_session(graph: Path | bytes, options: Any) -> Any:
+    return onnx_runtime().InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+
+
+def onnx_runtime() -> Any:
+    """The module, with its telemetry off. The variable counts only before the first import."""
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    return onnxruntime
+
+
+def session_options(threads: int) -> Any:
+    options = onnx_runtime().SessionOptions()
+    options.intra_op_num_threads = threads
+    options.inter_op_num_threads = 1
+    options.log_severity_level = 4  # failures are raised; they need not be printed as well
+    # Idle workers otherwise spin, which costs more than the network does at an agent's pace.
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    if sums_saturate():  # the safe kernels take twice as long where they are not needed
+        options.add_session_config_entry("session.x64quantprecision", "1")
+    return options
+
+
+@functools.cache
+def openvino_core() -> Any:
+    """OpenVINO without its model converter, whose import starts its telemetry."""
+    converter = "openvino.tools.ovc"
+    hidden = converter not in sys.modules
+    if hidden:
+        sys.modules[converter] = None  # type: ignore[assignment]
+    try:
+        import openvino
+    finally:
+        if hidden:
+            del sys.modules[converter]
+    return openvino.Core()
+
+
+def _openvino_options(choice: EngineChoice, threads: int, side_px: int | None) -> dict[str, Any]:
+    return {
+        "PERFORMANCE_HINT": "LATENCY",
+        "INFERENCE_NUM_THREADS": threads,
+        "ENABLE_CPU_PINNING": False,
+        # Left alone, OpenVINO lowers the precision wherever the processor allows.
+        "INFERENCE_PRECISION_HINT": "bf16" if choice.precision == "bf16" else "f32",
+        # With free sizes, the fused attention of OpenVINO 2026.5 answers wrongly if its first call has a
+        # single key, as Whisper's has.
+        **({} if side_px else {"SNIPPETS_MODE": "DISABLE"}),
+    }
+
+
+def open_in_openvino(path: Path, options: Mapping[str, Any], side_px: int | None) -> Graph:
+    model = openvino_core().read_model(str(path))
+    if side_px and (shape := model.input().partial_shape).is_dynamic:
+        model.reshape([1, *(side_px if axis.is_dynamic else axis.get_length() for axis in list(shape)[1:])])
+    request = openvino_core().compile_model(model, "CPU", dict(options)).create_infer_request()
+
+    def run(feeds: Feeds) -> list[np.ndarray]:
+        return list(request.infer(dict(feeds)).to_tuple())
+
+    return run

@@ -1,0 +1,150 @@
+"""The networks that the settings ask for, loaded and ready to run."""
+
+import importlib
+import logging
+import threading
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from maoi.core.errors import InputError, MaoiError
+from maoi.core.settings.models import ModelSettings
+from maoi.core.types.names import NetworkName
+from maoi.core.types.results import EngineChoice, NetworkIdentity, Output
+from maoi.core.types.samples import Sample
+from maoi.models.runtime import engines
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.interface import Graph, Network, Recipe
+from maoi.models.store.cache import export_folder, exported
+
+__all__ = ["Networks", "available_choices", "graph_path", "identities", "load_network"]
+
+log = logging.getLogger(__name__)
+
+Choices = Mapping[NetworkName, EngineChoice]
+
+
+class Networks:
+    """Different networks may run at once, on different threads. Calls to the same one take turns."""
+
+    def __init__(
+        self, networks: Mapping[NetworkName, Network], identities: Mapping[NetworkName, NetworkIdentity]
+    ) -> None:
+        self.identities = dict(identities)
+        self._networks = dict(networks)
+        self._locks = {name: threading.Lock() for name in networks}
+
+    @classmethod
+    def load(
+        cls, settings: ModelSettings, names: Iterable[NetworkName], choices: Choices | None = None
+    ) -> "Networks":
+        """Export on first use, then load. An engine or precision in `settings` beats `choices`."""
+        networks, found = {}, {}
+        for name, recipe in _recipes(settings, names).items():
+            networks[name], found[name] = load_network(recipe, settings, (choices or {}).get(name))
+        return cls(networks, found)
+
+    def run(self, name: NetworkName, sample: Sample) -> Output:
+        with self._locks[name]:
+            return self._networks[name](sample)
+
+    def size_of(self, name: NetworkName, sample: Sample) -> float:
+        """The pixels, seconds or frames that the graph gets for this sample."""
+        return self._networks[name].size_of(sample)
+
+
+def identities(
+    settings: ModelSettings, names: Iterable[NetworkName], choices: Choices | None = None
+) -> dict[NetworkName, NetworkIdentity]:
+    """What `Networks.load` would report, without exporting or loading anything."""
+    return {
+        name: _identity(recipe, settings, (choices or {}).get(name))
+        for name, recipe in _recipes(settings, names).items()
+    }
+
+
+def available_choices(settings: ModelSettings, name: NetworkName) -> list[EngineChoice]:
+    """The ways to run a network here that the settings allow, plainest first. Exports it if need be."""
+    recipe = recipe_for(name, settings)
+    if recipe is None:
+        return []
+    exported(recipe, settings)
+    wishes = [
+        EngineChoice.model_validate({"engine": engine, "precision": precision})
+        for engine in engines.installed_engines()
+        for precision in ("fp32", "bf16", "int8")
+    ]
+    return list(dict.fromkeys(_settle(recipe, settings, wish) for wish in wishes))
+
+
+def graph_path(folder: Path, stem: str, precision: str) -> Path:
+    """A graph with no int8 form stays in float."""
+    int8 = folder / f"{stem}.int8.onnx"
+    return int8 if precision == "int8" and int8.exists() else folder / f"{stem}.onnx"
+
+
+def _recipes(settings: ModelSettings, names: Iterable[NetworkName]) -> dict[NetworkName, Recipe]:
+    return {name: recipe for name in names if (recipe := recipe_for(name, settings))}
+
+
+def _identity(recipe: Recipe, settings: ModelSettings, wish: EngineChoice | None) -> NetworkIdentity:
+    return NetworkIdentity(
+        model=recipe.model,
+        weights=recipe.weights,
+        trained=recipe.trained,
+        choice=_settle(recipe, settings, wish or EngineChoice()),
+        threads=settings.threads or engines.default_threads(),
+    )
+
+
+def _settle(recipe: Recipe, settings: ModelSettings, wish: EngineChoice) -> EngineChoice:
+    """The nearest choice to `wish` that the settings allow and this machine can run."""
+    _refuse_impossible(settings)
+    engine = wish.engine if settings.engine == "auto" else settings.engine
+    precision = wish.precision if settings.precision == "auto" else settings.precision
+    if settings.precision == "bf16":
+        engine = "openvino"
+    if engine not in engines.installed_engines():
+        engine = "onnxruntime"
+    if precision == "bf16" and not (engine == "openvino" and engines.has_bf16()):
+        precision = "fp32"
+    folder = export_folder(recipe)
+    if precision == "int8" and folder.is_dir() and not any(folder.glob("*.int8.onnx")):
+        precision = "fp32"
+    return EngineChoice(engine=engine, precision=precision)
+
+
+def _refuse_impossible(settings: ModelSettings) -> None:
+    if settings.engine == "openvino" and "openvino" not in engines.installed_engines():
+        raise InputError("models.engine: OpenVINO is not installed. Run `pip install openvino`")
+    if settings.precision == "bf16" and (settings.engine == "onnxruntime" or not engines.has_bf16()):
+        raise InputError("models.precision: bf16 needs the OpenVINO engine and a processor with bfloat16")
+
+
+def load_network(
+    recipe: Recipe, settings: ModelSettings, wish: EngineChoice | None
+) -> tuple[Network, NetworkIdentity]:
+    folder = exported(recipe, settings)
+    identity = _identity(recipe, settings, wish)
+    try:
+        return _open(recipe, folder, settings, identity), identity
+    except Exception as error:  # each engine and file reader has exceptions of its own
+        log.debug("%s did not load, so its files are checked: %s", recipe.model, error)
+    exported(recipe, settings, thorough=True)
+    try:
+        return _open(recipe, folder, settings, identity), identity
+    except MaoiError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:400]
+        choice = identity.choice
+        raise MaoiError(
+            f"{choice.engine} cannot load {recipe.model} in {choice.precision}: {cause}"
+        ) from error
+
+
+def _open(recipe: Recipe, folder: Path, settings: ModelSettings, identity: NetworkIdentity) -> Network:
+    def open_graph(stem: str, side_px: int | None = None) -> Graph:
+        path = graph_path(folder, stem, identity.choice.precision)
+        return engines.open_graph(path, identity.choice, identity.threads, side_px)
+
+    return importlib.import_module(recipe.kind).load(folder, open_graph, settings)

@@ -1,0 +1,1 @@
+"""The TFT in PyTorch, its training and its export."""

@@ -1,0 +1,1 @@
+"""DeepSpeech2 in PyTorch, its checkpoints and its export."""

@@ -1,0 +1,1 @@
+"""Training DeepSpeech2 on spoken commands, and scoring it."""

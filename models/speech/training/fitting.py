@@ -1,0 +1,154 @@
+"""Training DeepSpeech2 on single words, for a set time."""
+
+import logging
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch.nn import functional
+from torch.optim.swa_utils import AveragedModel
+
+from maoi.core.errors import MaoiError
+from maoi.core.types.samples import Floats
+from maoi.models.speech.architecture import Architecture
+from maoi.models.speech.decoding import decode
+from maoi.models.speech.front_end import features
+from maoi.models.speech.pytorch.deepspeech import DeepSpeech2
+from maoi.models.speech.training import dataset
+from maoi.models.speech.training.batches import Batch, Batches
+from maoi.models.speech.training.command_accuracy import ClipScore, score_clips
+from maoi.models.speech.training.options import TrainingOptions
+from maoi.models.speech.training.scenes import Composer, Word
+from maoi.models.speech.weights import Weights, save_weights
+
+__all__ = ["Learner", "train"]
+
+log = logging.getLogger(__name__)
+
+_PEAK_RATE = 3e-3
+_WEIGHT_DECAY = 0.1
+_DROPOUT = 0.12
+_AVERAGE_DECAY = 0.995
+_CHECKPOINT_EVERY_S = 120
+_VALIDATION_CLIPS = 1000
+
+
+def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
+    """Returns the score on the test speakers. `out` is written every two minutes, and at the end."""
+    if options.threads:
+        torch.set_num_threads(options.threads)
+    torch.manual_seed(options.seed)
+    options.check(folder, out)
+    clips = dataset.list_clips(folder, "train")
+    architecture = _architecture(clips, options)
+    if not options.running_speech:
+        log.warning("Without --running-speech, the network will hear commands in ordinary talk")
+    log.info("Reading %d clips of %d words", len(clips), len(architecture.labels) - 1)
+    composer = Composer(
+        [Word.locate(architecture.labels.index(clip.word), dataset.read_audio(clip.path)) for clip in clips],
+        dataset.read_running_speech(options.running_speech, "train") if options.running_speech else [],
+        dataset.read_noise(folder, "train"),
+        options.seed,
+    )
+    batches = Batches(composer, options.seed)
+    learner = Learner(architecture)
+
+    start_s = saved_s = time.monotonic()
+    losses: list[float] = []
+    progress = 0.0
+    while progress < 1:
+        losses.append(learner.step(batches.draw(), progress))
+        minutes = (time.monotonic() - start_s) / 60
+        progress = minutes / options.minutes
+        if progress >= 1 or time.monotonic() - saved_s >= _CHECKPOINT_EVERY_S:
+            saved_s = time.monotonic()
+            record = {"minutes": round(minutes, 1), "steps": len(losses), "clips": len(clips)}
+            save_weights(out, learner.weights(), record | {"seed": options.seed})
+            score = score_clips(
+                folder, learner.transcribe, split="validation", words=options.words, limit=_VALIDATION_CLIPS
+            )
+            log.info(
+                "%.1f min, step %d, loss %.3f. Validation: commands right %s, other words blank %s",
+                *(minutes, len(losses), np.mean(losses[-200:]), score.commands, score.other_words),
+            )
+    return score_clips(folder, learner.transcribe, words=options.words)
+
+
+def _architecture(clips: Sequence[dataset.Clip], options: TrainingOptions) -> Architecture:
+    """Every word in the folder gets an output: telling the others apart sharpens the commands too."""
+    found = sorted({clip.word for clip in clips})
+    return Architecture(
+        channels=options.channels,
+        hidden=options.hidden,
+        layers=options.layers,
+        labels=("_", *found),
+        vocabulary=options.words,
+    )
+
+
+class Learner:
+    """Muon for the recurrent matrices and AdamW for the rest, in bfloat16 where the processor has it."""
+
+    def __init__(self, architecture: Architecture) -> None:
+        self._network = DeepSpeech2(architecture, _DROPOUT).to(memory_format=torch.channels_last)
+        # Naming the word at every step gets CTC past its long start of all blanks. This head is not kept.
+        self._step_head = torch.nn.Linear(architecture.hidden, len(architecture.labels))
+        self._average = AveragedModel(self._network, avg_fn=_blend, use_buffers=True)
+        self._parameters = [*self._network.parameters(), *self._step_head.parameters()]
+        matrices = {weight for weight in self._network.recurrent.parameters() if weight.ndim == 2}
+        self._optimizers = [
+            torch.optim.Muon(
+                [weight for weight in self._parameters if weight in matrices],
+                weight_decay=_WEIGHT_DECAY,
+                adjust_lr_fn="match_rms_adamw",
+            ),
+            torch.optim.AdamW([weight for weight in self._parameters if weight not in matrices], fused=True),
+        ]
+        self._bf16 = torch.cpu._is_avx512_bf16_supported()
+
+    def weights(self) -> Weights:
+        """A moving average over the last few hundred steps, which is steadier than the last step."""
+        state = self._average.module.state_dict()
+        return Weights(self._network.architecture, {name: tensor.numpy() for name, tensor in state.items()})
+
+    def transcribe(self, samples: Floats) -> str:
+        with torch.no_grad():
+            logits = self._average.eval()(torch.from_numpy(features(samples, "mel"))[None])
+        return decode(logits[:, 0].numpy(), self._network.architecture)
+
+    def step(self, batch: Batch, progress: float) -> float:
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._bf16):
+            states = self._network.encode(batch.features).float()
+        steps, scenes, _ = states.shape
+        labels, counts = batch.targets()
+        ctc = functional.ctc_loss(
+            self._network.output(states).log_softmax(2),
+            labels,
+            torch.full((scenes,), steps),
+            counts,
+            reduction="sum",
+            zero_infinity=True,
+        ) / (steps * scenes / 25)
+        naming = functional.cross_entropy(
+            self._step_head(states).flatten(0, 1), batch.spoken_at(steps).flatten(), label_smoothing=0.05
+        )
+        if not torch.isfinite(loss := ctc + naming):
+            raise MaoiError("training diverged. Try another --seed, or a smaller network")
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(self._parameters, 2.0)
+        for optimizer in self._optimizers:
+            optimizer.param_groups[0]["lr"] = _PEAK_RATE * min(
+                0.05 + progress / 0.02, 1, (1 - progress) / 0.7
+            )
+            optimizer.step()
+            optimizer.zero_grad()
+        self._average.update_parameters(self._network)
+        return ctc.item()
+
+
+def _blend(average: torch.Tensor, newest: torch.Tensor, steps: torch.Tensor) -> torch.Tensor:
+    """Early on the average forgets faster, so that a short run does not keep its random start."""
+    decay = min(_AVERAGE_DECAY, int(steps) / (int(steps) + 10))
+    return average.lerp(newest, 1 - decay) if newest.is_floating_point() else newest

@@ -1,0 +1,1 @@
+"""Where weights and exports are kept: downloads, the cache and bundles."""

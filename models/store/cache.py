@@ -1,0 +1,151 @@
+"""The export cache: a folder for each export, which appears whole or not at all.
+
+One process at a time builds an export, in a hidden folder that is then renamed. A kill leaves only that
+hidden folder, and the next build sweeps it away.
+"""
+
+import contextlib
+import hashlib
+import logging
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import NonNegativeInt, ValidationError
+
+from maoi.core.errors import MaoiError
+from maoi.core.files import cache_dir, write_atomically
+from maoi.core.settings.models import ModelSettings
+from maoi.core.types.names import NetworkName
+from maoi.core.types.schema import Data
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.interface import Recipe
+from maoi.models.store.locking import locked
+
+__all__ = ["export_folder", "exported", "exported_files"]
+
+log = logging.getLogger(__name__)
+
+_MANIFEST = "manifest.json"
+
+
+class _File(Data):
+    size_bytes: NonNegativeInt
+    sha256: str
+    modified_ns: int
+
+
+class _Manifest(Data):
+    version: Literal[1] = 1
+    files: dict[str, _File]
+
+
+def export_folder(recipe: Recipe) -> Path:
+    """Where the export is kept, whether or not it exists yet."""
+    key = repr((recipe.model, recipe.weights, recipe.kind, recipe.export_version, recipe.variant))
+    model = re.sub(r"[^A-Za-z0-9-]", "_", recipe.model)[:40]
+    return cache_dir() / "exports" / f"{recipe.name}-{model}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+
+def exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool = False) -> Path:
+    """The folder of a sound export, built first if it is missing or damaged.
+
+    Files whose size and time stamp are as recorded are trusted, unless `thorough` asks for checksums.
+    """
+    folder = export_folder(recipe)
+    if _damage(folder, thorough) is None:
+        return folder
+    try:
+        with locked(folder, f"preparing {recipe.model}"):
+            if damage := _damage(folder, thorough):  # another process may have built it meanwhile
+                if folder.exists():
+                    log.warning("The cached export of %s is damaged (%s)", recipe.model, damage)
+                _build(recipe, settings, folder)
+    except OSError as error:
+        raise MaoiError(
+            f"cannot write to {folder.parent}: {error.strerror or error}. "
+            "MAOI_CACHE_DIR can name another folder"
+        ) from None
+    return folder
+
+
+def exported_files(folder: Path) -> list[Path]:
+    """The files that the recipe wrote."""
+    return [folder / name for name in _read_manifest(folder).files]
+
+
+def _read_manifest(folder: Path) -> _Manifest:
+    return _Manifest.model_validate_json((folder / _MANIFEST).read_bytes())
+
+
+def _damage(folder: Path, thorough: bool) -> str | None:
+    try:
+        recorded = _read_manifest(folder).files
+    except (OSError, ValidationError):
+        return "its manifest is unreadable"
+    found = dict(recorded)
+    for name, file in recorded.items():
+        try:
+            status = (folder / name).stat()
+            if status.st_size != file.size_bytes:
+                return f"{name} has {status.st_size} bytes, not {file.size_bytes}"
+            if thorough or status.st_mtime_ns != file.modified_ns:
+                found[name] = _describe(folder / name)
+        except OSError:
+            return f"{name} is missing"
+        if found[name].sha256 != file.sha256:
+            return f"{name} has changed"
+    if found != recorded:  # a copied cache: note the new time stamps, so that the next start is quick
+        with contextlib.suppress(MaoiError):
+            _write_manifest(folder, found)
+    return None
+
+
+def _describe(path: Path) -> _File:
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+        status = os.fstat(file.fileno())
+    return _File(size_bytes=status.st_size, sha256=digest, modified_ns=status.st_mtime_ns)
+
+
+def _write_manifest(folder: Path, files: dict[str, _File]) -> None:
+    write_atomically(folder / _MANIFEST, _Manifest(files=files).model_dump_json(indent=1).encode())
+
+
+def _build(recipe: Recipe, settings: ModelSettings, folder: Path) -> None:
+    from maoi.core.child_process import run_apart
+
+    for abandoned in folder.parent.glob(f".{folder.name}.*.partial"):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    partial = folder.with_name(f".{folder.name}.{os.urandom(4).hex()}.partial")
+    partial.mkdir()
+    log.info("Preparing %s. This is done once", recipe.model)
+    try:
+        if recipe.needs_torch:
+            arguments = {"name": recipe.name, "settings": settings.model_dump(), "folder": str(partial)}
+            run_apart(f"{__name__}:_export", arguments, f"exporting {recipe.model}")
+        else:
+            recipe.export(partial)
+        _seal(partial)
+        shutil.rmtree(folder, ignore_errors=True)
+        if not folder.is_dir():
+            folder.unlink(missing_ok=True)
+        partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def _export(name: NetworkName, settings: dict[str, Any], folder: str) -> None:
+    recipe = recipe_for(name, ModelSettings(**settings))
+    assert recipe is not None
+    recipe.export(Path(folder))
+
+
+def _seal(folder: Path) -> None:
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    for path in paths:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    _write_manifest(folder, {path.relative_to(folder).as_posix(): _describe(path) for path in paths})

@@ -1,0 +1,1 @@
+"""The image networks in PyTorch, and their export."""

@@ -1,0 +1,1 @@
+"""Choosing each network's engine and precision."""

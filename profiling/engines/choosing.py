@@ -1,0 +1,133 @@
+"""Picking each network's engine and precision: the cheapest set that is accurate, small and quick to load."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from itertools import product
+
+from maoi.core.errors import MaoiError
+from maoi.core.settings import Settings
+from maoi.core.types.calibration import Trial
+from maoi.core.types.names import NetworkName
+from maoi.core.types.results import EngineChoice
+from maoi.models.runtime.accuracy import check_accuracy
+from maoi.models.runtime.loading import available_choices
+from maoi.profiling.engines.trials import try_choice
+from maoi.profiling.measure.inputs import typical_sample
+
+__all__ = ["best_set", "choose"]
+
+log = logging.getLogger(__name__)
+
+MAX_AGENT_MB = 500
+MAX_LOAD_S = 2.0
+_REST_OF_AGENT_MB = 150  # Python, NumPy, OpenCV, the decoders and the sensors' rings
+_SLACK = 1.2  # where no set meets a limit, sets this close to the best one count as meeting it
+_PLAINEST = EngineChoice()
+_CHECKED_TAKES = 6
+_QUICK_TRIAL_S, _FULL_TRIAL_S = 0.1, 0.5
+
+Trials = dict[NetworkName, dict[EngineChoice, Trial]]
+
+
+def choose(
+    settings: Settings, names: Sequence[NetworkName], quick: bool
+) -> tuple[dict[NetworkName, EngineChoice], dict[NetworkName, tuple[Trial, ...]], list[str]]:
+    """The choices, every trial behind them, and warnings."""
+    offered = {name: available_choices(settings.models, name) for name in names}
+    trials: Trials = {name: {} for name in names}
+    each_s = _QUICK_TRIAL_S if quick else _FULL_TRIAL_S
+    _try_all(
+        settings,
+        {name: _shortlist(name, offered[name]) for name in names} if quick else offered,
+        trials,
+        each_s,
+    )
+    while True:
+        for name, tried in trials.items():
+            if any(trial.time_s is None or trial.accurate is False for trial in tried.values()):
+                _try_all(settings, {name: offered[name]}, trials, each_s)
+        picks = best_set({name: _usable(name, tried.values()) for name, tried in trials.items()})
+        unchecked = [name for name, pick in picks.items() if pick.accurate is None]
+        if not unchecked:
+            break
+        for name in unchecked:
+            trials[name][picks[name].choice] = _checked(settings, name, picks[name])
+    warnings = [
+        f"{name} fails its accuracy check in every way that the settings allow: {pick.note}"
+        for name, pick in picks.items()
+        if not pick.accurate
+    ]
+    if (memory_mb := _memory_mb(picks.values())) > MAX_AGENT_MB:
+        warnings.append(f"An agent with these networks will need about {memory_mb:.0f} MB")
+    choices = {name: pick.choice for name, pick in picks.items()}
+    return choices, {name: tuple(tried.values()) for name, tried in trials.items()}, warnings
+
+
+def best_set(options: Mapping[NetworkName, Sequence[Trial]]) -> dict[NetworkName, Trial]:
+    """The least CPU time for one update, within the limits on memory and then on loading time."""
+    sets = list(product(*options.values()))
+    for cost, limit in ((_memory_mb, MAX_AGENT_MB), (_load_s, MAX_LOAD_S)):
+        least = min(map(cost, sets))
+        sets = [trials for trials in sets if cost(trials) <= (limit if least <= limit else least * _SLACK)]
+    # Energy follows CPU time, which other work also disturbs less than it does wall time.
+    cheapest = min(sets, key=lambda trials: sum(one.cpu_s or one.time_s or 0 for one in trials))
+    return dict(zip(options, cheapest, strict=True))
+
+
+def _memory_mb(trials: Collection[Trial]) -> float:
+    """An agent's peak: networks load one at a time, and share their engine's code."""
+    engines: dict[str, float] = defaultdict(float)
+    for trial in trials:
+        engines[trial.choice.engine] = max(engines[trial.choice.engine], trial.engine_mb or 0)
+    kept_mb = sum(trial.memory_mb or 0 for trial in trials)
+    loading_mb = max((trial.loading_mb or 0 for trial in trials), default=0)
+    return _REST_OF_AGENT_MB + sum(engines.values()) + kept_mb + loading_mb
+
+
+def _load_s(trials: Collection[Trial]) -> float:
+    return sum(trial.load_s or 0 for trial in trials)
+
+
+def _shortlist(name: NetworkName, offered: list[EngineChoice]) -> list[EngineChoice]:
+    """Convolutions in int8 beat those in float, which are slow to try. The rest is tried if these fail."""
+    in_int8 = [choice for choice in offered if choice.precision == "int8"]
+    if in_int8 and name in ("resnet", "detector"):
+        return in_int8
+    return [choice for choice in offered if choice.precision != "bf16"] or offered
+
+
+def _try_all(
+    settings: Settings, wanted: Mapping[NetworkName, list[EngineChoice]], trials: Trials, each_s: float
+) -> None:
+    users: dict[EngineChoice, list[NetworkName]] = defaultdict(list)
+    for name, choices in wanted.items():
+        for choice in choices:
+            if choice not in trials[name]:
+                users[choice].append(name)
+    for choice, names in users.items():
+        log.info("Trying %s in %s", choice.engine, choice.precision)
+        for name, trial in try_choice(settings, choice, names, each_s).items():
+            trials[name][choice] = trial
+
+
+def _usable(name: NetworkName, trials: Collection[Trial]) -> list[Trial]:
+    """Inaccurate ones only if the settings leave nothing else."""
+    ran = [trial for trial in trials if trial.time_s is not None]
+    if not ran:
+        raise MaoiError(f"no engine can run {name}: {next(iter(trials)).note}")
+    return [trial for trial in ran if trial.accurate is not False] or ran
+
+
+def _checked(settings: Settings, name: NetworkName, trial: Trial) -> Trial:
+    if trial.choice == _PLAINEST:
+        return trial.model_copy(update={"accurate": True, "note": "the reference for the others"})
+    takes = range(_CHECKED_TAKES if name in ("ds2", "tft") else 0)  # images have photos of their own
+    samples = [typical_sample(settings, name, take) for take in takes]
+    found = check_accuracy(settings.models, name, [trial.choice], samples)[trial.choice]
+    note = (
+        found.measure
+        if found.error is None
+        else f"{found.measure}: {found.error:.3g}, limit {found.limit:.3g}"
+    )
+    return trial.model_copy(update={"accurate": found.passed, "note": note})

@@ -1,0 +1,69 @@
+"""What a busy core costs: measured against idle where there is a meter, and assumed where there is none."""
+
+import platform
+import time
+from collections.abc import Callable
+
+from maoi.core.settings.power import PowerSettings
+from maoi.core.types.calibration import Calibration, PowerModel
+from maoi.profiling.meters.discovery import ESTIMATE
+from maoi.profiling.meters.interface import MeterUnavailable, Source
+from maoi.profiling.meters.meter import HardwareMeter
+
+__all__ = ["assumed_power", "measure_power", "with_settings"]
+
+# Round figures for a small ARM board and for a PC. They are assumptions, which power.core_w replaces.
+_ARM_CORE_W, _OTHER_CORE_W = 1.5, 5.0
+_MIN_CORE_W = 0.05
+_MIN_RISE = 1.03
+
+
+def assumed_power() -> PowerModel:
+    is_arm = platform.machine().lower().startswith(("arm", "aarch"))
+    return PowerModel(meter=ESTIMATE, estimated=True, core_w=_ARM_CORE_W if is_arm else _OTHER_CORE_W)
+
+
+def with_settings(calibration: Calibration, settings: PowerSettings) -> Calibration:
+    """What the user states beats what was measured. A stated power makes the energy an estimate."""
+    power = calibration.power
+    stated = PowerModel(
+        meter=ESTIMATE if settings.meter == ESTIMATE else power.meter,
+        estimated=power.estimated or settings.meter == ESTIMATE or settings.core_w is not None,
+        core_w=settings.core_w or power.core_w,
+        idle_w=power.idle_w if settings.idle_w is None else settings.idle_w,
+    )
+    return calibration.model_copy(update={"power": stated})
+
+
+def measure_power(source: Source, work: Callable[[], object], duration_s: float) -> PowerModel:
+    """Rest, then repeat `work`. Raises MeterUnavailable if the readings fail or do not follow the load."""
+    idle_w, _ = _mean_power(source, lambda: time.sleep(duration_s / 10), duration_s)
+    busy_w, cores = _mean_power(source, work, duration_s)
+    if busy_w < idle_w * _MIN_RISE or busy_w - idle_w < _MIN_CORE_W * cores:
+        raise MeterUnavailable(
+            f"it read {idle_w:.2f} W at rest and {busy_w:.2f} W under load. "
+            "Either it measures something else, or the machine was not at rest"
+        )
+    return PowerModel(meter=source.name, estimated=False, core_w=(busy_w - idle_w) / cores, idle_w=idle_w)
+
+
+def _mean_power(source: Source, work: Callable[[], object], duration_s: float) -> tuple[float, float]:
+    """Watts, and the busy cores of this process."""
+    _repeat(work, source.lag_s)
+    source.joules()
+    start_s, start_cpu_s = time.monotonic(), time.process_time()
+    meter = HardwareMeter(source, core_w=0.0, idle_w=0.0)
+    try:
+        _repeat(work, duration_s + source.lag_s)
+    finally:
+        meter.close()
+    elapsed_s, cpu_s = time.monotonic() - start_s, time.process_time() - start_cpu_s
+    if meter.estimated:
+        raise MeterUnavailable("it failed during the measurement")
+    return meter.energy_j() / elapsed_s, cpu_s / elapsed_s
+
+
+def _repeat(work: Callable[[], object], duration_s: float) -> None:
+    end_s = time.monotonic() + duration_s
+    while time.monotonic() < end_s:
+        work()

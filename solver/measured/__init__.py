@@ -1,0 +1,1 @@
+"""Plans for real nodes, from what they measured."""

@@ -1,0 +1,1 @@
+"""The paper's system model, its methods and baselines."""

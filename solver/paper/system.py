@@ -1,0 +1,181 @@
+"""The paper's system model as arrays, and the feasible plan that follows from offloading decisions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maoi.core.errors import InputError
+from maoi.core.types.calibration import Calibration
+from maoi.core.types.names import MODALITIES, Modality
+from maoi.solver.age import Floats, Indices, Mask, growth, smith_order, waiting_s
+from maoi.solver.paper import device_costs as costs
+from maoi.solver.paper.spec import FleetSpec
+
+__all__ = ["Fleet", "Schedule", "build_fleet"]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What each device does, and what comes of it. The last axis of the 2-D arrays is the modality."""
+
+    offload: Mask
+    interval_s: Floats
+    energy_j: Floats
+    order: Indices
+    system_s: Floats
+    maoi: Floats
+    aoi: Floats
+
+    @property
+    def power_w(self) -> Floats:
+        return self.energy_j / self.interval_s
+
+    def order_of(self, device: int) -> tuple[Modality, ...]:
+        return tuple(MODALITIES[modality] for modality in self.order[device])
+
+    @property
+    def total_maoi(self) -> float:
+        return float(self.maoi.sum())
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """An entry for each device. `stack` puts an axis in front, so that many fleets iterate at once."""
+
+    names: NDArray[np.object_]
+    pinned: Mask  # to the edge
+    movable: Mask
+    sustainable: Mask
+    psi: Floats  # this and the next four have a column for each modality
+    event_rate_per_s: Floats
+    sensing_s: Floats
+    local_s: Floats
+    edge_s: Floats
+    payload_bits: Floats
+    transmit_w: Floats
+    received_w: Floats  # P·g
+    bandwidth_hz: Floats
+    noise_w: Floats
+    sensing_j: Floats
+    local_j: Floats
+    power_budget_w: Floats
+    min_interval_s: Floats
+    capacity_bits: Floats  # a single entry
+
+    def __len__(self) -> int:
+        return self.names.shape[-1]
+
+    @staticmethod
+    def stack(fleets: Sequence["Fleet"]) -> "Fleet":
+        return Fleet(*(np.stack([getattr(fleet, field.name) for fleet in fleets]) for field in fields(Fleet)))
+
+    def rows(self, index: Any) -> "Fleet":
+        """Some fleets of a stack."""
+        return Fleet(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def unweighted(self) -> "Fleet":
+        """With Ψ = 0, where MAoI is AoI."""
+        return replace(self, psi=np.zeros_like(self.psi))
+
+    def interference_w(self, offload: Mask) -> Floats:
+        """Σ x_j P_j g_j over the other devices."""
+        own_w = offload * self.received_w
+        return own_w.sum(axis=-1, keepdims=True) - own_w
+
+    def transfer_s(self, interference_w: Floats, devices: Any = ...) -> Floats:
+        """T^trans = S / r, with r = B log2(1 + P·g / (ω_0 + interference))."""
+        sinr = self.received_w[devices] / (self.noise_w[devices] + interference_w)
+        return self.payload_bits[devices] * np.log(2) / (self.bandwidth_hz[devices] * np.log1p(sinr))
+
+    def spare_bits(self, offload: Mask) -> Floats:
+        """What the capacity limit leaves."""
+        return self.capacity_bits - (offload * self.payload_bits).sum(axis=-1, keepdims=True)
+
+    def energy_j(self, offload: Mask, transfer_s: Floats) -> Floats:
+        """E = E^sens + (1 − x) E^comp + x E^trans."""
+        return self.sensing_j + np.where(offload, self.transmit_w * transfer_s, self.local_j)
+
+    def system_s(self, offload: Mask, transfer_s: Floats, wait_s: Floats) -> Floats:
+        """T^sys: sensing, then either transfer and the server, or waiting and the device."""
+        at_edge_s = transfer_s[..., None] + self.edge_s
+        return self.sensing_s + np.where(offload[..., None], at_edge_s, wait_s + self.local_s)
+
+    def floor_s(self, offload: Mask, transfer_s: Floats) -> Floats:
+        """τ_min, and in a sustainable fleet also the time for which the radio or the processor is busy."""
+        busy_s = np.where(offload, transfer_s, self.local_s.sum(axis=-1))
+        return np.maximum(self.min_interval_s, self.sustainable * busy_s)
+
+    def schedule(
+        self, offload: Mask, interval_s: Floats | None = None, order: Indices | None = None
+    ) -> Schedule:
+        """The outcome of decisions. Left out, the interval is the best feasible one and the order Smith's."""
+        transfer_s = self.transfer_s(self.interference_w(offload))
+        energy_j = self.energy_j(offload, transfer_s)
+        if interval_s is None:
+            # MAoI rises with τ. The next float up keeps E / τ within the budget after rounding too.
+            interval_s = np.maximum(self.floor_s(offload, transfer_s), energy_j / self.power_budget_w)
+            is_over = energy_j / interval_s > self.power_budget_w
+            interval_s = np.where(is_over, np.nextafter(interval_s, np.inf), interval_s)
+        slopes = growth(interval_s, self.psi, self.event_rate_per_s)
+        if order is None:
+            order = smith_order(slopes, self.local_s)
+        system_s = self.system_s(offload, transfer_s, waiting_s(order, self.local_s))
+        aoi = interval_s[..., None] / 2 + system_s
+        return Schedule(offload, interval_s, energy_j, order, system_s, slopes * aoi, aoi)
+
+    @cached_property
+    def all_local(self) -> Schedule:
+        """A local device's plan depends on no other device."""
+        return self.schedule(np.zeros_like(self.movable))
+
+
+def build_fleet(spec: FleetSpec, calibrations: Mapping[str, Calibration] | None = None) -> Fleet:
+    """`calibrations` holds the files that `spec` names. `spec.defaults` must already be in its devices."""
+    devices, edge, measured = spec.device, spec.edge, calibrations or {}
+
+    def calibration(name: str | None) -> Calibration | None:
+        return measured[name] if name else None
+
+    def column(key: str) -> Floats:
+        return np.array([getattr(device, key) for device in devices], dtype=float)
+
+    work = [
+        costs.computing(d, edge, calibration(d.calibration), calibration(edge.calibration)) for d in devices
+    ]
+    fleet = Fleet(
+        names=np.array([d.name or f"device-{n}" for n, d in enumerate(devices, start=1)], dtype=object),
+        pinned=np.array([d.place == "edge" for d in devices]),
+        movable=np.array([d.place == "auto" for d in devices]),
+        sustainable=np.full(len(devices), spec.sustainable),
+        psi=column("psi"),
+        event_rate_per_s=column("event_rate_per_s"),
+        sensing_s=np.array([costs.sensing_s(d) for d in devices]),
+        local_s=np.array([w.local_s for w in work]),
+        edge_s=np.array([w.edge_s for w in work]),
+        payload_bits=np.array([costs.payload_bits(d) for d in devices], dtype=float),
+        transmit_w=column("transmit_w"),
+        received_w=np.array([d.transmit_w * costs.channel_gain(d, edge) for d in devices]),
+        bandwidth_hz=np.full(len(devices), edge.bandwidth_hz),
+        noise_w=np.full(len(devices), costs.noise_w(edge)),
+        sensing_j=np.array([costs.sensing_j(d) for d in devices]),
+        local_j=np.array([w.local_j for w in work]),
+        power_budget_w=column("power_budget_w"),
+        min_interval_s=column("min_interval_s"),
+        capacity_bits=np.array([np.inf if edge.capacity_bits is None else edge.capacity_bits]),
+    )
+    _refuse_pins_beyond_capacity(fleet)
+    return fleet
+
+
+def _refuse_pins_beyond_capacity(fleet: Fleet) -> None:
+    if fleet.spare_bits(fleet.pinned) < 0:
+        used_bits = np.cumsum(fleet.pinned * fleet.payload_bits)
+        first = int(np.argmax(used_bits > fleet.capacity_bits))
+        raise InputError(
+            f"device '{fleet.names[first]}' has place = \"edge\", which brings the server's load to "
+            f"{used_bits[first]:,.0f} bits, but edge.capacity_bits is {fleet.capacity_bits[0]:,.0f}"
+        )

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from maoi.agent.features.detector_gate import DetectorGate
+from maoi.core.settings.features import FeatureSettings
+from maoi.core.types.results import Result
+from maoi.core.types.samples import ImageSample, Update
+from support.made_up_node import PERSON
+
+GREY = np.full((480, 640, 3), 100, np.uint8)
+
+
+def detected_at(frames, interval_s=2.0):
+    gate, times_s = DetectorGate(FeatureSettings(), has_detector=True), []
+    for seq, pixels in enumerate(frames):
+        update = Update(seq, seq * interval_s, ImageSample(pixels, seq * interval_s))
+        wanted = gate.wants(update)
+        gate.keep(update, Result(detection=PERSON if wanted else None), wanted=wanted)
+        assert gate.r_img(update) == 0.25
+        times_s += [update.tick_s] * wanted
+    return times_s
+
+
+def test_a_still_noisy_scene_is_detected_at_the_boxes_maximum_age():
+    noise = np.random.default_rng(0).normal(0, 8, (12, *GREY.shape))
+    assert detected_at((GREY + noise).astype(np.uint8)) == [0, 10, 20]
+
+
+def test_a_small_figure_wakes_the_detector():
+    entered = GREY.copy()
+    entered[200:260, 300:320] = 20
+    assert detected_at([GREY, GREY, entered, entered]) == [0, 4]
+
+
+def test_a_slow_change_adds_up():
+    assert detected_at([GREY + 8 * step for step in range(5)]) == [0, 6]
+
+
+def test_the_detector_keeps_its_minimum_age_at_short_intervals():
+    assert detected_at([GREY + 25 * step for step in range(6)], interval_s=1.0) == [0, 2, 4]
+
+
+@pytest.mark.parametrize("result", [Result(), Result(errors={"detector": "failed"})])
+def test_boxes_that_did_not_come_are_unknown_and_asked_for_again(result):
+    gate = DetectorGate(FeatureSettings(), has_detector=True)
+    for tick_s, answer in ((0, Result(detection=PERSON)), (10, result)):
+        update = Update(0, tick_s, ImageSample(GREY, tick_s))
+        gate.keep(update, answer, wanted=gate.wants(update))
+    assert gate.r_img(update) is None and gate.boxes_age_s(update) is None
+    assert gate.wants(Update(0, 10.1, ImageSample(GREY, 10.1)))

@@ -1,0 +1,187 @@
+import csv
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from maoi.agent.outputs.runlog import read_run
+from maoi.agent.report import write_report, write_table, writer
+from maoi.core.errors import InputError
+from maoi.core.types.records import Features, NoticeRecord
+from maoi.core.types.results import AudioOutput, ImageOutput, Outputs
+from support.records import MARKUP, save_log, start_record, summary_record, update_record, whole_run
+from support.services.browser import PHONE, overflows, plotted, visit
+
+expect.set_options(timeout=60_000)
+
+
+def report_on(*logs):
+    return write_report([read_run(log) for log in logs]).path.as_uri()
+
+
+def test_one_run_needs_nothing_but_its_file(browser, tmp_path):
+    url = report_on(save_log(tmp_path, whole_run(20)))
+    assert url == (tmp_path / "report.html").as_uri()
+    assert str(tmp_path) not in (tmp_path / "report.html").read_text()
+    with visit(browser, url, offline=True) as page:
+        for text in "12.8", "2.6% above the predicted 12.5", "Power, estimated0.75 W", "20in 40 s":
+            expect(page.locator(".figures")).to_contain_text(text)
+        expect(page.locator(".banner")).to_have_count(0)
+        assert plotted(page, ".maoi")[1:] == [[12.82] * 20, [12.5] * 20]
+        assert plotted(page, ".power")[1:] == [[0.75] * 20, [0.75] * 20, [1] * 20]
+        time, energy = page.locator(".steps").all()
+        expect(time.locator("tbody tr").last).to_have_text("forecast network20%50 ms")
+        expect(energy.locator("tbody tr").first).to_have_text("image network50%750 mJ")
+        expect(energy.locator("h2")).to_contain_text("estimated")
+        expect(page.locator(".labels tbody tr")).to_have_text(["park bench100%20"])
+        expect(page.locator(".list li")).to_have_text(["0:00stop", "0:10stop", "0:20stop", "0:30stop"])
+
+
+def test_a_long_run_is_averaged_and_zooms_to_every_update(browser, tmp_path):
+    with visit(browser, report_on(save_log(tmp_path, whole_run(1500)))) as page:
+        assert len(plotted(page, ".psi")[0]) < 400
+        area = page.locator(".maoi .u-over").bounding_box()
+        y = area["y"] + 20
+        page.mouse.move(area["x"] + area["width"] * 0.5, y)
+        page.mouse.down()
+        page.mouse.move(area["x"] + area["width"] * 0.6, y, steps=3)
+        page.mouse.up()
+        times = plotted(page, ".psi")[0]
+        assert (times[0], times[-1]) == pytest.approx((1500, 1800), abs=15)
+        assert times == list(range(times[0], times[-1] + 1, 2))
+        page.mouse.dblclick(area["x"] + 50, y)
+        assert plotted(page, ".psi")[0][-1] > 2980
+
+
+def test_past_the_row_limit_the_page_stops_growing(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "MAX_ROWS", 100)
+    short, long = (
+        write_report([read_run(save_log(tmp_path / str(n), whole_run(n)))]).path for n in (100, 1000)
+    )
+    assert long.stat().st_size < 1.1 * short.stat().st_size
+    assert '"averaged":true' in long.read_text()
+
+
+def test_a_cut_log_with_markup_and_unknowns_on_a_phone(browser, tmp_path):
+    name = MARKUP + "w" * 60
+    said = Outputs(image=ImageOutput(label=name, confidence=1), audio=AudioOutput(text=name))
+    unknown = {"power_w": None, "spent_j": {}, "psi": (None, 0.5, None), "features": Features()}
+    log = save_log(
+        tmp_path,
+        [
+            start_record(name, sources={"image": name, "audio": name}, power_meter=name, started_at=name),
+            update_record(3, outputs=said, spent_s={name: 0.1}, **unknown),
+            NoticeRecord(time_s=7, level="warning", subject=name, message=name),
+            update_record(4, outputs=said, maoi_measured=7.5, **unknown),
+            update_record(5),
+        ],
+    )
+    log.write_bytes(log.read_bytes()[:-100])
+    with visit(browser, report_on(log), viewport=PHONE, color_scheme="dark") as page:
+        expect(page.locator("h1")).to_have_text(name)
+        expect(page.locator(".banner")).to_contain_text(["cut short", "1 damaged line", "lacks 3 updates"])
+        for text in "measured7.5", "Power, estimated–unknown":
+            expect(page.locator(".figures")).to_contain_text(text)
+        expect(page.locator(".steps").last).to_contain_text("Unknown")
+        assert plotted(page, ".psi")[1] == plotted(page, ".power")[1] == [None, None]
+        assert page.locator("main").text_content().count(name) == 9
+        assert page.locator("img[src=x]").count() == 0
+        assert not overflows(page)
+
+
+def test_several_runs_are_compared(browser, tmp_path):
+    offloaded = [
+        update_record(seq, time_s=2 * seq + 0.5, place="edge", maoi_measured=9.0, spent_j={"link": 0.1})
+        for seq in range(3)
+    ]
+    logs = [
+        save_log(tmp_path / "a", whole_run(4, "home")),
+        save_log(tmp_path / "b", [start_record(MARKUP, power_estimated=False), *offloaded]),
+        save_log(tmp_path / "c", [start_record("stillborn")]),
+    ]
+    url = report_on(*logs)
+    assert url == (tmp_path / "a" / "comparison.html").as_uri()
+    with visit(browser, url) as page:
+        expect(page.locator(".compared tbody tr")).to_have_text(
+            [
+                "home12.812.58.55 s0.75 W estimated1 W0%4 in 8 s",
+                f"{MARKUP}cut short912.58.55 s0.75 W1 W100%3 in 4.25 s",
+                "stillborncut short––––" + " estimated1 W–0 in –",
+            ]
+        )
+        times, home, away, _ = plotted(page, ".overlay")
+        assert (times[:2], home[0], away[1]) == ([0, 0.5], 12.82, 9)
+        expect(page.locator(".steps").last.locator("tr").last).to_have_text("Total1.5 J100 mJ–")
+        page.set_viewport_size(PHONE)
+        page.wait_for_timeout(100)
+        assert not overflows(page)
+
+        page.get_by_role("button", name=MARKUP).click()
+        assert plotted(page, ".maoi")[1] == [9, 9, 9]
+        page.get_by_role("button", name="stillborn").click()
+        expect(page.locator(".figures")).to_contain_text("measured–")
+
+
+def test_csv_has_a_row_an_update_and_no_formulas(tmp_path):
+    formula = '=HYPERLINK("x"), Tür\nline'
+    odd = update_record(
+        1, outputs=Outputs(audio=AudioOutput(text=formula)), boxes=None, spent_j={}, power_w=None
+    )
+    log = save_log(tmp_path, [start_record("@gate"), update_record(0), odd, summary_record(2)])
+    write_table([read_run(log)], tmp_path / "updates.csv")
+    with (tmp_path / "updates.csv").open(encoding="utf-8-sig", newline="") as file:
+        first, second = csv.DictReader(file, strict=True)
+
+    keys = [
+        "node",
+        "label",
+        "objects",
+        "text",
+        "energy_j",
+        "power_w",
+        "age_audio_s",
+        "health_edge",
+        "power_estimated",
+    ]
+    assert [first[key] for key in keys] == [
+        "'@gate",
+        "park bench",
+        "1",
+        "stop",
+        "1.5",
+        "0.75",
+        "2.25",
+        "",
+        "True",
+    ]
+    assert [second[key] for key in keys] == ["'@gate", "", "", f"'{formula}", "", "", "2.25", "", "True"]
+    assert [first[key] for key in ("q_aud", "psi_signal", "tft_s")] == ["256000.0", "1.1", "0.05"]
+
+
+@pytest.mark.parametrize("write", [write_report, write_table])
+def test_no_output_overwrites_a_log(tmp_path, write):
+    log, other = save_log(tmp_path, whole_run(1), "saved.txt"), save_log(tmp_path, whole_run(1))
+    for target, message in (log, "is a run log"), (other, "is a run log"), (tmp_path, "is a folder"):
+        with pytest.raises(InputError, match=message):
+            write([read_run(log)], target)
+    assert read_run(log).summary == read_run(other).summary == summary_record(1)
+
+
+def test_the_command(maoi_cli, tmp_path):
+    save_log(tmp_path, whole_run(2, "old"))
+    save_log(tmp_path, whole_run(3, "new")[:-1], "run-0002.jsonl")
+    newest = maoi_cli("report", tmp_path)
+    assert (newest.returncode, newest.stdout) == (0, f"Wrote {tmp_path / 'report.html'}\n")
+    assert maoi_cli("report", tmp_path, "--csv", tmp_path / "report.html").returncode == 2
+    assert "holds 2 runs" in newest.stderr
+    assert "cut short" in newest.stderr
+
+    both = json.loads(maoi_cli("report", tmp_path, "--all", "--json", "--csv", tmp_path / "all.csv").stdout)
+    assert [(run["name"], run["updates"], run["complete"]) for run in both["runs"]] == [
+        ("old", 2, True),
+        ("new", 3, False),
+    ]
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 6
+
+    refused = maoi_cli("report", tmp_path / "report.html")
+    assert (refused.returncode, "is not a run log" in refused.stderr) == (2, True)

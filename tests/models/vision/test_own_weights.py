@@ -1,0 +1,145 @@
+"""Users' own ResNet-18 and SSDLite files. Their weights here are random, or the default's first classes."""
+
+import logging
+import runpy
+import shutil
+import sys
+
+import cv2
+import numpy as np
+import pytest
+import torch
+from safetensors.torch import save_file
+from torchvision.models import resnet18, resnet34
+from torchvision.models.detection import SSDLite320_MobileNet_V3_Large_Weights, ssdlite320_mobilenet_v3_large
+
+from maoi.core.errors import InputError
+from maoi.core.settings.models import ModelSettings
+from maoi.core.types.results import EngineChoice
+from maoi.core.types.samples import ImageSample
+from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.engines import installed_engines
+from maoi.models.runtime.loading import load_network
+from maoi.models.vision import recipes
+from maoi.models.vision.int8.ranges import write_int8
+from maoi.models.vision.pixels import resize
+from maoi.models.vision.probes import probe_photos
+
+PHOTOS = probe_photos()
+CAT, COFFEE = PHOTOS[1:3]
+
+
+@pytest.fixture(scope="module")
+def two_classes():
+    """ImageNet's tabby and espresso."""
+    weights = recipe_for("resnet", ModelSettings()).reference().module.state_dict()
+    return weights | {name: weights[name][[281, 967]] for name in ("fc.weight", "fc.bias")}
+
+
+def reference(path):
+    return recipe_for("resnet", ModelSettings(resnet=str(path))).reference()
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        save_file,
+        torch.save,
+        lambda weights, path: torch.save(weights, path, _use_new_zipfile_serialization=False),
+        lambda weights, path: torch.save({name: value.half() for name, value in weights.items()}, path),
+        lambda weights, path: torch.save(
+            {"epoch": 3, "state_dict": {f"module.{name}": value for name, value in weights.items()}}, path
+        ),
+    ],
+    ids=["safetensors", "torch", "legacy", "half", "checkpoint"],
+)
+def test_weights_are_read_however_they_were_saved(tmp_path, two_classes, save):
+    save(two_classes, tmp_path / "mine.pt")
+    network = reference(tmp_path / "mine.pt")
+    assert [network(CAT).label, network(COFFEE).label] == ["class 0", "class 1"]
+
+
+def test_own_weights_get_their_labels_and_their_own_int8_ranges(tmp_path, monkeypatch, two_classes):
+    save_file(two_classes, tmp_path / "mine.safetensors")
+    (tmp_path / "mine.labels.txt").write_text("Katze\nKaffee\n")
+    (tmp_path / "photos").mkdir()
+    for index in range(20):
+        cv2.imwrite(str(tmp_path / f"photos/{index}.PNG"), PHOTOS[index % 5].pixels[index:, :, ::-1])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["vision", "photos", "--resnet", "mine.safetensors"])
+    monkeypatch.setattr(logging.getLogger("maoi"), "handlers", [])
+    runpy.run_module("maoi.models.vision", run_name="__main__")  # here, where torch is already imported
+    settings = ModelSettings(resnet=str(tmp_path / "mine.safetensors"), threads=1)
+    network, identity = load_network(recipe_for("resnet", settings), settings, EngineChoice(precision="int8"))
+    assert identity.choice.precision == "int8"
+    assert [network(CAT).label, network(COFFEE).label] == ["Katze", "Kaffee"]
+
+
+def test_ranges_of_other_weights_or_versions_are_refused(tmp_path):
+    ranges = shutil.copyfile(recipes.ranges_file("resnet18"), tmp_path / "mine.ranges.json")
+    with pytest.raises(InputError, match="ranges of other weights"):
+        write_int8(tmp_path / "classifier.onnx", ranges, "0123")
+    ranges.write_text(ranges.read_text().replace('"version":1', '"version":2'))
+    with pytest.raises(InputError, match="version 1"):
+        write_int8(tmp_path / "classifier.onnx", ranges, "0123")
+
+
+@pytest.mark.parametrize(
+    ("save", "cause"),
+    [
+        (lambda _, path: path.write_bytes(b""), "is damaged"),
+        (lambda _, path: torch.save(resnet18(), path), "holds more than tensors"),
+        (lambda _, path: torch.save([1, 2], path), "it has no conv1.weight"),
+        (lambda _, path: torch.save(resnet34().state_dict(), path), "it also has layer1.2.conv1.weight"),
+        (
+            lambda weights, path: torch.save(weights | {"conv1.weight": torch.ones(64, 1, 7, 7)}, path),
+            "64, 1,",
+        ),
+        (lambda weights, path: torch.save(weights | {"fc.bias": torch.zeros(2) / 0}, path), "not numbers"),
+    ],
+)
+def test_other_files_are_refused_by_name(tmp_path, two_classes, save, cause):
+    save(two_classes, tmp_path / "mine.pt")
+    with pytest.raises(InputError, match=rf"mine\.pt.*{cause}"):
+        reference(tmp_path / "mine.pt")
+
+
+def test_a_mistyped_name_gets_a_suggestion():
+    with pytest.raises(InputError, match=r"models\.detector: 'ssd-lite' .* Did you mean 'ssdlite'"):
+        recipe_for("detector", ModelSettings(detector="ssd-lite"))
+
+
+def test_ssdlite_comes_from_where_torchvision_keeps_it():
+    assert SSDLite320_MobileNet_V3_Large_Weights.COCO_V1.url == recipes.SSDLITE_URL
+    assert recipes.SSDLITE_URL.endswith(
+        f"-{recipe_for('detector', ModelSettings(detector='ssdlite')).weights}.pth"
+    )
+
+
+def test_ssdlite_finds_the_boxes_that_torchvision_does(tmp_path):
+    photos = [resize(photo.pixels, 320, 320) for photo in PHOTOS]
+    images = torch.tensor(np.stack(photos)).permute(0, 3, 1, 2) / 255
+    torch.manual_seed(0)
+    ssd = ssdlite320_mobilenet_v3_large(weights_backbone=None, score_thresh=0.5)
+    for layer in ssd.modules():
+        if isinstance(layer, torch.nn.BatchNorm2d):
+            layer.momentum = 1.0  # one batch then keeps a random network's signal alive
+    with torch.no_grad():
+        ssd.head(list(ssd.backbone(images * 2 - 1).values()))
+        logits = ssd.eval().head(list(ssd.backbone(images[1:2] * 2 - 1).values()))["cls_logits"][0]
+        gain = next(gain for gain in 1.1 ** np.arange(99) if ((gain * logits).softmax(1) > 0.5).sum() >= 20)
+        for block in ssd.head.classification_head.module_list:
+            block[1].weight *= gain
+        (expected,) = ssd([images[1]])
+    save_file(ssd.state_dict(), tmp_path / "ssd.safetensors")
+    names = SSDLite320_MobileNet_V3_Large_Weights.COCO_V1.meta["categories"]
+    assert 5 <= len(expected["boxes"]) < 100
+
+    settings = ModelSettings(detector=str(tmp_path / "ssd.safetensors"), threads=1)
+    recipe = recipe_for("detector", settings)
+    ours = [load_network(recipe, settings, EngineChoice(engine=engine))[0] for engine in installed_engines()]
+    for network in (*ours, recipe.reference()):
+        boxes = network(ImageSample(photos[1], 0.0)).boxes
+        assert [box.label for box in boxes] == [names[index] for index in expected["labels"]]
+        corners = [(box.left, box.top, box.right, box.bottom) for box in boxes]
+        np.testing.assert_allclose(corners, expected["boxes"] / 320, atol=2e-3)
