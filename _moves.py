@@ -65,6 +65,7 @@ MOVES = {
     "edge.costs": "edge.client.offload_costs",
     "edge.inputs": "edge.server.inputs",
     "edge.link": "edge.client.link",
+    "edge.link:Backoff": "core.backoff",
     "edge.media": "edge.wire.media",
     "edge.messages": "edge.wire.messages",
     "edge.metrics": "edge.server.metrics",

@@ -4,8 +4,9 @@ import json
 import re
 from typing import Any
 
+from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.records import Record
-from maoi.core.types.samples import Update
+from maoi.core.types.samples import Frame, Update
 
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 
@@ -21,6 +22,15 @@ class Sink:
 
     def show(self, update: Update) -> None:
         """Take the pictures and sound behind the next update record. Only the live page does."""
+
+    def tell(self, event: Event, frame: Frame | None) -> None:
+        """Take one event, and the camera's newest frame if there is a camera."""
+
+    def see(self, scene: Scene, frame: Frame | None) -> None:
+        """Take what is there now: after the start record, at each watched frame, and on a change."""
+
+    def withheld(self, kind: EventKind) -> None:
+        """One start was past the rate limit, and is not told."""
 
     def problem(self) -> str | None:
         """What keeps this consumer from working just now. The loop tells the user when it changes."""

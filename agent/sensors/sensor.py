@@ -1,7 +1,7 @@
 """What the loop asks of a source."""
 
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from maoi.core.clock import Clock
 from maoi.core.types.records import Health
@@ -27,6 +27,29 @@ class Sensor(Protocol[SampleT]):
         """ "waiting" until the first full window; "ended" once a recording has nothing more to give."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Watchable(Protocol):
+    """A sensor that can be watched between ticks."""
+
+    def fresh(self, now_s: float) -> Any | None:
+        """What has come since the last call, up to now, or None. It takes nothing away from `read`.
+
+        A camera gives its newest Frame, a microphone an AudioSample of all the new sound, and a radar a list
+        of (time_s, SignalFrame).
+        """
+
+
+@runtime_checkable
+class Paced(Protocol):
+    """A live camera, whose decoding can cost more than all the networks."""
+
+    def allow(self, cpu_share: float) -> None:
+        """Keep the mean CPU use to this share of one core. Its health's `detail` says what that gives up."""
+
+    def rest(self, is_resting: bool) -> None:
+        """While resting, only ticks take frames."""
 
 
 @dataclass(frozen=True)

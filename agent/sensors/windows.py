@@ -15,6 +15,7 @@ __all__ = ["AudioWindow", "SignalWindow", "descriptors"]
 
 MAX_WINDOW_FRAMES = 100_000
 _MAX_MEASURED_RATE_HZ = 20_000  # faster frames came in a burst, and their times say nothing
+_MAX_UNWATCHED_FRAMES = 256
 _MIN_WINDOW_FRAMES = 2  # D^sig is a difference between frames
 
 
@@ -45,7 +46,7 @@ class AudioWindow:
     def __init__(self, window_s: float) -> None:
         self._ring = np.zeros(round(window_s * AUDIO_RATE_HZ), np.float32)
         self._lock = threading.Lock()
-        self._written = 0
+        self._written = self._watched = 0
         self._end_s = 0.0
         self._is_new = False
 
@@ -80,9 +81,22 @@ class AudioWindow:
                 samples = self._ring[: self._written].copy()
             return AudioSample(samples, self._end_s - len(samples) / AUDIO_RATE_HZ, source_rate_hz, bit_depth)
 
+    def fresh(self) -> AudioSample | None:
+        """The sound pushed since the last call, as far as the ring still holds it."""
+        with self._lock:
+            count = min(self._written - self._watched, len(self._ring))
+            if count <= 0:
+                return None
+            self._watched = self._written
+            end = self._written % len(self._ring)
+            samples = np.concatenate(
+                (self._ring[len(self._ring) + min(0, end - count) :], self._ring[max(0, end - count) : end])
+            )
+            return AudioSample(samples, self._end_s - count / AUDIO_RATE_HZ)
+
     def clear(self) -> None:
         with self._lock:
-            self._written, self._is_new = 0, False
+            self._written, self._watched, self._is_new = 0, 0, False
 
 
 class SignalWindow:
@@ -101,6 +115,7 @@ class SignalWindow:
             )
         self._window_s, self._rate_hz = window_s, rate_hz
         self._frames: deque[tuple[float, Floats | None]] = deque(maxlen=length)
+        self._unwatched: deque[tuple[float, SignalFrame]] = deque(maxlen=_MAX_UNWATCHED_FRAMES)
         self._lock = threading.RLock()
         self._newest: SignalFrame | None = None
         self._spans_window = False
@@ -116,6 +131,7 @@ class SignalWindow:
             if self._newest is not None and frame.columns != self._newest.columns:
                 self.clear()
             self._frames.append((time_s, _descriptor(frame, self._frames[-1][1] if self._frames else None)))
+            self._unwatched.append((time_s, frame))
             self._newest, self._is_new = frame, True
             if self._rate_hz is None:
                 self._drop_until(time_s - self._window_s)
@@ -141,8 +157,16 @@ class SignalWindow:
             points=None if newest.is_series else newest.points,
         )
 
+    def fresh(self) -> list[tuple[float, SignalFrame]] | None:
+        """The newest frames pushed since the last call, each with its time."""
+        with self._lock:
+            frames = list(self._unwatched)
+            self._unwatched.clear()
+        return frames or None
+
     def clear(self) -> None:
         with self._lock:
+            self._unwatched.clear()
             self._frames.clear()
             self._newest, self._spans_window, self._is_new = None, False, False
 

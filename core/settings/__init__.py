@@ -8,10 +8,13 @@ from pydantic import Field
 from maoi.core.settings.edge import EdgeSettings, ServerSettings
 from maoi.core.settings.features import FeatureSettings
 from maoi.core.settings.models import ModelSettings
+from maoi.core.settings.objects import ObjectSettings
 from maoi.core.settings.outputs import OutputSettings
 from maoi.core.settings.plan import PlanSettings
 from maoi.core.settings.power import PowerSettings
 from maoi.core.settings.sensors import SensorSettings
+from maoi.core.settings.states import StateSettings
+from maoi.core.settings.watch import WatchSettings
 from maoi.core.types.schema import Typed
 
 __all__ = ["Settings"]
@@ -21,6 +24,9 @@ class Settings(Typed):
     version: Literal[1] = 1
     name: str = Field(default_factory=socket.gethostname, min_length=1, max_length=128)
     sensors: SensorSettings = SensorSettings()
+    watch: WatchSettings = WatchSettings()
+    objects: ObjectSettings = ObjectSettings()
+    states: StateSettings = StateSettings()
     features: FeatureSettings = FeatureSettings()
     models: ModelSettings = ModelSettings()
     plan: PlanSettings = PlanSettings()

@@ -11,7 +11,7 @@ from maoi.core.files import user_path
 from maoi.core.redact import redact
 from maoi.core.settings import Settings
 from maoi.core.text import read_toml
-from maoi.core.types.schema import validated
+from maoi.core.types.schema import refuse_newer, validated
 
 SETTINGS_VERSION = 1
 
@@ -22,8 +22,7 @@ def load_settings(path: str | Path | None = None, overrides: Mapping[str, Any] |
     if path is not None:
         stored = read_toml(user_path(path))
         version = stored.get("version", SETTINGS_VERSION)
-        if isinstance(version, int) and version > SETTINGS_VERSION:
-            raise InputError(f"{path} has version {version}, which needs a newer maoi than this one")
+        refuse_newer(path, version, SETTINGS_VERSION)
     try:
         return validated(Settings, merged(stored, overrides or {}), "settings")
     except InputError:

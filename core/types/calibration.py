@@ -11,7 +11,7 @@ from maoi.core.files import user_path, write_atomically
 from maoi.core.text import read_text
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice, NetworkIdentity
-from maoi.core.types.schema import Data, validated
+from maoi.core.types.schema import Data, refuse_newer, validated
 
 VERSION = 1
 
@@ -130,8 +130,7 @@ def load_calibration(path: str | Path) -> Calibration:
         raise InputError(f"{wrong}, or it is cut short: {error}") from None
     if not isinstance(stored, dict) or "version" not in stored:
         raise InputError(f"{wrong}: it has no version")
-    if isinstance(stored["version"], int) and stored["version"] > VERSION:
-        raise InputError(f"{path} has version {stored['version']}, which needs a newer maoi than this one")
+    refuse_newer(path, stored["version"], VERSION)
     return validated(Calibration, stored, str(path))
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from maoi.core.types.events import EventKind
 from maoi.core.types.names import Modality, NetworkName, Place
 from maoi.core.types.results import AudioOutput, Box, ImageOutput, NetworkIdentity, Outputs, SignalOutput
 from maoi.core.types.schema import Data
@@ -54,6 +55,7 @@ class StartRecord(Data):
     idle_in_budget: bool
     simulated_clock: bool
     settings: dict[str, Any] = Field(default_factory=dict)
+    watched: tuple[EventKind, ...] = ()  # the kinds of event that this run can give
 
 
 class OutputRecord(Data):
@@ -81,6 +83,7 @@ class UpdateRecord(Data):
     events: dict[Modality, bool]
     event_rate_per_s: dict[Modality, float]
     outputs: Outputs
+    reused: tuple[Modality, ...] = ()  # the input had not changed, so the answer is an earlier one
     boxes: tuple[Box, ...] | None = None
     boxes_age_s: float | None = None
     errors: dict[NetworkName, str] = Field(default_factory=dict)
@@ -128,6 +131,8 @@ class SummaryRecord(Data):
     places: dict[Place, int]
     fallbacks: int
     missed: dict[str, int] = Field(default_factory=dict)  # records that each consumer did not get
+    events_told: dict[EventKind, int] = Field(default_factory=dict)  # starts
+    events_withheld: dict[EventKind, int] = Field(default_factory=dict)  # starts past the rate limit
 
 
 Record = Annotated[

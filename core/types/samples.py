@@ -1,5 +1,6 @@
 """What the sensors hand over at one tick. Times are on the agent's clock."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,19 @@ Floats = NDArray[np.float32]
 class ImageSample:
     pixels: Pixels  # (height, width, 3), RGB, upright
     start_s: float  # when the frame was captured
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A camera's frame, whose pixels are made only if someone asks. Any thread may, and more than once.
+
+    Both calls give None for a frame that turns out to be damaged.
+    """
+
+    start_s: float
+    sample: Callable[[], ImageSample | None]
+    # The whole upright picture in grey, (height, width), at whatever size is cheapest. It may be a view.
+    grey: Callable[[], Pixels | None]
 
 
 @dataclass(frozen=True)

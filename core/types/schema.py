@@ -54,3 +54,9 @@ def _describe(problem: Mapping[str, Any]) -> str:
         message += f" (got {problem['input']})"
     key = ".".join(map(str, problem["loc"]))
     return f"{key}: {message}" if key else message
+
+
+def refuse_newer(source: object, version: object, newest: int) -> None:
+    """Check a stored file's version before its content, whose errors would hide the real cause."""
+    if isinstance(version, int) and version > newest:
+        raise InputError(f"{source} has version {version}, which needs a newer maoi than this one")

@@ -1,17 +1,15 @@
-"""What a node believes about its link, and when it tries a failing server again."""
+"""What a node believes about its link."""
 
-import random
 import statistics
 from collections import deque
 
 from maoi.core.types.records import LinkState
 
-__all__ = ["Backoff", "LinkEstimate"]
+__all__ = ["LinkEstimate"]
 
 _MIN_TRANSFER_S = 1e-4  # anything quicker is lost in the round trip's jitter
 _SURPRISE_FACTOR = 2.0
 _SURPRISE_S = 0.02
-_FIRST_PAUSE_S = 0.5
 
 
 class LinkEstimate:
@@ -53,18 +51,3 @@ class LinkEstimate:
         """After a failure the next measurement stands alone. `state` keeps the last belief until then."""
         self._round_trips_s.clear()
         self._throughputs_bps.clear()
-
-
-class Backoff:
-    """Pauses that double up to a limit, each shortened at random so that a fleet does not return as one."""
-
-    def __init__(self, longest_s: float) -> None:
-        self._longest_s = longest_s
-        self._pause_s = 0.0
-
-    def next_pause_s(self) -> float:
-        self._pause_s = min(self._longest_s, max(_FIRST_PAUSE_S, 2 * self._pause_s))
-        return self._pause_s * random.uniform(0.7, 1.0)
-
-    def reset(self) -> None:
-        self._pause_s = 0.0

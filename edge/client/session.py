@@ -10,6 +10,7 @@ import threading
 from collections.abc import Mapping
 from typing import Literal, TypeVar
 
+from maoi.core.backoff import Backoff
 from maoi.core.clock import Clock
 from maoi.core.settings.edge import EdgeSettings
 from maoi.core.types.names import NetworkName
@@ -18,7 +19,7 @@ from maoi.core.types.records import Health
 from maoi.core.types.results import NetworkIdentity
 from maoi.core.types.schema import ModelT
 from maoi.edge.client.connection import Connection, EdgeUnavailable, Exchange
-from maoi.edge.client.link import Backoff, LinkEstimate
+from maoi.edge.client.link import LinkEstimate
 from maoi.edge.wire import messages
 from maoi.edge.wire.messages import Receipt, ReportReply, ServerInfo, Versioned, choices_of
 from maoi.edge.wire.protocol import Packed, Refusal, parse_json

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from maoi.core.errors import InputError
-from maoi.core.types.schema import Data, validated
+from maoi.core.types.schema import Data, refuse_newer, validated
 
 __all__ = ["PAPER", "QUANTILES", "SHIPPED_WEIGHTS", "Design", "design_metadata", "read_design"]
 
@@ -78,6 +78,5 @@ def read_design(path: Path) -> Design:
     except (KeyError, ValueError):
         raise InputError(wrong) from None
     version = stored.get("version") if isinstance(stored, dict) else None
-    if isinstance(version, int) and version > 1:
-        raise InputError(f"{path} has version {version}, which needs a newer maoi than this one")
+    refuse_newer(path, version, 1)
     return validated(Design, stored, str(path))

@@ -14,7 +14,7 @@ from maoi.core.tables import Table, read_lines, read_table
 from maoi.core.text import read_toml
 from maoi.core.types.calibration import Calibration, load_calibration
 from maoi.core.types.names import MODALITIES, NETWORK_OF
-from maoi.core.types.schema import validated
+from maoi.core.types.schema import refuse_newer, validated
 from maoi.solver.paper.spec import FORMAT_VERSION, MAX_DEVICES, DeviceSpec, FleetSpec
 from maoi.solver.paper.system import Fleet, build_fleet
 
@@ -83,8 +83,7 @@ def _is_toml(path: Path) -> bool:
 
 def _read_toml(path: Path) -> tuple[dict[str, Any], Iterator[Entry]]:
     top = read_toml(path)
-    if isinstance(version := top.get("version"), int) and version > FORMAT_VERSION:
-        raise InputError(f"{path} has version {version}, which needs a newer maoi than this one")
+    refuse_newer(path, top.get("version"), FORMAT_VERSION)
     tables = top.pop("device", [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{path}: write each device as [[device]], with double brackets")

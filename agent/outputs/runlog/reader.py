@@ -19,7 +19,7 @@ from maoi.core.types.records import (
     SummaryRecord,
     UpdateRecord,
 )
-from maoi.core.types.schema import validated
+from maoi.core.types.schema import refuse_newer, validated
 
 MAX_LINE_CHARACTERS = 4_000_000
 _RECORD: TypeAdapter[Record] = TypeAdapter(Record)
@@ -109,8 +109,7 @@ def _start_of(path: Path) -> StartRecord:
     if not isinstance(first, dict) or first.get("type") != "start":
         raise InputError(f"{path} is not a run log from `maoi run --out`: line 1 is not a whole start record")
     version = first.get("version")
-    if isinstance(version, int) and version > RUN_LOG_VERSION:
-        raise InputError(f"{path} has version {version}, which needs a newer maoi than this one")
+    refuse_newer(path, version, RUN_LOG_VERSION)
     return validated(StartRecord, first, f"{path}, line 1")
 
 

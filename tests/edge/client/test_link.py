@@ -1,7 +1,8 @@
 import pytest
 
+from maoi.core.backoff import Backoff
 from maoi.core.types.calibration import Law
-from maoi.edge.client.link import Backoff, LinkEstimate
+from maoi.edge.client.link import LinkEstimate
 from maoi.edge.client.offload_costs import CostModel, Kind
 from maoi.edge.wire.messages import Capability
 

@@ -1,0 +1,72 @@
+"""What the loop asks of a watcher. Times are on the agent's clock."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Literal
+
+from maoi.core.types.events import EventKind
+from maoi.core.types.names import Modality, NetworkName
+from maoi.core.types.results import Box
+from maoi.core.types.samples import Sample
+
+
+class Urgency(IntEnum):
+    """When energy is short, the lower number is paid for first."""
+
+    COMMAND = 0
+    NEW = 1
+    KNOWN = 2
+
+
+@dataclass(frozen=True)
+class Look:
+    """One network run that a watcher asks for, here or at the edge."""
+
+    network: NetworkName
+    sample: Sample
+    urgency: Urgency
+    is_whole: bool = False  # the sample is what a tick would take, so the answer can serve the next tick
+    note: Any = None  # the watcher's own, handed back with the answer
+
+
+@dataclass(frozen=True)
+class Change:
+    """An event, before it has its id."""
+
+    kind: EventKind
+    phase: Literal["start", "end"]
+    key: Hashable  # the same for a start and its end
+    label: str
+    at_s: float
+    score: float | None = None
+    box: Box | None = None
+    zone: str | None = None
+
+
+class Watcher:
+    """Runs on the loop's thread, reads no clock and runs no network: it is told the time and the answers."""
+
+    modality: Modality
+    kinds: tuple[EventKind, ...] = ()  # of the events that it gives
+    period_s: float  # until it wants the next `watch`. It may be called later than that
+    changed_s = float("-inf")  # when its sensor's content last changed enough to outdate an answer
+
+    def watch(self, fresh: Any, now_s: float) -> Sequence[Change]:
+        """Take what the sensor has delivered since the last call: see `Watchable.fresh`."""
+        raise NotImplementedError
+
+    def wish(self, now_s: float, affordable: Urgency) -> Look | None:
+        """The look that it wants now, if one is at least as urgent as `affordable`. It is then run."""
+        return None
+
+    def answer(self, look: Look, output: Any | None, now_s: float) -> Sequence[Change]:
+        """Take a look's output, or a tick's as a whole look. None when the network failed."""
+        return ()
+
+    def forget(self) -> None:
+        """The sensor was lost. The loop ends the open events; the next `watch` starts afresh."""
+
+    def scene(self) -> dict[str, Any]:
+        """Its fields of `Scene`."""
+        return {}

@@ -1,0 +1,28 @@
+"""Watching the sensors between ticks, and the events that come of it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from maoi.core.types.schema import Typed
+
+
+class WatchSettings(Typed):
+    enabled: bool = Field(
+        True, description="`false` gives the paper's periodic agent: no events and no reuse"
+    )
+    events: bool = Field(True, description="Run networks between ticks, and tell events")
+    reuse: bool = Field(True, description="An input that has not changed keeps its answer")
+    tick_share: float = Field(
+        0.25, gt=0, le=1, description="The share of the budget, after sensors and watchers, that ticks keep"
+    )
+    wake_camera: tuple[Literal["radar", "sound"], ...] = Field(
+        (), description="The camera rests until one of these notices something. Any of `radar`, `sound`"
+    )
+    camera_awake_s: float = Field(
+        10.0, gt=0, description="How long a woken camera watches after the last change"
+    )
+    presence_hold_s: float = Field(3.0, gt=0, description="Presence ends after this long without a target")
+    max_events_per_min: int = Field(
+        120, ge=1, description="Starts of one kind of event. Past it they are counted and not told"
+    )
