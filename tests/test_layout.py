@@ -1,9 +1,10 @@
 """The tree keeps to docs/architecture.md, and the wheel gets all of it."""
 
 import ast
+import shutil
 import subprocess
 import sys
-import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,6 @@ MAY_IMPORT = {
     "comparison": {"core", "models", "solver", "web", "profiling", "edge", "sample_data", "agent"},
     "cli": {"core", "models", "solver", "web", "profiling", "edge", "sample_data", "agent", "comparison"},
 }
-SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 
 
 def imported_folders(path):
@@ -46,29 +46,19 @@ def test_imports_point_one_way(folder):
     assert paths and not wrong
 
 
-def test_every_package_is_listed_for_the_wheel():
-    found = {
-        ".".join(["maoi", *path.parent.relative_to(ROOT).parts])
-        for folder in MAY_IMPORT
-        for path in (ROOT / folder).rglob("*.py")
+def test_the_wheel_gets_every_module_and_data_file_and_nothing_else(tmp_path):
+    source = tmp_path / "any-name"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "runs", "*.egg-info"))
+    build = "import setuptools.build_meta as backend; backend.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=source, capture_output=True, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    found = [*ROOT.glob("*.py"), *(path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*"))]
+    assert packed == {
+        f"maoi/{path.relative_to(ROOT).as_posix()}"
+        for path in found
+        if path.is_file() and path.suffix != ".pyc" and path.parent != ROOT / "profiling/example"
     }
-    assert set(SETUPTOOLS["packages"]) == found | {"maoi"}
-
-
-def test_every_data_file_is_listed_for_the_wheel():
-    listed = {
-        path
-        for package, patterns in SETUPTOOLS["package-data"].items()
-        for pattern in patterns
-        for path in ROOT.joinpath(*package.split(".")[1:]).glob(pattern)
-    }
-    found = {
-        path
-        for folder in MAY_IMPORT
-        for path in (ROOT / folder).rglob("*")
-        if path.is_file() and path.suffix not in {".py", ".pyc"} and "example" not in path.parts
-    }
-    assert found - listed == set()
 
 
 def test_the_public_names_exist():
