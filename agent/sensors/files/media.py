@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from maoi.agent.sensors.files.cuts import require_whole
 from maoi.core.errors import InputError
+from maoi.core.media import open_media
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,7 @@ def opened(path: Path) -> Iterator[Any]:
     try:
         # Without "file:", a name like "12:30.mp4" is taken for a protocol.
         options = {"protocol_whitelist": "file", "pattern_type": "none"}
-        container = av.open(f"file:{path}", container_options=options, metadata_errors="replace")
+        container = open_media(f"file:{path}", container_options=options)
     except (av.FFmpegError, UnicodeError):
         require_whole(path)
         raise _without_index(path) or unknown from None

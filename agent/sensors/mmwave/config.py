@@ -9,8 +9,8 @@ from maoi.core.tables import read_lines
 
 MAX_COMMANDS = 2000  # a board stores 512 chirps, a command each
 _LIGHT_M_PER_S = 299_792_458.0
-# Its position after "frameCfg", the same in every SDK.
-_FRAME_PERIOD_MS = 4
+_FRAME_PERIOD_MS = 4  # its position after "frameCfg"
+_AWR294X_FRAME_ARGUMENTS = 8  # one more than other boards: the samples of a chirp come before the period
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def read_config(path: Path) -> RadarConfig:
     frame = _arguments(path, commands, "frameCfg")
     if frame is None and not any(command.startswith("advFrameCfg") for _, command in commands):
         raise InputError(f"{path} is not a TI mmWave .cfg: it has no frameCfg line")
-    period_ms = frame[_FRAME_PERIOD_MS] if frame else 0.0
+    period_ms = frame[_FRAME_PERIOD_MS + (len(frame) == _AWR294X_FRAME_ARGUMENTS)] if frame else 0.0
     rate_hz = 1000 / period_ms if period_ms > 0 else None
     step = _doppler_step_m_per_s(_arguments(path, commands, "profileCfg"), frame)
     return RadarConfig(path, tuple(commands), rate_hz, step)
