@@ -10,20 +10,17 @@ from dataclasses import dataclass
 
 import httpx
 
-from maoi.core.errors import InputError, MaoiError
+from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.http.access import read_token
 from maoi.core.settings.edge import EdgeSettings
+from maoi.edge.client.interface import EdgeUnavailable
 
 __all__ = ["Connection", "EdgeUnavailable", "Exchange"]
 
 _MAX_REPLY_BYTES = 2_000_000
 _KEEP_ALIVE_S = 60.0  # under the server's, so that it is never the one to close
 _MAX_REASON_CHARS = 200
-
-
-class EdgeUnavailable(MaoiError):
-    """The server gave no usable answer in time. The update is still the caller's to compute."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """What one offloaded update costs this node, learned from the updates that it encodes."""
 
+import itertools
+import math
 import statistics
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from maoi.core.types.names import Modality, NetworkName
+from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
 from maoi.edge.wire.messages import Capability
 
 __all__ = ["CostModel", "Encoding", "Kind"]
@@ -20,6 +22,28 @@ class Kind(NamedTuple):
 
     modalities: frozenset[Modality]
     detect: bool
+
+    @property
+    def networks(self) -> list[NetworkName]:
+        names = [NETWORK_OF[modality] for modality in self.modalities]
+        return [*names, "detector"] if self.detect else names
+
+    @property
+    def parts(self) -> list["Kind"]:
+        """One for each modality. Their encodings add up, so a mix that was never sent has a known cost."""
+        return [Kind(frozenset([one]), self.detect and one == "image") for one in sorted(self.modalities)]
+
+
+def kinds_of_ticks(shares: Mapping[Modality, float], detector_share: float) -> Iterator[tuple[Kind, float]]:
+    """Each kind of update that is sent, with its share of all ticks. Modalities change independently."""
+    detecting = min(1.0, detector_share / shares["image"]) if shares.get("image") else 0.0
+    for are_sent in itertools.product((True, False), repeat=len(shares)):
+        sent = frozenset(itertools.compress(shares, are_sent))
+        weight = math.prod(share if one in sent else 1 - share for one, share in shares.items())
+        with_detector = weight * detecting if "image" in sent else 0.0
+        for detect, share in ((False, weight - with_detector), (True, with_detector)):
+            if sent and share > 0:
+                yield Kind(sent, detect), share
 
 
 class Encoding(NamedTuple):
@@ -51,9 +75,10 @@ class CostModel:
             self._paces[kind].append(pace)
             self._served_at_s[kind] = now_s
 
-    def encoding(self, kind: Kind) -> Encoding:
-        """With the CPU time of the exchange itself."""
-        size_bytes, time_s, cpu_s = map(_typical, zip(*self._encodings[kind], strict=True))
+    def encoding(self, kind: Kind, *others: Kind) -> Encoding:
+        """Of these in one request, with the CPU time of the exchange itself."""
+        each = [map(_typical, zip(*self._encodings[one], strict=True)) for one in (kind, *others)]
+        size_bytes, time_s, cpu_s = map(sum, zip(*each, strict=True))
         return Encoding(size_bytes, time_s, cpu_s + _typical(self._exchange_cpu_s or [0.0]))
 
     def service_s(

@@ -2,44 +2,34 @@
 
 import asyncio
 import contextlib
+import itertools
 import threading
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Coroutine, Mapping
+from typing import Any
 
 from pydantic import ValidationError
 
 from maoi.core.clock import Clock
 from maoi.core.settings import Settings
-from maoi.core.types.names import NETWORK_OF, NetworkName
+from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
 from maoi.core.types.plan import EdgeCosts, NodeReport, Plan
 from maoi.core.types.records import Health, LinkState
 from maoi.core.types.results import NetworkIdentity, Result
-from maoi.core.types.samples import Update
-from maoi.edge.client.connection import EdgeUnavailable, Exchange
-from maoi.edge.client.offload_costs import CostModel, Encoding, Kind
+from maoi.core.types.samples import ImageSample, Sample, Update
+from maoi.edge.client.connection import Exchange
+from maoi.edge.client.interface import MODALITY_OF, EdgeReply, EdgeUnavailable
+from maoi.edge.client.offload_costs import CostModel, Encoding, Kind, kinds_of_ticks
 from maoi.edge.client.session import Session
 from maoi.edge.wire.messages import Capability, Timing
-from maoi.edge.wire.payload import Payload, encode
+from maoi.edge.wire.payload import Payload, encode, encode_for_detector
 from maoi.edge.wire.protocol import Refusal, pack, parse_json, unpack
 
 __all__ = ["EdgeClient", "EdgeReply", "EdgeUnavailable"]
 
 
-@dataclass(frozen=True)
-class EdgeReply:
-    """`encode_s`, `link_s`, `queue_s` and `server_s` follow one another, and add up to the whole wait."""
-
-    result: Result
-    payload_bytes: int
-    encode_s: float
-    link_s: float
-    queue_s: float
-    server_s: float
-
-
 class EdgeClient:
-    """Call it from one thread. Only `infer`, `wait_for_contact` and `close` wait for the network.
+    """Call it from one thread. Only `infer`, `look`, `wait_for_contact` and `close` wait.
 
     Deadlines are in real time. Back-off, probes and the life of a plan follow `clock`.
     """
@@ -51,6 +41,8 @@ class EdgeClient:
         self._session = Session(settings.edge, identities, clock)
         self._costs = CostModel()
         self._sizes: Mapping[NetworkName, float] = {}
+        self._newest: dict[Modality, Sample] = {}  # what a modality that an update lacks is priced by
+        self._request_numbers = itertools.count()
         self._loop = asyncio.new_event_loop()
         self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._run_loop, name="maoi-edge", daemon=True)
@@ -82,6 +74,11 @@ class EdgeClient:
             self._loop.call_soon_threadsafe(self._session.wake)  # a simulated clock outruns its timer
         return self._session.health.state != "down"
 
+    def offers(self, network: NetworkName, look_at: Sample | None = None) -> bool:
+        """Whether the server can run this network for this node: in a tick, or in a look at this sample."""
+        server = self._session.server
+        return server is None or network in server.capability.networks
+
     def report(self, report: NodeReport) -> None:
         """The newest report goes to the server when the next is due."""
         self._loop.call_soon_threadsafe(self._session.submit, report)
@@ -93,28 +90,37 @@ class EdgeClient:
 
     def infer(self, update: Update, detect: bool) -> EdgeReply:
         """Raises EdgeUnavailable by the deadline. A late answer is never read, so none counts twice."""
-        if not self.usable():
-            raise EdgeUnavailable(str(self._session.health.detail))
-        future = asyncio.run_coroutine_threadsafe(self._infer(update, detect), self._loop)
-        try:
-            return future.result()
-        finally:
-            future.cancel()  # on Ctrl-C
+        if not update.samples:
+            return EdgeReply(Result(), 0, 0.0, 0.0, 0.0, 0.0)
+        self._newest.update(update.samples)
+        return self._wait_for(self._infer(update, detect))
+
+    def look(self, network: NetworkName, sample: Sample) -> EdgeReply:
+        """One network on one sample. Fails as `infer` does, and for a network that is not offered."""
+        return self._wait_for(self._look(network, sample))
 
     def costs(
-        self, update: Update, sizes: Mapping[NetworkName, float], detector_share: float, core_w: float
+        self,
+        update: Update,
+        sizes: Mapping[NetworkName, float],
+        detector_share: float,
+        core_w: float,
+        shares: Mapping[Modality, float] | None = None,
     ) -> EdgeCosts | None:
-        """The mean cost of offloading updates like this one. None if that would fail or miss the deadline."""
+        """The mean cost of an offloaded tick. None if offloading would fail or miss the deadline.
+
+        `shares` gives the share of ticks that send each modality. By default those of `update` always go.
+        """
         self._sizes = {**self._sizes, **sizes}
+        self._newest.update(update.samples)
         link, server = self.link(), self._session.server
         if not self.usable() or link is None or server is None:
             return None
-        share = detector_share if update.image is not None and "detector" in server.capability.networks else 0
+        shares = {**dict.fromkeys(update.samples, 1.0), **(shares or {})}
+        shares = {one: min(1.0, max(0.0, share)) for one, share in shares.items() if one in self._newest}
         size_bytes = encode_s = cpu_s = service_s = 0.0
-        for detect, weight in ((False, 1 - share), (True, share)):
-            if weight <= 0:
-                continue
-            encoding, kind_s = self._cost_of(update, detect, server.capability)
+        for kind, weight in kinds_of_ticks(shares, detector_share if self.offers("detector") else 0.0):
+            encoding, kind_s = self._cost_of(kind, server.capability)
             link_s = link.round_trip_s + 8 * encoding.size_bytes / link.throughput_bps
             if encoding.time_s + link_s + kind_s > self._settings.edge.deadline_s:
                 return None
@@ -133,58 +139,98 @@ class EdgeClient:
             queue_s=self._session.recent_queue_s,
         )
 
-    def _cost_of(self, update: Update, detect: bool, capability: Capability) -> tuple[Encoding, float]:
-        kind = _kind(update, detect)
-        while self._costs.wants_encoding(kind, self._clock.now_s()):
-            self._encode(update, detect, capability)
+    def _cost_of(self, kind: Kind, capability: Capability) -> tuple[Encoding, float]:
+        for part in kind.parts:
+            while self._costs.wants_encoding(part, self._clock.now_s()):
+                self._encode(part, capability)
         service_s = self._costs.service_s(kind, capability, self._sizes_of(kind), self._clock.now_s())
-        return self._costs.encoding(kind), service_s
+        return self._costs.encoding(*kind.parts), service_s
 
     def _sizes_of(self, kind: Kind) -> dict[NetworkName, float]:
-        return {name: self._sizes.get(name, 0.0) for name in _networks(kind)}
+        return {name: self._sizes.get(name, 0.0) for name in kind.networks}
 
-    def _encode(self, update: Update, detect: bool, capability: Capability) -> Payload:
-        start_s, start_cpu_s = time.monotonic(), time.thread_time()
-        payload = encode(update, self._settings, detect, capability.pictures)
-        cost = Encoding(payload.size_bytes, time.monotonic() - start_s, time.thread_time() - start_cpu_s)
-        self._costs.add_encoding(_kind(update, detect), cost, self._clock.now_s())
-        return payload
+    def _encode(self, kind: Kind, capability: Capability) -> Payload:
+        """Of the newest samples. Each modality's cost is noted by itself."""
+        whole = Payload()
+        for part in kind.parts:
+            start_s, start_cpu_s = time.monotonic(), time.thread_time()
+            update = _update_of({modality: self._newest[modality] for modality in part.modalities})
+            payload = encode(update, self._settings, part.detect, capability.pictures)
+            cost = Encoding(payload.size_bytes, time.monotonic() - start_s, time.thread_time() - start_cpu_s)
+            self._costs.add_encoding(part, cost, self._clock.now_s())
+            whole.tensors.update(payload.tensors)
+            whole.parameters.update(payload.parameters)
+        return whole
+
+    def _wait_for(self, exchange: Coroutine[Any, Any, EdgeReply]) -> EdgeReply:
+        if not self.usable():
+            exchange.close()
+            raise EdgeUnavailable(str(self._session.health.detail))
+        future = asyncio.run_coroutine_threadsafe(exchange, self._loop)
+        try:
+            return future.result()
+        finally:
+            future.cancel()  # on Ctrl-C
 
     async def _infer(self, update: Update, detect: bool) -> EdgeReply:
-        session, start_s = self._session, time.monotonic()
-        end_s = start_s + self._settings.edge.deadline_s
+        start_s = time.monotonic()
+        capability = await self._capability()
+        kind = Kind(
+            frozenset(update.samples), detect and update.image is not None and self.offers("detector")
+        )
+        encoding_s = time.monotonic()
+        payload = self._encode(kind, capability)
+        encode_s, start_cpu_s = time.monotonic() - encoding_s, time.thread_time()
+        reply = await self._send(payload, kind.networks, start_s, encode_s)
+        calibrated_s = capability.service_s(self._sizes_of(kind)) if self._sizes else 0.0
+        pace = reply.server_s / calibrated_s if calibrated_s > 0 else None
+        self._costs.add_exchange(kind, time.thread_time() - start_cpu_s, pace, self._clock.now_s())
+        return reply
+
+    async def _look(self, network: NetworkName, sample: Sample) -> EdgeReply:
+        """Its sample is unlike a tick's, so only the link's estimate learns from it."""
+        start_s = time.monotonic()
+        pictures = (await self._capability()).pictures
+        if not self.offers(network, sample):
+            raise EdgeUnavailable(f"the server does not run this node's {network}")
+        encoding_s = time.monotonic()
+        if network == "detector":
+            assert isinstance(sample, ImageSample)
+            payload = encode_for_detector(sample.pixels, self._settings.edge, pictures)
+        else:
+            payload = encode(_update_of({MODALITY_OF[network]: sample}), self._settings, sizes=pictures)
+        return await self._send(payload, [network], start_s, time.monotonic() - encoding_s)
+
+    async def _capability(self) -> Capability:
+        session = self._session
         if session.health.state == "waiting":
             await session.greeted(self._settings.edge.deadline_s)
         if session.health.state != "ok" or session.server is None:
             raise EdgeUnavailable(str(session.health.detail))
-        capability = session.server.capability
-        kind = _kind(update, detect and "detector" in capability.networks)
-        encoding_s = time.monotonic()
-        payload = self._encode(update, kind.detect, capability)
-        encoded_s, start_cpu_s = time.monotonic(), time.thread_time()
-        # The server sheds the update once its answer could no longer get here in time.
-        patience_s = (
-            end_s - encoded_s - min(session.link.duration_s(payload.size_bytes) or 0, (end_s - encoded_s) / 2)
-        )
+        return session.server.capability
+
+    async def _send(
+        self, payload: Payload, networks: Collection[NetworkName], start_s: float, encode_s: float
+    ) -> EdgeReply:
+        session, end_s = self._session, start_s + self._settings.edge.deadline_s
+        left_s = end_s - time.monotonic()
+        # The server sheds the request once its answer could no longer get here in time.
+        patience_s = left_s - min(session.link.duration_s(payload.size_bytes) or 0, left_s / 2)
         fields = {
-            "id": f"{session.agent_id}-{update.seq}",
+            "id": f"{session.agent_id}-{next(self._request_numbers)}",
             "parameters": {**payload.parameters, "timeout": max(1, round(patience_s * 1e6))},
             "outputs": [{"name": "result", "parameters": {"binary_data": True}}],
         }
         request = pack(fields, "inputs", payload.tensors)
         try:
             exchange = await session.offload(request, end_s - time.monotonic())
-            result, timing = _read_reply(exchange, str(fields["id"]), kind)
+            result, timing = _read_reply(exchange, str(fields["id"]), networks)
             session.offloaded(len(request.body), exchange.duration_s, timing)
         except EdgeUnavailable as error:
             session.fail(str(error))
             raise
         held_s = min(timing.held_s, exchange.duration_s)
         queue_s = min(timing.queue_s, held_s)
-        calibrated_s = capability.service_s(self._sizes_of(kind)) if self._sizes else 0.0
-        pace = (held_s - queue_s) / calibrated_s if calibrated_s > 0 else None
-        self._costs.add_exchange(kind, time.thread_time() - start_cpu_s, pace, self._clock.now_s())
-        encode_s = encoded_s - encoding_s
         link_s = time.monotonic() - start_s - encode_s - held_s
         return EdgeReply(result, payload.size_bytes, encode_s, link_s, queue_s, held_s - queue_s)
 
@@ -202,16 +248,13 @@ class EdgeClient:
         await self._loop.shutdown_asyncgens()
 
 
-def _kind(update: Update, detect: bool) -> Kind:
-    return Kind(frozenset(update.samples), detect and update.image is not None)
+def _update_of(samples: Mapping[Modality, Any]) -> Update:
+    return Update(0, 0.0, samples.get("image"), samples.get("audio"), samples.get("signal"))
 
 
-def _networks(kind: Kind) -> list[NetworkName]:
-    names = [NETWORK_OF[modality] for modality in kind.modalities]
-    return [*names, "detector"] if kind.detect else names
-
-
-def _read_reply(exchange: Exchange, request_id: str, kind: Kind) -> tuple[Result, Timing]:
+def _read_reply(
+    exchange: Exchange, request_id: str, networks: Collection[NetworkName]
+) -> tuple[Result, Timing]:
     """Every network must have answered: a missing answer must not pass for an empty scene."""
     try:
         envelope, tensors = unpack(exchange.body, exchange.headers, "outputs")
@@ -224,8 +267,8 @@ def _read_reply(exchange: Exchange, request_id: str, kind: Kind) -> tuple[Result
     answered = {NETWORK_OF[modality] for modality, output in result.outputs if output is not None}  # type: ignore[index]
     if result.detection is not None:
         answered.add("detector")
-    if missing := sorted(set(_networks(kind)) - answered):
+    if missing := sorted(set(networks) - answered):
         raise EdgeUnavailable(f"bad reply: it has no answer from {', '.join(missing)}")
-    if len(answered) > len(_networks(kind)):
+    if len(answered) > len(networks):
         raise EdgeUnavailable("bad reply: it answers what was not sent")
     return result, timing

@@ -56,6 +56,13 @@ def encode(
     return payload
 
 
+def encode_for_detector(pixels: Pixels, settings: EdgeSettings, sizes: PictureSizes) -> Payload:
+    """A request that runs the detector and no other network."""
+    assert sizes.detector_px is not None
+    picture = _picture(_shrunk(pixels, sizes.detector_px, sizes.keeps_shape), settings, full_colour=False)
+    return Payload({"detector_image": picture}, {"detect": True})
+
+
 def _pictures(pixels: Pixels, sizes: PictureSizes, detect: bool, lossless: bool) -> dict[str, Pixels]:
     if not detect or sizes.detector_px is None:
         return {"image": _shrunk(pixels, sizes.classifier_px)}
