@@ -17,6 +17,7 @@ class ImageOutput(Data):
 class AudioOutput(Data):
     text: str | None  # "" when nothing in the vocabulary was said
     untrained: bool = False
+    score: float | None = None  # how sure the network is of `text`, in 0..1; None when it cannot say
 
 
 class Forecast(Data):

@@ -8,6 +8,8 @@ from maoi.core.text import read_text
 
 __all__ = ["labels_file", "labels_for", "own_labels"]
 
+COCO_LABELS = tuple((Path(__file__).parent / "data" / "coco.labels.txt").read_text("utf-8").splitlines())
+
 
 def labels_file(weights: Path) -> Path:
     return weights.with_suffix(".labels.txt")

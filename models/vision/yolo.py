@@ -1,5 +1,6 @@
 """Runs a user's YOLO graph: letterboxing on the way in, boxes on the way out."""
 
+import functools
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import Detection
-from maoi.core.types.samples import ImageSample
+from maoi.core.types.samples import ImageSample, Pixels
 from maoi.core.types.schema import Data
 from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.vision.boxes import best_boxes
@@ -17,12 +18,28 @@ from maoi.models.vision.pixels import resize
 
 EXPORT_VERSION = 1
 
-_MIN_SCORE, _MAX_OVERLAP, _BORDER_GREY = 0.25, 0.45, 114
+_MIN_SCORE, _YOLOX_MIN_SCORE, _MAX_OVERLAP, _BORDER_GREY = 0.25, 0.4, 0.45, 114
+_YOLOX_STRIDES_PX = (8, 16, 32)
 
 # rows: (candidates, centre, size, objectness, classes...), as in YOLOv5.
 # columns: (centre, size, classes..., candidates), as in YOLOv8 and YOLO11.
 # finished: (boxes, corners, score, class), as in YOLOv10 and exports with suppression built in.
-Layout = Literal["rows", "columns", "finished"]
+# cells: as rows, but centre and size are relative to a cell of a grid, as in YOLOX.
+Layout = Literal["rows", "columns", "finished", "cells"]
+
+
+@functools.cache
+def grid_cells(height_px: int, width_px: int) -> np.ndarray:
+    """(cells, 3): the column, row and stride of each of YOLOX's candidates."""
+    return np.array(
+        [
+            (column, row, stride)
+            for stride in _YOLOX_STRIDES_PX
+            for row in range(height_px // stride)
+            for column in range(width_px // stride)
+        ],
+        np.float32,
+    )
 
 
 class Description(Data):
@@ -45,14 +62,7 @@ class Yolo:
     min_score: float
 
     def __call__(self, sample: ImageSample) -> Detection:
-        rows, columns = sample.pixels.shape[:2]
-        scale = min(self.height_px / rows, self.width_px / columns)
-        height, width = max(1, round(rows * scale)), max(1, round(columns * scale))
-        top, left = (self.height_px - height) // 2, (self.width_px - width) // 2
-        planes = np.full((1, 3, self.height_px, self.width_px), _BORDER_GREY, np.uint8)
-        inner = resize(sample.pixels, width, height).transpose(2, 0, 1)
-        planes[0, :, top : top + height, left : left + width] = inner
-        image = (planes * np.float32(1 / 255)).astype(self.description.input_type, copy=False)
+        image, (left, top, width, height) = self.letterbox(sample.pixels)
         answer = self.graph({self.description.input_name: image})[0][0]
         corners, scores, classes = self._candidates(answer.astype(np.float32, copy=False))
         return best_boxes(
@@ -67,10 +77,25 @@ class Yolo:
     def size_of(self, sample: ImageSample) -> float:
         return self.height_px * self.width_px
 
+    def letterbox(self, pixels: Pixels) -> tuple[np.ndarray, tuple[int, int, int, int]]:
+        """The graph's input, and the left, top, width and height of the picture in it."""
+        is_yolox = self.description.layout == "cells"  # it takes BGR in 0..255, at the top left
+        rows, columns = pixels.shape[:2]
+        scale = min(self.height_px / rows, self.width_px / columns)
+        height, width = max(1, round(rows * scale)), max(1, round(columns * scale))
+        top, left = (0, 0) if is_yolox else ((self.height_px - height) // 2, (self.width_px - width) // 2)
+        planes = np.full((1, 3, self.height_px, self.width_px), _BORDER_GREY, np.uint8)
+        inner = resize(pixels, width, height).transpose(2, 0, 1)
+        planes[0, :, top : top + height, left : left + width] = inner[::-1] if is_yolox else inner
+        image = planes if is_yolox else planes * np.float32(1 / 255)
+        return image.astype(self.description.input_type, copy=False), (left, top, width, height)
+
     def _candidates(self, answer: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         layout, classes = self.description.layout, len(self.description.labels)
         if layout == "finished":
             return answer[:, :4], answer[:, 4], answer[:, 5]
+        if layout == "cells":
+            return self._in_cells(answer)
         # Masks and key points come after the classes, and are left aside.
         rows = answer.T if layout == "columns" else answer
         scores = rows[:, 4 : 4 + classes] if layout == "columns" else rows[:, 5 : 5 + classes] * rows[:, 4:5]
@@ -79,10 +104,19 @@ class Yolo:
         centres, halves = rows[kept, :2], rows[kept, 2:4] / 2
         return np.hstack((centres - halves, centres + halves)), best[kept], scores[kept].argmax(axis=1)
 
+    def _in_cells(self, answer: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        kept = ~(answer[:, 4] < self.min_score)  # no score exceeds its objectness
+        rows, cells = answer[kept], grid_cells(self.height_px, self.width_px)[kept]
+        centres = (cells[:, :2] + rows[:, :2]) * cells[:, 2:]
+        halves = np.exp(rows[:, 2:4]) * cells[:, 2:] / 2
+        scores = rows[:, 5:] * rows[:, 4:5]
+        return np.hstack((centres - halves, centres + halves)), scores.max(axis=1), scores.argmax(axis=1)
+
 
 def load(folder: Path, open_graph: OpenGraph, settings: ModelSettings) -> Yolo:
     description = Description.model_validate_json((folder / "description.json").read_bytes())
     side_px = math.ceil(settings.detector_px / description.stride_px) * description.stride_px
     graph = open_graph("detector", None if description.size_px else side_px)
     height_px, width_px = description.size_px or (side_px, side_px)
-    return Yolo(graph, description, height_px, width_px, settings.detector_min_score or _MIN_SCORE)
+    usual_score = _YOLOX_MIN_SCORE if description.layout == "cells" else _MIN_SCORE
+    return Yolo(graph, description, height_px, width_px, settings.detector_min_score or usual_score)

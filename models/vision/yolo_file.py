@@ -10,8 +10,8 @@ import numpy as np
 
 from maoi.core.errors import InputError
 from maoi.models.runtime import engines
-from maoi.models.vision.labels import labels_for, own_labels
-from maoi.models.vision.yolo import Description, Layout
+from maoi.models.vision.labels import COCO_LABELS, labels_for, own_labels
+from maoi.models.vision.yolo import Description, Layout, grid_cells
 
 __all__ = ["adopt"]
 
@@ -49,8 +49,10 @@ def _describe(session: Any, path: Path) -> Description:
     if max(height, width) > _MAX_SIDE_PX:
         raise InputError(f"{path} takes {width} x {height} pixels; the limit is {_MAX_SIDE_PX} a side")
     answer = session.run(None, {image.name: np.full((1, 3, height, width), 0.45, _TYPES[image.type])})[0]
+    layout, room = _layout(answer, height, width, path)
     names = _names(metadata)
-    layout, room = _layout(answer, min(height, width), path)
+    if layout == "cells" and not names and room == len(COCO_LABELS):  # YOLOX's exports hold no names
+        names = list(COCO_LABELS)
     # With masks or key points there is room for more than the classes.
     classes = len(own_labels(path) or names) if layout == "finished" else min(len(names), room) or room
     return Description.model_validate(
@@ -74,8 +76,9 @@ def _names(metadata: Mapping[str, str]) -> list[str]:
         return []
 
 
-def _layout(answer: np.ndarray, side_px: int, path: Path) -> tuple[Layout, int]:
+def _layout(answer: np.ndarray, height_px: int, width_px: int, path: Path) -> tuple[Layout, int]:
     """The layout, and how many classes it has room for, from the answer to a blank image."""
+    side_px = min(height_px, width_px)
     if answer.ndim == 3 and len(answer) == 1:
         table = answer[0].astype(np.float32)
         rows, columns = table.shape
@@ -85,12 +88,15 @@ def _layout(answer: np.ndarray, side_px: int, path: Path) -> tuple[Layout, int]:
             # A right edge is never left of the left one, but a width is often less than a centre's x.
             if _is_grid(table[:, :2], side_px) and np.mean(table[:, 2] < table[:, 0]) > 0.1:
                 return "rows", columns - 5
+            in_cells = rows == len(grid_cells(height_px, width_px)) and _are_scores(table[:, 5:])
+            if in_cells and table[:, :4].any():
+                return "cells", columns - 5
             in_pixels = not 0 < table[:, :4].max(initial=0) < 2
             if in_pixels and not (table[:, 5] % 1).any():
                 return "finished", 0
     raise InputError(
         f"{path} answers with {list(answer.shape)}, which is not boxes in pixels as YOLOv5, v8, v10 or 11 "
-        "give them. Export it with `yolo export format=onnx`"
+        "give them, nor YOLOX's cells. Export it with `yolo export format=onnx`"
     )
 
 

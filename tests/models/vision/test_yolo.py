@@ -8,6 +8,7 @@ from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.engines import installed_engines
 from maoi.models.runtime.loading import Networks
 from maoi.models.vision.boxes import MAX_BOXES, best_boxes
+from maoi.models.vision.probes import probe_photos
 from support.models.onnx_files import NAMES, write_graph, write_yolo
 
 
@@ -127,3 +128,25 @@ def test_suppression_agrees_with_torchvision():
 def test_a_broken_answer_is_an_error_and_not_an_empty_scene():
     with pytest.raises(ValueError, match="not numbers"):
         best_boxes(np.zeros((1, 4)), np.array([np.nan]), np.zeros(1), "a", min_score=0.5, max_overlap=None)
+
+
+def test_yolox_finds_the_astronaut_in_pictures_of_any_shape(test_data):
+    settings = ModelSettings(detector=str(test_data / "models/yolox_nano.onnx"), threads=1)
+    networks = Networks.load(settings, ["detector"])
+    astronaut, _, coffee = (photo.pixels for photo in probe_photos()[:3])
+
+    def surest(pixels):
+        return networks.run("detector", ImageSample(pixels, 0.0)).boxes[0]
+
+    alone = surest(astronaut)
+    assert (alone.label, surest(coffee).label) == ("person", "cup")
+    assert surest(astronaut[::3, ::3]).label == "person"
+    side = len(astronaut)
+    for axis, edges in ((1, ("left", "right")), (0, ("top", "bottom"))):
+        padding = [(0, 0)] * 3
+        padding[axis] = (side, 0)
+        moved = surest(np.pad(astronaut, padding, constant_values=200))
+        for edge in edges:
+            assert getattr(moved, edge) == pytest.approx(0.5 + getattr(alone, edge) / 2, abs=0.04)
+    for shape in ((1, 1, 3), (1, 3000, 3), (2000, 2, 3)):
+        assert networks.run("detector", ImageSample(np.zeros(shape, np.uint8), 0.0)).boxes == ()
