@@ -4,7 +4,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cache
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import cv2
 
 from maoi.agent.sensors.files import AudioFile, VideoFile
 from maoi.agent.sensors.sensor import SignalFrame
@@ -13,7 +15,15 @@ from maoi.agent.sensors.windows import AudioWindow, SignalWindow
 from maoi.core.clock import EARLY_WAKE_S, Clock
 from maoi.core.errors import InputError
 from maoi.core.types.records import Health
-from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats, ImageSample, Pixels, SignalSample
+from maoi.core.types.samples import (
+    AUDIO_RATE_HZ,
+    AudioSample,
+    Floats,
+    Frame,
+    ImageSample,
+    Pixels,
+    SignalSample,
+)
 
 __all__ = ["AudioReplay", "SignalReplay", "VideoReplay"]
 
@@ -36,7 +46,7 @@ class SignalSource(Protocol):
     def __iter__(self) -> Iterator[SignalFrame]: ...
 
 
-class _Replay(ABC, Generic[ContentT, SampleT]):
+class Replay(ABC, Generic[ContentT, SampleT]):
     """Times without "now" or "tick" in their name count from the recording's start, through every lap.
 
     Damage ends the replay for good: what came before it is still handed over, and the state is "down".
@@ -45,8 +55,10 @@ class _Replay(ABC, Generic[ContentT, SampleT]):
     is_live = False
     _kept_pieces = 64  # a recording of no more than this loops from memory
 
-    def __init__(self, description: str, window_s: float, loop: bool) -> None:
+    def __init__(self, file: object, description: str, window_s: float, loop: bool) -> None:
         self.description = description
+        self.understood: str | None = getattr(file, "understood", None)
+        self.warnings: tuple[str, ...] = getattr(file, "warnings", ())
         self._window_s, self._loop = window_s, loop
         self._origin_s: float | None = None
         self._lap_start_s = self._position_s = 0.0
@@ -55,6 +67,18 @@ class _Replay(ABC, Generic[ContentT, SampleT]):
         self._next: _Piece[ContentT] | None = None
         self._damage: str | None = None
         self._is_over = False
+
+    @property
+    def next_s(self) -> float:
+        """On the clock: nothing new comes before this time. Infinite once the recording is over."""
+        if self._is_over:
+            return math.inf
+        return self._on_clock(self._next.start_s if self._next else self._position_s)
+
+    @property
+    def unread_s(self) -> float:
+        """On the clock: `read` has nothing to give before this time."""
+        return -math.inf if self._is_unread else self.next_s
 
     def start(self, clock: Clock) -> None:
         self._origin_s = clock.now_s()
@@ -74,6 +98,12 @@ class _Replay(ABC, Generic[ContentT, SampleT]):
             return None
         self._read_s = self._newest_s
         return self._take(now_s)
+
+    def fresh(self, now_s: float) -> Any | None:
+        if self._origin_s is None:
+            return None
+        self._advance(now_s - self._origin_s)
+        return self._fresh(now_s)
 
     def health(self, now_s: float) -> Health:
         if self._origin_s is not None and not self._is_ready():
@@ -98,6 +128,9 @@ class _Replay(ABC, Generic[ContentT, SampleT]):
 
     @abstractmethod
     def _take(self, now_s: float) -> SampleT | None: ...
+
+    @abstractmethod
+    def _fresh(self, now_s: float) -> Any | None: ...
 
     @abstractmethod
     def _is_full(self) -> bool: ...
@@ -163,18 +196,20 @@ class _Replay(ABC, Generic[ContentT, SampleT]):
             self._lap_start_s += length_s * max(1, math.floor(behind_s / length_s))
 
 
-class VideoReplay(_Replay[Callable[[], Pixels], ImageSample]):
+class VideoReplay(Replay[Callable[[], Pixels], ImageSample]):
     _kept_pieces = 1
 
     def __init__(self, video: VideoFile, description: str, *, loop: bool) -> None:
-        super().__init__(description, 0.0, loop)
+        super().__init__(video, description, 0.0, loop)
         self._video = video
         self._newest: _Piece[Callable[[], Pixels]] | None = None
+        self._watched_s: float | None = None
+        self._grey: tuple[float, Pixels] | None = None
 
     def prepare(self, tick_s: float) -> None:
         super().prepare(tick_s)
-        if self._is_unread:
-            self._pixels()
+        if self._is_unread and (pixels := self._pixels()) is not None and self._watched_s is not None:
+            self._grey_of(pixels)  # a live camera's decoder gives it for nothing
 
     def _lap(self) -> Iterator[_Piece[Callable[[], Pixels]]]:
         for shot in self._video.shots(lambda: self._position_s - self._lap_start_s):
@@ -187,6 +222,18 @@ class VideoReplay(_Replay[Callable[[], Pixels], ImageSample]):
         if self._newest is None or (pixels := self._pixels()) is None:
             return None
         return ImageSample(pixels, min(now_s, self._on_clock(self._newest.start_s)))
+
+    def _fresh(self, now_s: float) -> Frame | None:
+        if self._newest_s == self._watched_s or (sample := self._take(now_s)) is None:
+            return None
+        self._watched_s, grey = self._newest_s, self._grey_of(sample.pixels)
+        return Frame(sample.start_s, lambda: sample, lambda: grey)
+
+    def _grey_of(self, pixels: Pixels) -> Pixels:
+        if self._grey is None or self._grey[0] != self._newest_s:
+            self._grey = (self._newest_s, cv2.cvtColor(pixels, cv2.COLOR_RGB2GRAY))  # type: ignore[assignment]
+        assert self._grey is not None
+        return self._grey[1]
 
     def _pixels(self) -> Pixels | None:
         try:
@@ -203,9 +250,9 @@ class VideoReplay(_Replay[Callable[[], Pixels], ImageSample]):
         self._newest = None
 
 
-class AudioReplay(_Replay[Floats, AudioSample]):
+class AudioReplay(Replay[Floats, AudioSample]):
     def __init__(self, audio: AudioFile, description: str, window_s: float, *, loop: bool) -> None:
-        super().__init__(description, window_s, loop)
+        super().__init__(audio, description, window_s, loop)
         self._audio, self._window = audio, AudioWindow(window_s)
 
     def _lap(self) -> Iterator[_Piece[Floats]]:
@@ -228,6 +275,9 @@ class AudioReplay(_Replay[Floats, AudioSample]):
         audio = self._audio
         return self._window.take(source_rate_hz=audio.source_rate_hz, bit_depth=audio.bit_depth, partial=True)
 
+    def _fresh(self, now_s: float) -> AudioSample | None:
+        return self._window.fresh()
+
     def _is_full(self) -> bool:
         return self._window.is_full
 
@@ -235,10 +285,16 @@ class AudioReplay(_Replay[Floats, AudioSample]):
         self._window.clear()
 
 
-class SignalReplay(_Replay[SignalFrame, SignalSample]):
+class SignalReplay(Replay[SignalFrame, SignalSample]):
     def __init__(self, signal: SignalSource, description: str, window_s: float, *, loop: bool) -> None:
-        super().__init__(description, window_s, loop)
+        super().__init__(signal, description, window_s, loop)
         self._signal, self._window = signal, SignalWindow(window_s, signal.rate_hz)
+
+    @property
+    def shows_presence(self) -> bool:
+        """False for a plain time series, such as a thermometer's."""
+        first = next(iter(self._signal), None)
+        return first is not None and (not first.is_series or first.present is not None)
 
     def _lap(self) -> Iterator[_Piece[SignalFrame]]:
         frames: Iterable[SignalFrame] = self._signal
@@ -254,6 +310,9 @@ class SignalReplay(_Replay[SignalFrame, SignalSample]):
 
     def _take(self, now_s: float) -> SignalSample | None:
         return self._window.take(bit_depth=self._signal.bit_depth, partial=True)
+
+    def _fresh(self, now_s: float) -> list[tuple[float, SignalFrame]] | None:
+        return self._window.fresh()
 
     def _is_full(self) -> bool:
         return self._window.is_full

@@ -60,3 +60,4 @@ class SignalFrame:
     columns: tuple[str, ...]
     time_s: float | None = None  # from the start of a recording; None from a live source
     is_series: bool = False
+    present: bool | None = None  # from a sensor that itself says whether anyone is there

@@ -15,7 +15,8 @@ __all__ = ["AudioWindow", "SignalWindow", "descriptors"]
 
 MAX_WINDOW_FRAMES = 100_000
 _MAX_MEASURED_RATE_HZ = 20_000  # faster frames came in a burst, and their times say nothing
-_MAX_UNWATCHED_FRAMES = 256
+# What is kept for a watcher while a slow network holds the loop.
+_MAX_UNWATCHED_S, _MAX_UNWATCHED_FRAMES = 8, 256
 _MIN_WINDOW_FRAMES = 2  # D^sig is a difference between frames
 
 
@@ -41,10 +42,11 @@ def _descriptor(frame: SignalFrame, last: Floats | None) -> Floats | None:
 
 
 class AudioWindow:
-    """A ring of the last `window_s` of mono sound at AUDIO_RATE_HZ. Older sound is overwritten."""
+    """The last `window_s` of mono sound at AUDIO_RATE_HZ, in a ring. Older sound is overwritten."""
 
     def __init__(self, window_s: float) -> None:
-        self._ring = np.zeros(round(window_s * AUDIO_RATE_HZ), np.float32)
+        self._length = round(window_s * AUDIO_RATE_HZ)
+        self._ring = np.zeros(max(self._length, _MAX_UNWATCHED_S * AUDIO_RATE_HZ), np.float32)
         self._lock = threading.Lock()
         self._written = self._watched = 0
         self._end_s = 0.0
@@ -52,13 +54,13 @@ class AudioWindow:
 
     @property
     def is_full(self) -> bool:
-        return self._written >= len(self._ring)
+        return self._written >= self._length
 
     def push(self, block: Floats, end_s: float) -> None:
         """Add sound whose last sample was heard at `end_s`."""
         if not len(block):
             return
-        kept = np.clip(block[-len(self._ring) :], -1.0, 1.0)
+        kept = block[-len(self._ring) :]
         with self._lock:
             at = self._written % len(self._ring)
             head = min(len(kept), len(self._ring) - at)
@@ -75,28 +77,26 @@ class AudioWindow:
             if not self._is_new or not (partial or self.is_full):
                 return None
             self._is_new = False
-            if self.is_full:
-                samples = np.roll(self._ring, -(self._written % len(self._ring)))
-            else:
-                samples = self._ring[: self._written].copy()
-            return AudioSample(samples, self._end_s - len(samples) / AUDIO_RATE_HZ, source_rate_hz, bit_depth)
+            return AudioSample(*self._last(min(self._written, self._length)), source_rate_hz, bit_depth)
 
     def fresh(self) -> AudioSample | None:
         """The sound pushed since the last call, as far as the ring still holds it."""
         with self._lock:
-            count = min(self._written - self._watched, len(self._ring))
-            if count <= 0:
-                return None
-            self._watched = self._written
-            end = self._written % len(self._ring)
-            samples = np.concatenate(
-                (self._ring[len(self._ring) + min(0, end - count) :], self._ring[max(0, end - count) : end])
-            )
-            return AudioSample(samples, self._end_s - count / AUDIO_RATE_HZ)
+            count, self._watched = min(self._written - self._watched, len(self._ring)), self._written
+            return AudioSample(*self._last(count)) if count else None
 
     def clear(self) -> None:
         with self._lock:
             self._written, self._watched, self._is_new = 0, 0, False
+
+    def _last(self, count: int) -> tuple[Floats, float]:
+        """A copy of the newest samples, and when they start."""
+        end = self._written % len(self._ring)
+        start = end - count
+        samples = (
+            self._ring[start:end] if start >= 0 else np.concatenate((self._ring[start:], self._ring[:end]))
+        )
+        return samples.clip(-1.0, 1.0), self._end_s - count / AUDIO_RATE_HZ
 
 
 class SignalWindow:

@@ -55,6 +55,7 @@ class StartRecord(Data):
     idle_in_budget: bool
     simulated_clock: bool
     settings: dict[str, Any] = Field(default_factory=dict)
+    understood: dict[Modality, str] = Field(default_factory=dict)  # how each file was read
     watched: tuple[EventKind, ...] = ()  # the kinds of event that this run can give
 
 
@@ -131,6 +132,7 @@ class SummaryRecord(Data):
     places: dict[Place, int]
     fallbacks: int
     missed: dict[str, int] = Field(default_factory=dict)  # records that each consumer did not get
+    energy_j: float | None = None  # all that was charged to the budget
     events_told: dict[EventKind, int] = Field(default_factory=dict)  # starts
     events_withheld: dict[EventKind, int] = Field(default_factory=dict)  # starts past the rate limit
 
