@@ -126,6 +126,9 @@ class _Backlog:
     def take(self, *, partial: bool = False) -> list[tuple[Any, float]]:
         return [self._items.popleft() for _ in range(len(self._items))]
 
+    def fresh(self) -> None:
+        """Nothing watches a recording in the making."""
+
     def clear(self) -> None:
         """What came before an outage still belongs in the clip."""
 

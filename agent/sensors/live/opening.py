@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from maoi.agent.sensors.live.camera.sensor import LiveCamera
 from maoi.agent.sensors.live.source import Source
 from maoi.agent.sensors.live.stores import NewestPicture, NewestSound
 from maoi.agent.sensors.live.supervisor import LiveSensor, Store
@@ -65,7 +66,9 @@ def open_live(
         window = SignalWindow(settings.signal_window_s, rate_hz)
         if rate_hz is not None:
             stall_s = max(stall_s, _MISSED_FRAMES_IN_A_STALL / rate_hz)
-    return LiveSensor(reader, window if store is None else store, stall_s)
+    return (LiveCamera if modality == "image" else LiveSensor)(
+        reader, window if store is None else store, stall_s
+    )
 
 
 def _is_url(source: str, setting: str, schemes: tuple[str, ...]) -> bool:

@@ -3,7 +3,6 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from importlib import import_module, util
 from pathlib import Path
 from types import ModuleType
@@ -11,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from maoi.agent.sensors.live.camera.frames import array_frame
 from maoi.agent.sensors.live.signal.readings import SteadyColumns, frame_of
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.types.names import Modality
-from maoi.core.types.samples import ImageSample
 
 _INT16_SCALE = 32768
 
@@ -55,7 +54,7 @@ class PythonSource:
         if self._modality == "image":
             if array.dtype != np.uint8 or array.ndim != 3 or array.shape[2] != 3 or not array.size:
                 raise ValueError(f"a picture is uint8 (height, width, 3), not {array.dtype} {array.shape}")
-            return partial(ImageSample, array, now_s)
+            return array_frame(array, now_s)
         if array.ndim != 1 or not array.size or not (array.dtype.kind == "f" or array.dtype == np.int16):
             raise ValueError(f"sound is float or int16 (samples,), not {array.dtype} {array.shape}")
         return Sound((array / _INT16_SCALE if array.dtype == np.int16 else array).astype(np.float32))

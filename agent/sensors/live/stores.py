@@ -1,36 +1,42 @@
-"""Where a live picture and live sound wait for the next update."""
+"""Where a live picture and live sound wait for the next tick or watcher."""
 
 import threading
 
 import numpy as np
 
-from maoi.agent.sensors.live.source import Picture, Sound
+from maoi.agent.sensors.live.source import Sound
 from maoi.agent.sensors.windows import AudioWindow
-from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, ImageSample
+from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Frame, ImageSample
 
 MAX_SOUND_GAP_S = 0.5
 
 
 class NewestPicture:
-    """Holds one picture. Each replaces the last, and only one that is taken is converted."""
+    """Holds one frame. Each replaces the last, and a tick and a watcher each get it once."""
 
     def __init__(self) -> None:
         self.is_full = False
-        self._picture: Picture | None = None
+        self._unread: Frame | None = None
+        self._unwatched: Frame | None = None
         self._lock = threading.Lock()
 
-    def push(self, picture: Picture, time_s: float) -> None:
+    def push(self, frame: Frame, time_s: float) -> None:
         with self._lock:
-            self._picture, self.is_full = picture, True
+            self._unread, self._unwatched, self.is_full = frame, frame, True
 
     def take(self, *, partial: bool = False) -> ImageSample | None:
         with self._lock:
-            picture, self._picture = self._picture, None
-        return picture() if picture else None
+            frame, self._unread = self._unread, None
+        return frame.sample() if frame else None
+
+    def fresh(self) -> Frame | None:
+        with self._lock:
+            frame, self._unwatched = self._unwatched, None
+        return frame
 
     def clear(self) -> None:
         with self._lock:
-            self._picture, self.is_full = None, False
+            self._unread, self._unwatched, self.is_full = None, None, False
 
 
 class NewestSound:
@@ -54,6 +60,9 @@ class NewestSound:
 
     def take(self, *, partial: bool = False) -> AudioSample | None:
         return self._window.take(source_rate_hz=self._source_rate_hz, partial=partial)
+
+    def fresh(self) -> AudioSample | None:
+        return self._window.fresh()
 
     def clear(self) -> None:
         self._window.clear()

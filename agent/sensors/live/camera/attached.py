@@ -6,46 +6,46 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 
+from maoi.agent.sensors.live.camera.frames import array_frame, grey_view, lazy_frame
 from maoi.agent.sensors.live.devices import PICAMERA_FIX, access_problem
 from maoi.agent.sensors.live.source import Connection
 from maoi.core.errors import MaoiError
-from maoi.core.types.samples import ImageSample, Pixels
+from maoi.core.types.samples import Frame
 
 _LONGEST_WAIT_S = 0.5  # in the dark a webcam slows to a few frames a second
 _PICAMERA_SIZE = (640, 480)
 
 
 class _Shutter:
-    """A driver lends each frame only until the next is asked for, so the frame that an update gets is the
-    first to arrive after it asks. The others go back untouched."""
+    """A driver lends each frame only until the next is asked for. One is copied shortly before each poll by
+    a watcher, and the first to arrive after a tick asks. The others go back untouched."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._changed = threading.Condition()
         self._is_wanted = False
-        self._sample: ImageSample | None = None
+        self._copied = threading.Event()
+        connection.before_read = self._await_frame
 
-    def offer(self, convert: Callable[[], Pixels]) -> None:
-        captured_s = self._connection.now_s()
-        # The first is converted too: a camera counts as open only once it has given a picture.
-        if self._is_wanted or self._connection.first_s is None:
-            sample = ImageSample(convert(), captured_s)
-            with self._changed:
-                if self._is_wanted:
-                    self._sample, self._is_wanted = sample, False
-                    self._changed.notify()
-        self._connection.deliver(self._take)
+    def offer(self, copy: Callable[[float], Frame]) -> None:
+        connection, is_wanted = self._connection, self._is_wanted
+        # The first is copied too: a camera counts as open only once it has given a picture.
+        if is_wanted or connection.first_s is None or connection.pace.claim_for_watcher():
+            connection.deliver(copy(connection.now_s()))
+            if is_wanted:
+                self._is_wanted = False
+                self._copied.set()
+        else:
+            connection.excuse()
 
-    def _take(self) -> ImageSample | None:
-        with self._changed:
-            self._is_wanted = True
-            self._changed.wait_for(lambda: self._sample is not None, _LONGEST_WAIT_S)
-            sample, self._sample, self._is_wanted = self._sample, None, False
-            return sample
+    def _await_frame(self) -> None:
+        self._copied.clear()
+        self._is_wanted = True
+        self._copied.wait(_LONGEST_WAIT_S)
 
 
 class UsbCamera:
@@ -60,12 +60,17 @@ class UsbCamera:
         cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
         capture = self._open()
 
-        def convert() -> Pixels:
+        def copy(captured_s: float) -> Frame:
             is_read, pixels = capture.retrieve()
             if not is_read:
                 raise MaoiError(self._no_picture(connection))
             code = cv2.COLOR_GRAY2RGB if pixels.ndim == 2 else cv2.COLOR_BGR2RGB
-            return np.asarray(cv2.cvtColor(pixels, code), np.uint8)
+            return lazy_frame(
+                captured_s,
+                lambda: np.asarray(cv2.cvtColor(pixels, code), np.uint8),
+                partial(grey_view, pixels),
+                connection,
+            )
 
         try:
             if not capture.isOpened():
@@ -78,7 +83,7 @@ class UsbCamera:
             while not connection.cancelled.is_set():
                 if not capture.grab():
                     raise MaoiError(self._no_picture(connection))
-                shutter.offer(convert)
+                shutter.offer(copy)
         finally:
             capture.release()
 
@@ -125,6 +130,10 @@ class PiCamera:
             while not connection.cancelled.is_set():
                 request = camera.capture_request()
                 try:
-                    shutter.offer(partial(request.make_array, "main"))
+                    shutter.offer(partial(_copy_request, request))
                 finally:
                     request.release()
+
+
+def _copy_request(request: Any, captured_s: float) -> Frame:
+    return array_frame(request.make_array("main"), captured_s)

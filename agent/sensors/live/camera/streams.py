@@ -9,14 +9,14 @@ from typing import Any
 from urllib.parse import quote, urlsplit
 
 import av
-import numpy as np
 
+from maoi.agent.sensors.live.camera.frames import Once, grey_of, lazy_frame, rgb_of
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.agent.sensors.live.timeline import Timeline
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.redact import redact
 from maoi.core.settings.sensors import SensorSettings
-from maoi.core.types.samples import AUDIO_RATE_HZ, ImageSample
+from maoi.core.types.samples import AUDIO_RATE_HZ
 
 MAX_PIXELS = 8192 * 4320
 _OPTIONS = {
@@ -151,15 +151,12 @@ class NetworkCamera(_Stream):
 
 
 def _deliver_jpeg(data: bytes, captured_s: float, connection: Connection) -> None:
-    picture = partial(_decode_jpeg, data, captured_s)
-    if connection.first_s is None:  # a camera counts as open only once it has given a picture
-        try:
-            picture()
-        except MaoiError as error:
-            connection.faults += 1
-            connection.hint = str(error)
-            return
-    connection.deliver(picture)
+    decoded = Once(partial(_decode_jpeg, data), connection)
+    # A camera counts as open only once it has given a picture.
+    if connection.first_s is not None or decoded() is not None:
+        rgb = lambda: (frame := decoded()) and rgb_of(frame)  # noqa: E731
+        grey = lambda: (frame := decoded()) and grey_of(frame)  # noqa: E731
+        connection.deliver(lazy_frame(captured_s, rgb, grey, connection))
 
 
 def _deliver_decoded(packet: Any, captured_s: float, connection: Connection) -> None:
@@ -172,24 +169,18 @@ def _deliver_decoded(packet: Any, captured_s: float, connection: Connection) -> 
         # A decoder that reorders frames gives out an earlier one than it was just fed.
         is_timed = frame.pts is not None and packet.pts is not None
         held_s = float((packet.pts - frame.pts) * packet.time_base) if is_timed else 0.0
-        connection.deliver(partial(_convert, frame, captured_s - min(max(held_s, 0.0), _MAX_LAG_S)))
+        start_s = captured_s - min(max(held_s, 0.0), _MAX_LAG_S)
+        connection.deliver(lazy_frame(start_s, partial(rgb_of, frame), partial(grey_of, frame), connection))
 
 
-def _decode_jpeg(data: bytes, captured_s: float) -> ImageSample:
+def _decode_jpeg(data: bytes) -> Any:
     decoder: Any = av.CodecContext.create("mjpeg", "r")
     decoder.options = {"max_pixels": str(MAX_PIXELS)}
     decoder.thread_count = 1
     try:
-        return _convert(decoder.decode(av.Packet(data))[0], captured_s)
+        return decoder.decode(av.Packet(data))[0]
     except (av.FFmpegError, IndexError):
         raise MaoiError("it sends damaged JPEG frames") from None
-
-
-def _convert(frame: Any, captured_s: float) -> ImageSample:
-    try:
-        return ImageSample(np.ascontiguousarray(frame.to_ndarray(format="rgb24")), captured_s)
-    except av.FFmpegError as error:
-        raise MaoiError(f"a frame cannot be converted: {error.strerror}") from None
 
 
 class NetworkMicrophone(_Stream):

@@ -25,8 +25,8 @@ def server():
 def test_a_slow_reader_gets_the_newest_frame_and_only_that_is_converted(server, kind, monkeypatch):
     with running("image", server.url(kind)) as camera:
         first = number_in(next_sample(camera).pixels)
-        converted, convert = [], streams._convert
-        monkeypatch.setattr(streams, "_convert", lambda *given: converted.append(1) or convert(*given))
+        converted, convert = [], streams.rgb_of
+        monkeypatch.setattr(streams, "rgb_of", lambda *given: converted.append(1) or convert(*given))
         wait_until(lambda: max(server.captured_s) >= first + 20)
         server.stall()
         time.sleep(0.5)
@@ -38,6 +38,20 @@ def test_a_slow_reader_gets_the_newest_frame_and_only_that_is_converted(server, 
         assert sample.pixels[-1, 0] == pytest.approx([255, 0, 0], abs=8)
         assert converted == [1]
         assert read(camera) is None
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_watcher_and_a_tick_share_a_frame_and_its_one_conversion(server, kind):
+    with running("image", server.url(kind)) as camera:
+        until_state(camera, "ok")
+        server.stall()
+        time.sleep(0.3)
+        frame = camera.fresh(time.monotonic())
+        assert camera.fresh(time.monotonic()) is None
+        assert read(camera) is frame.sample()
+        grey = frame.grey()
+        assert grey.shape == (240, 320)
+        assert number_in(np.dstack([grey] * 3)) == number_in(frame.sample().pixels)
 
 
 @pytest.mark.parametrize("kind", KINDS)

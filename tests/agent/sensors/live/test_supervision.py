@@ -36,8 +36,8 @@ def supervised(run, stall_s=30.0):
     return closing(sensor)
 
 
-def test_attempts_back_off_to_ten_seconds():
-    assert list(itertools.islice(supervisor.pauses_s(), 8)) == [0.25, 0.5, 1, 2, 4, 8, 10, 10]
+def test_attempts_back_off(monkeypatch):
+    monkeypatch.setattr("random.uniform", lambda least, most: most)
     attempts_s = []
 
     def absent(connection):
