@@ -59,7 +59,7 @@ def pictures(data: Path, place: Place, photos: int, tests: int) -> list[dict[str
 
 
 def _truth(data: Path, place: Place) -> dict[int, str]:
-    """Taken: 70% of a published box lies in the region. Free: no box touches it. Other frames are left out."""
+    """Taken: 70% of a published box lies in the region. Free: no box touches it. The rest is left out."""
     boxes = data / "video" / f"{place.video}.csv"
     if not boxes.exists():
         spans = {"taken": TABLE_TAKEN_S, "free": TABLE_FREE_S}

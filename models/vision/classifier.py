@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import ImageOutput
@@ -14,6 +15,17 @@ from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.vision.pixels import graph_input
 
 EXPORT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class LogitsWanted(ImageSample):
+    """A picture whose answer is an `ImageLogits`, here or at the edge."""
+
+
+class ImageLogits(ImageOutput):
+    """The logits are a linear map of the network's features, so they describe the picture as those do."""
+
+    logits: tuple[float, ...] = Field(exclude=True, repr=False)
 
 
 def top_class(logits: np.ndarray, labels: Sequence[str]) -> ImageOutput:
@@ -28,7 +40,13 @@ class Classifier:
     side_px: int
 
     def __call__(self, sample: ImageSample) -> ImageOutput:
-        return top_class(self.logits(sample), self.labels)
+        logits = self.logits(sample)
+        output = top_class(logits, self.labels)
+        return (
+            ImageLogits(**dict(output), logits=logits.tolist())
+            if isinstance(sample, LogitsWanted)
+            else output
+        )
 
     def logits(self, sample: ImageSample) -> np.ndarray:
         return self.graph(graph_input(sample.pixels, self.side_px))[0][0]
