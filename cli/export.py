@@ -1,4 +1,4 @@
-"""`maoi export`: the networks in one file, for a machine without PyTorch."""
+"""`maoi export`: the networks in one file, for a machine without the internet."""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +15,7 @@ def export(
     file: Annotated[Path | None, typer.Argument(help=f"The bundle. Default: {_DEFAULT_FILE}.")] = None,
     target: Annotated[Path | None, typer.Option("--out", help="The same as FILE.")] = None,
     detector: Annotated[
-        str | None, typer.Option(help="detr, ssdlite, a YOLO .onnx file, or none. Default: detr.")
+        str | None, typer.Option(help="yolox-nano, detr, ssdlite, a YOLO .onnx file, or none. Default: auto.")
     ] = None,
     preset: Annotated[
         str | None, typer.Option(help="'paper' takes the three networks at the paper's sizes.")

@@ -25,6 +25,7 @@ from maoi.cli.solve import solve
 from maoi.cli.train_signal import train_signal
 from maoi.cli.train_speech import train_speech
 from maoi.core.errors import InputError, MaoiError
+from maoi.core.installation import explain_missing
 
 _COMMANDS = {
     "Running": (run, serve, report, record, doctor),
@@ -76,6 +77,8 @@ def main() -> None:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except OSError as error:  # a full disk or a lost permission is no fault of the program
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except ModuleNotFoundError as error:
+        _fail(explain_missing(error), 1)
 
 
 def _fail(message: str, exit_code: int) -> NoReturn:

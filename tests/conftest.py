@@ -10,6 +10,8 @@ from hypothesis import settings
 os.environ.setdefault("MAOI_CACHE_DIR", str(Path(__file__).parents[1] / ".cache" / "tests"))
 # On a busy machine, PyTorch's spinning threads make it a hundred times slower.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+# Tests must not try the publisher of the default detector. Those of that choice serve it on loopback.
+os.environ["MAOI_AUTO_DETECTOR"] = "detr"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

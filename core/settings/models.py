@@ -15,15 +15,16 @@ class ModelSettings(Typed):
         description='"resnet18" (ImageNet), or a .safetensors, .pt or .pth file of ResNet-18 weights.',
     )
     detector: str = Field(
-        "detr",
+        "auto",
         min_length=1,
-        description='"detr", "ssdlite", a YOLO .onnx file, a file of SSDLite weights, or "none".',
+        description='"auto" is YOLOX-Nano, or DETR while that cannot be downloaded. Or "yolox-nano", "detr", '
+        '"ssdlite", a YOLO or YOLOX .onnx file or URL, a file of SSDLite weights, or "none".',
     )
     speech: str = Field(
         "commands",
         min_length=1,
-        description='"commands", "whisper-tiny", a weights file, or a deepspeech.pytorch checkpoint\'s '
-        "file or URL.",
+        description='"commands", "commands-v1" (its earlier weights), "whisper-tiny", a weights file, or a '
+        "deepspeech.pytorch checkpoint's file or URL.",
     )
     signal: str = Field(
         "radar", min_length=1, description='"radar", or a weights file from `maoi train signal`.'
@@ -39,7 +40,7 @@ class ModelSettings(Typed):
         320, ge=64, le=1333, description="Side of the square that the detector sees, unless it has its own."
     )
     detector_min_score: float | None = Field(
-        None, gt=0, le=1, description="The score that a box needs. Default: DETR 0.6, SSDLite 0.5, YOLO 0.25."
+        None, gt=0, le=1, description="The score that a box needs. Default: each detector has its own."
     )
     threads: int | None = Field(
         None, ge=1, le=256, description="Threads for each network. Default: the usable cores, at most 4."

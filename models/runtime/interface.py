@@ -42,14 +42,15 @@ class Reference(Protocol):
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to get one network. Making a Recipe needs neither torch nor the internet."""
+    """How to get one network."""
 
     name: NetworkName
     model: str
     weights: str  # digest or pinned revision of the source weights
     trained: bool
-    # The module that runs the export. It has `load(folder, open_graph, settings) -> Network`, and the
-    # constant EXPORT_VERSION (1 if it has none), against which bundles are checked.
+    # A stable name for the module that runs the export (`catalog.runner`). That module has
+    # `load(folder, open_graph, settings) -> Network`, and the constant EXPORT_VERSION (1 if it has none),
+    # against which bundles are checked.
     kind: str
     export_version: int  # raised when `export` would write something else
     # Writes `<stem>.onnx`, optionally `<stem>.int8.onnx`, and whatever else `load` reads, into a folder.
@@ -57,3 +58,5 @@ class Recipe:
     reference: Callable[[], Reference]  # raises InputError for a network that came without PyTorch code
     needs_torch: bool = True  # then `export` runs in a child process, which makes this recipe again
     variant: str = ""  # whatever else decides what `export` writes, such as a digest of the int8 ranges
+    # The shipped graph to which `export` binds the weights, in place of a trace. That too is done in a child.
+    weightless_graph: Path | None = None

@@ -1,6 +1,5 @@
 """The networks that the settings ask for, loaded and ready to run."""
 
-import importlib
 import logging
 import threading
 from collections.abc import Iterable, Mapping
@@ -12,7 +11,7 @@ from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice, NetworkIdentity, Output
 from maoi.core.types.samples import Sample
 from maoi.models.runtime import engines
-from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.catalog import recipe_for, runner
 from maoi.models.runtime.interface import Graph, Network, Recipe
 from maoi.models.store.cache import export_folder, exported
 
@@ -147,4 +146,4 @@ def _open(recipe: Recipe, folder: Path, settings: ModelSettings, identity: Netwo
         path = graph_path(folder, stem, identity.choice.precision)
         return engines.open_graph(path, identity.choice, identity.threads, side_px)
 
-    return importlib.import_module(recipe.kind).load(folder, open_graph, settings)
+    return runner(recipe.kind).load(folder, open_graph, settings)

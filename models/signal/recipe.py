@@ -1,6 +1,7 @@
 """The forecaster that the settings ask for."""
 
 import hashlib
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from maoi.core.files import user_path
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from maoi.models.signal.pytorch.reference import PlainTft
 
 __all__ = ["recipe"]
+
+_WEIGHTLESS_GRAPH = SHIPPED_WEIGHTS.with_suffix(".weightless.onnx")
 
 
 def recipe(settings: ModelSettings) -> Recipe:
@@ -30,13 +33,24 @@ def recipe(settings: ModelSettings) -> Recipe:
 
         return PlainTft(design, weights)
 
+    def bind_shipped(folder: Path) -> None:
+        from safetensors.numpy import load_file
+
+        from maoi.models.store.weightless import bind
+
+        bind(_WEIGHTLESS_GRAPH, load_file(SHIPPED_WEIGHTS), folder / f"{forecaster.GRAPH}.onnx")
+        (folder / forecaster.DESIGN_FILE).write_text(design.model_dump_json())
+
+    is_bound = model == "tft-radar"
     return Recipe(
         name="tft",
         model=model,
         weights=digest,
         trained=weights is not None,
-        kind=forecaster.__name__,
+        kind="forecaster",
         export_version=forecaster.EXPORT_VERSION,
-        export=lambda folder: reference().export(folder),
+        export=bind_shipped if is_bound else lambda folder: reference().export(folder),
         reference=reference,
+        needs_torch=not is_bound,
+        weightless_graph=_WEIGHTLESS_GRAPH if is_bound else None,
     )

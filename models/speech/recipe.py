@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import cache_dir, user_path, write_atomically
@@ -16,12 +15,13 @@ from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.interface import Recipe
 from maoi.models.speech import transcriber
 from maoi.models.speech.architecture import PAPER
-from maoi.models.store.downloads import file_digest, url_file
+from maoi.models.store.downloads import file_digest, pinned_address, url_file
 
 __all__ = ["SHIPPED_WEIGHTS", "recipe"]
 
 SHIPPED_WEIGHTS = Path(__file__).parent / "trained" / "commands.safetensors"
 
+_WEIGHTLESS_GRAPH = SHIPPED_WEIGHTS.with_suffix(".weightless.onnx")
 _DIGEST_DIGITS = 16
 _QUICK_TO_HASH_BYTES = 32 * 2**20
 
@@ -36,8 +36,8 @@ def recipe(settings: ModelSettings) -> Recipe:
     if source == "commands" and settings.preset == "paper":
         untrained = _deepspeech2("deepspeech2-paper", "untrained", _untrained)
         return dataclasses.replace(untrained, trained=False, variant=PAPER.model_dump_json())
-    if source == "commands":
-        return _deepspeech2("deepspeech2-commands", _digest(SHIPPED_WEIGHTS), lambda: _read(SHIPPED_WEIGHTS))
+    if source in ("commands", "commands-v1"):
+        return _shipped(SHIPPED_WEIGHTS.with_stem(source))
     if "://" in source:
         return _from_url(source)
     path = user_path(source)
@@ -52,25 +52,30 @@ def _deepspeech2(model: str, weights: str, reference: Callable[[], Any]) -> Reci
         model=model,
         weights=weights[:_DIGEST_DIGITS],
         trained=True,
-        kind=transcriber.__name__,
+        kind="deepspeech2",
         export_version=transcriber.EXPORT_VERSION,
         export=lambda folder: reference().export(folder),
         reference=reference,
     )
 
 
+def _shipped(path: Path) -> Recipe:
+    def export(folder: Path) -> None:
+        from maoi.models.speech.export_files import complete_export
+        from maoi.models.speech.weights import read_weights
+        from maoi.models.store.weightless import bind
+
+        weights = read_weights(path)
+        graph = bind(_WEIGHTLESS_GRAPH, weights.tensors, folder / f"{transcriber.GRAPH}.onnx")
+        complete_export(graph, transcriber.Description(architecture=weights.architecture, trained=True))
+
+    traced = _deepspeech2("deepspeech2-commands", _digest(path), lambda: _read(path))
+    return dataclasses.replace(traced, export=export, needs_torch=False, weightless_graph=_WEIGHTLESS_GRAPH)
+
+
 def _from_url(source: str) -> Recipe:
     """The address stands for the weights, unless it ends in `#sha256=DIGEST`."""
-    url, _, fragment = source.partition("#")
-    try:
-        parts = urlsplit(url)
-    except ValueError:
-        parts = urlsplit("")
-    if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise InputError(f"models.speech: {redact(url)} is not an http:// or https:// address")
-    if fragment and not re.fullmatch(r"sha256=[0-9a-fA-F]{16,64}", fragment):
-        raise InputError("models.speech: after # comes sha256= and 16 to 64 hexadecimal digits")
-    sha256 = fragment.removeprefix("sha256=").lower() or None
+    url, sha256 = pinned_address(source, "models.speech")
     weights = sha256 or hashlib.sha256(url.encode()).hexdigest()
 
     def reference() -> Any:

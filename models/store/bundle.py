@@ -1,33 +1,41 @@
-"""Bundles: the exported networks in one checksummed file, for machines without PyTorch or a network.
+"""Bundles: the exported networks in one checksummed file, for machines without the internet or PyTorch.
 
 A bundle is a ZIP archive of `bundle.json` and a folder for each network. It holds no code.
 """
 
 import contextlib
 import hashlib
-import importlib
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, NoReturn
 
-from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, ValidationError
 
 from maoi.core.errors import InputError
 from maoi.core.files import replacing
 from maoi.core.types.names import NetworkName
-from maoi.core.types.schema import Data
+from maoi.core.types.schema import Data, refuse_newer
+from maoi.models.runtime.catalog import runner, runner_modules
 from maoi.models.runtime.interface import Recipe
 from maoi.models.store.downloads import file_digest
 
 __all__ = ["Manifest", "bundled_recipe", "read_manifest", "write_bundle"]
 
-VERSION = 1
+VERSION = 2
 MAX_FILE_BYTES = 4 * 2**30
 _MAX_MANIFEST_BYTES = 2**20
 _MANIFEST = "bundle.json"
 _AGAIN = "Copy it again, or make a new one with `maoi export`"
+# Version 1 named a kind by the path that its module had then.
+_KINDS_OF_VERSION_1 = {
+    "maoi.models.vision.classifier": "classifier",
+    "maoi.models.vision.detector": "detector",
+    "maoi.models.vision.yolo": "yolo",
+    "maoi.models.speech.transcriber": "deepspeech2",
+    "maoi.models.signal.forecaster": "forecaster",
+}
 
 _FileName = Annotated[str, Field(pattern=r"^[\w-][\w.-]*(/[\w-][\w.-]*)*$")]  # stays inside its folder
 
@@ -41,7 +49,7 @@ class _Entry(Data):
     model: str
     weights: str
     trained: bool
-    kind: str = Field(pattern=r"^maoi\.models(\.[a-z][a-z0-9_]*){2}$")
+    kind: Annotated[str, AfterValidator(lambda kind: _KINDS_OF_VERSION_1.get(kind, kind))]
     export_version: PositiveInt
     files: dict[_FileName, _File] = Field(min_length=1)
 
@@ -85,10 +93,7 @@ def read_manifest(path: Path) -> Manifest:
     with _opened(path) as archive, archive.open(_MANIFEST) as member:
         content = member.read(_MAX_MANIFEST_BYTES)
     try:
-        if (version := _Versioned.model_validate_json(content).version) > VERSION:
-            raise InputError(
-                f"{path} is a bundle of version {version}; this maoi reads {VERSION}. Upgrade maoi"
-            )
+        refuse_newer(path, _Versioned.model_validate_json(content).version, VERSION)
         return Manifest.model_validate_json(content)
     except ValidationError as error:
         where = ".".join(map(str, error.errors()[0]["loc"]))
@@ -104,7 +109,7 @@ def bundled_recipe(path: Path, name: NetworkName) -> Recipe | None:
         raise InputError(f"{path} has no {name} network. Make a new bundle with `maoi export`")
     if _version_of(entry.kind) != entry.export_version:
         raise InputError(
-            f"{path} holds {entry.model} in a form that this maoi cannot run. "
+            f"{path} holds {entry.model} in a kind of export that this maoi cannot run. "
             "Install the same release on both machines, and run `maoi export` again"
         )
 
@@ -126,12 +131,8 @@ def bundled_recipe(path: Path, name: NetworkName) -> Recipe | None:
 
 
 def _version_of(kind: str) -> int | None:
-    try:
-        return getattr(importlib.import_module(kind), "EXPORT_VERSION", 1)
-    except ModuleNotFoundError as error:
-        if not kind.startswith(str(error.name)):
-            raise
-        return None
+    """None for an unknown kind: a bundle never gets to name a module to import."""
+    return getattr(runner(kind), "EXPORT_VERSION", 1) if kind in runner_modules() else None
 
 
 @contextlib.contextmanager

@@ -17,11 +17,13 @@ from pydantic import NonNegativeInt, ValidationError
 
 from maoi.core.errors import MaoiError
 from maoi.core.files import cache_dir, write_atomically
+from maoi.core.installation import USE_BUNDLE, require_pytorch
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.schema import Data
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.interface import Recipe
+from maoi.models.store.downloads import file_digest
 from maoi.models.store.locking import locked
 
 __all__ = ["export_folder", "exported", "exported_files"]
@@ -44,7 +46,8 @@ class _Manifest(Data):
 
 def export_folder(recipe: Recipe) -> Path:
     """Where the export is kept, whether or not it exists yet."""
-    key = repr((recipe.model, recipe.weights, recipe.kind, recipe.export_version, recipe.variant))
+    graph = file_digest(recipe.weightless_graph) if recipe.weightless_graph else ""
+    key = repr((recipe.model, recipe.weights, recipe.kind, recipe.export_version, recipe.variant, graph))
     model = re.sub(r"[^A-Za-z0-9-]", "_", recipe.model)[:40]
     return cache_dir() / "exports" / f"{recipe.name}-{model}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
@@ -117,13 +120,15 @@ def _write_manifest(folder: Path, files: dict[str, _File]) -> None:
 def _build(recipe: Recipe, settings: ModelSettings, folder: Path) -> None:
     from maoi.core.child_process import run_apart
 
+    if recipe.needs_torch:
+        require_pytorch(f"preparing {recipe.model}", USE_BUNDLE)
     for abandoned in folder.parent.glob(f".{folder.name}.*.partial"):
         shutil.rmtree(abandoned, ignore_errors=True)
     partial = folder.with_name(f".{folder.name}.{os.urandom(4).hex()}.partial")
     partial.mkdir()
     log.info("Preparing %s. This is done once", recipe.model)
     try:
-        if recipe.needs_torch:
+        if recipe.needs_torch or recipe.weightless_graph:
             arguments = {"name": recipe.name, "settings": settings.model_dump(), "folder": str(partial)}
             run_apart(f"{__name__}:_export", arguments, f"exporting {recipe.model}")
         else:

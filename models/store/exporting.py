@@ -1,4 +1,4 @@
-"""Writing ONNX graphs. Only a Recipe's `export` calls this: it needs torch and onnx."""
+"""Writing ONNX graphs. Only a Recipe's `export` calls this: it needs onnx, and a trace needs torch."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -19,6 +19,7 @@ def export_onnx(
     *,
     outputs: Sequence[str],
     dynamic_axes: Mapping[str, Mapping[int, str]] | None = None,
+    weightless: bool = False,
 ) -> None:
     """Trace `module` on the example tensors in `inputs`, which are named and in the order of `forward`."""
     import torch
@@ -35,7 +36,14 @@ def export_onnx(
             dynamic_axes={name: dict(axes) for name, axes in (dynamic_axes or {}).items()},
             opset_version=OPSET,
             dynamo=False,
+            export_params=not weightless,
+            do_constant_folding=not weightless,
+            keep_initializers_as_inputs=weightless,
         )
+    if weightless:
+        from maoi.models.store.weightless import mark_weights
+
+        mark_weights(path, inputs)
 
 
 def quantize_dynamic(path: Path, operators: Sequence[str] = ("MatMul", "Gemm", "LSTM")) -> Path:

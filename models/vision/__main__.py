@@ -36,7 +36,7 @@ def _measure(folder: Path, resnet: str | None) -> None:
     paths = sorted(path for path in folder.rglob("[!.]*") if path.suffix.lower() in (".jpg", ".jpeg", ".png"))
     if len(paths) < _MIN_PHOTOS:
         raise InputError(f"{folder} has {len(paths)} JPEG or PNG photos; at least {_MIN_PHOTOS} are needed")
-    settings = ModelSettings(resnet=resnet or "resnet18")
+    settings = ModelSettings(resnet=resnet or "resnet18", detector="detr")
     recipe = recipes.classifier_recipe(settings) if resnet else recipes.detector_recipe(settings)
     side_px = settings.image_px if resnet else settings.detector_px
     reference: Any = recipe.reference()

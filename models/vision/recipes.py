@@ -1,9 +1,11 @@
 """The image networks on offer, and where their weights come from."""
 
 import difflib
+import hashlib
 import importlib
+import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,12 +13,17 @@ from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
+from maoi.models.runtime.catalog import runner
 from maoi.models.runtime.interface import Recipe
-from maoi.models.store.downloads import file_digest, hub_file, url_file
-from maoi.models.vision import classifier, detector, yolo
+from maoi.models.store.downloads import file_digest, hub_file, pinned_address, url_file
+from maoi.models.vision import yolo
 from maoi.models.vision.labels import labels_file
+from maoi.models.vision.published import DATA, DETR_DECODING, detr_weight_name, imagenet_labels
 
 __all__ = ["classifier_recipe", "detector_recipe", "ranges_file"]
+
+_DETECTORS = ["auto", "yolox-nano", "detr", "ssdlite", "none"]
+_KINDS = {"resnet": "classifier", "detector": "detector"}  # also the stems of their graphs
 
 
 @dataclass(frozen=True)
@@ -49,25 +56,43 @@ def classifier_recipe(settings: ModelSettings) -> Recipe:
     choice = settings.resnet
     weights = _RESNET18 if choice == "resnet18" else _in_file(choice, "resnet", ["resnet18"])
     plain = _plain("resnet", "PlainResNet", weights, settings.image_px)
-    return _from_torch("resnet", "resnet18", weights, plain, ranges_file(choice))
+    if choice != "resnet18":
+        return _from_torch("resnet", "resnet18", weights, plain, ranges_file(choice))
+    labels = json.dumps(imagenet_labels())
+    return _from_weightless("resnet", "resnet18", weights, plain, ("labels.json", labels))
 
 
 def detector_recipe(settings: ModelSettings) -> Recipe:
     choice = settings.detector
+    if choice in ("auto", "yolox-nano"):
+        from maoi.models.vision import yolox_nano
+
+        if choice == yolox_nano.NAME or yolox_nano.auto_detector() == yolox_nano.NAME:
+            return yolox_nano.recipe(settings)
+        choice = yolox_nano.FALLBACK
     if choice == "detr":
         plain = _plain("detr", "PlainDetr", _DETR, settings)
-        return _from_torch("detector", "detr", _DETR, plain, ranges_file(choice))
-    weights = _SSDLITE if choice == "ssdlite" else _in_file(choice, "detector", ["detr", "ssdlite", "none"])
+        decoding = ("decoding.json", DETR_DECODING.model_dump_json())
+        return _from_weightless("detector", "detr", _DETR, plain, decoding, detr_weight_name)
+    if "://" in choice:
+        return downloaded_yolo(*pinned_address(choice, "models.detector"))
+    weights = _SSDLITE if choice == "ssdlite" else _in_file(choice, "detector", _DETECTORS)
     if choice.lower().endswith(".onnx"):
         return _from_yolo(weights)
     plain = _plain("ssdlite", "PlainSsdLite", weights, settings.detector_min_score)
     return _from_torch("detector", "ssdlite", weights, plain, None)
 
 
+def downloaded_yolo(url: str, sha256: str | None) -> Recipe:
+    """Without a digest, the address stands for the weights."""
+    digest = sha256 or hashlib.sha256(url.encode()).hexdigest()
+    return _from_yolo(_Weights(digest[:16], lambda: url_file(url, sha256=sha256)))
+
+
 def ranges_file(choice: str) -> Path:
     """Where the int8 ranges of a named network, or of a file of weights, are kept."""
     if choice in ("resnet18", "detr"):
-        return Path(__file__).parent / "data" / f"{choice}.ranges.json"
+        return DATA / f"{choice}.ranges.json"
     return user_path(choice).with_suffix(".ranges.json")
 
 
@@ -91,25 +116,51 @@ def _plain(module: str, name: str, weights: _Weights, option: object) -> Callabl
 def _from_torch(
     name: NetworkName, model: str, weights: _Weights, plain: Callable[[], Any], ranges: Path | None
 ) -> Recipe:
-    def export(folder: Path) -> None:
-        graph = plain().export(folder)
-        if ranges and ranges.exists():
-            from maoi.models.vision.int8.ranges import write_int8
-
-            write_int8(graph, ranges, weights.digest)
-
-    kind = classifier if name == "resnet" else detector
     return Recipe(
         name=name,
         model=model,
         weights=weights.digest,
         trained=True,
-        kind=kind.__name__,
-        export_version=kind.EXPORT_VERSION,
-        export=export,
+        kind=_KINDS[name],
+        export_version=runner(_KINDS[name]).EXPORT_VERSION,
+        export=lambda folder: _write_int8_forms(plain().export(folder), ranges, weights),
         reference=plain,
         variant=_digests(weights.labels, ranges),
     )
+
+
+def _from_weightless(
+    name: NetworkName,
+    model: str,
+    weights: _Weights,
+    plain: Callable[[], Any],
+    side_file: tuple[str, str],
+    own_name: Callable[[str], str] = str,
+) -> Recipe:
+    """`side_file` has the name and text of what the runner reads beside the graph."""
+    weightless, ranges = DATA / f"{model}.weightless.onnx", ranges_file(model)
+
+    def export(folder: Path) -> None:
+        from safetensors.numpy import load_file
+
+        from maoi.models.store.weightless import bind
+
+        tensors = {f"network.{own_name(key)}": value for key, value in load_file(weights.fetch()).items()}
+        graph = bind(weightless, tensors, folder / f"{_KINDS[name]}.onnx")
+        tensors.clear()
+        (folder / side_file[0]).write_text(side_file[1], encoding="utf-8")
+        _write_int8_forms(graph, ranges, weights)
+
+    traced = _from_torch(name, model, weights, plain, ranges)
+    variant = f"{traced.variant} {side_file}"
+    return replace(traced, export=export, needs_torch=False, weightless_graph=weightless, variant=variant)
+
+
+def _write_int8_forms(graph: Path, ranges: Path | None, weights: _Weights) -> None:
+    if ranges and ranges.exists():
+        from maoi.models.vision.int8.ranges import write_int8
+
+        write_int8(graph, ranges, weights.digest)
 
 
 def _from_yolo(weights: _Weights) -> Recipe:
@@ -121,7 +172,7 @@ def _from_yolo(weights: _Weights) -> Recipe:
         model="yolo",
         weights=weights.digest,
         trained=True,
-        kind=yolo.__name__,
+        kind="yolo",
         export_version=yolo.EXPORT_VERSION,
         export=lambda folder: _adopt_yolo(weights.fetch(), folder),
         reference=reference,

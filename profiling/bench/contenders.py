@@ -1,7 +1,6 @@
 """The three ways to run a network. Each is built inside its own process."""
 
 import functools
-import importlib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +9,7 @@ from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice
 from maoi.models.runtime import engines
-from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.catalog import recipe_for, runner
 from maoi.models.runtime.interface import Graph, Recipe
 from maoi.models.runtime.loading import Networks, graph_path
 from maoi.models.store.cache import exported
@@ -51,4 +50,4 @@ def _plain_openvino(recipe: Recipe, settings: ModelSettings) -> Runner:
     def open_graph(stem: str, side_px: int | None = None) -> Graph:
         return engines.open_in_openvino(graph_path(folder, stem, "fp32"), options, side_px)
 
-    return importlib.import_module(recipe.kind).load(folder, open_graph, settings)
+    return runner(recipe.kind).load(folder, open_graph, settings)

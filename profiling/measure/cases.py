@@ -1,7 +1,6 @@
 """One network at many input sizes, for counting and timing."""
 
 import functools
-import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from pathlib import Path
 from maoi.core.settings import Settings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.samples import Sample
-from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.catalog import recipe_for, runner
 from maoi.models.runtime.interface import Graph, Network
 from maoi.models.runtime.loading import graph_path
 from maoi.models.signal.forecaster import Forecaster
@@ -79,7 +78,7 @@ class Cases:
         recipe = recipe_for(name, settings.models)
         assert recipe is not None
         folder = exported(recipe, settings.models)
-        load, shared = importlib.import_module(recipe.kind).load, functools.cache(open_file)
+        load, shared = runner(recipe.kind).load, functools.cache(open_file)
 
         def any_size(stem: str, side_px: int | None = None) -> Graph:
             return shared(graph_path(folder, stem, precision))

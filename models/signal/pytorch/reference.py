@@ -58,16 +58,21 @@ class PlainTft:
 
     def export(self, folder: Path) -> None:
         design = self._forecaster.design
-        inputs = as_tensors(_example(design))
-        axes = {name: {0: "sequences"} for name in inputs}
-        axes["past"][1], axes["future"][1] = "steps", "ahead"
         path = folder / f"{GRAPH}.onnx"
-        export_onnx(self.module, inputs, path, outputs=["quantiles"], dynamic_axes=axes)
+        self.trace(path)
         if design.hidden_size >= _MIN_INT8_HIDDEN_SIZE:
             quantize_dynamic(path)
         (folder / DESIGN_FILE).write_text(design.model_dump_json())
         if not self._forecaster.trained:
             (folder / UNTRAINED_FILE).touch()
+
+    def trace(self, graph: Path, *, weightless: bool = False) -> None:
+        inputs = as_tensors(_example(self._forecaster.design))
+        axes = {name: {0: "sequences"} for name in inputs}
+        axes["past"][1], axes["future"][1] = "steps", "ahead"
+        export_onnx(
+            self.module, inputs, graph, outputs=["quantiles"], dynamic_axes=axes, weightless=weightless
+        )
 
     def _run(self, feeds: Feeds) -> list[np.ndarray]:
         with torch.no_grad():

@@ -10,11 +10,12 @@ from maoi.core.types.results import AudioOutput
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
 from maoi.models.speech import front_end
 from maoi.models.speech.architecture import MEL_BANDS, Architecture
+from maoi.models.speech.export_files import complete_export
 from maoi.models.speech.pytorch.deepspeech import DeepSpeech2
 from maoi.models.speech.pytorch.training_features import relative_log
-from maoi.models.speech.transcriber import DESCRIPTION_FILE, GRAPH, Description, transcribe
+from maoi.models.speech.transcriber import GRAPH, Description, transcribe
 from maoi.models.speech.weights import Weights
-from maoi.models.store.exporting import export_onnx, quantize_dynamic
+from maoi.models.store.exporting import export_onnx
 
 __all__ = ["PlainDeepSpeech2"]
 
@@ -57,16 +58,18 @@ class PlainDeepSpeech2:
 
     def export(self, folder: Path) -> None:
         path = folder / f"{GRAPH}.onnx"
+        self.trace(path)
+        complete_export(path, self._description)
+
+    def trace(self, graph: Path, *, weightless: bool = False) -> None:
         export_onnx(
             self.module,
             {"features": torch.zeros(1, self.module.architecture.bands, 31)},
-            path,
+            graph,
             outputs=["logits"],
             dynamic_axes={"features": {2: "frames"}, "logits": {0: "steps"}},
+            weightless=weightless,
         )
-        if self.module.architecture.cell == "lstm":  # ONNX Runtime has no other cell in int8
-            quantize_dynamic(path, operators=["LSTM"])
-        (folder / DESCRIPTION_FILE).write_text(self._description.model_dump_json(), encoding="utf-8")
 
     def _features(self, samples: Floats) -> torch.Tensor:
         import librosa

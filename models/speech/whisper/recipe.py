@@ -25,7 +25,7 @@ def whisper_recipe() -> Recipe:
         model="whisper-tiny",
         weights=_SHA256["model.safetensors"][:16],
         trained=True,
-        kind=transcriber.__name__,
+        kind="whisper",
         export_version=transcriber.EXPORT_VERSION,
         export=_export,
         reference=_reference,

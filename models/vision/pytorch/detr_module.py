@@ -11,6 +11,8 @@ import torch
 from torch import Tensor, nn
 from torchvision.models import resnet50
 
+from maoi.models.vision.published import detr_weight_name
+
 _WIDTH, _HEADS, _HIDDEN, _LAYERS, _QUERIES, _CLASSES = 256, 8, 2048, 6, 100, 91
 
 
@@ -72,7 +74,7 @@ class Detr(nn.Module):
             self.layernorm = nn.LayerNorm(_WIDTH)
             self.class_labels_classifier = nn.Linear(_WIDTH, _CLASSES + 1)
             self.bbox_predictor = nn.ModuleList(nn.Linear(_WIDTH, size) for size in (_WIDTH, _WIDTH, 4))
-        self.load_state_dict({_own_name(name): value for name, value in weights.items()}, assign=True)
+        self.load_state_dict({detr_weight_name(name): value for name, value in weights.items()}, assign=True)
         self.eval()
 
     def forward(self, image: Tensor) -> tuple[Tensor, Tensor]:
@@ -92,8 +94,3 @@ class Detr(nn.Module):
         centres, halves = boxes[:, :2], boxes[:, 2:] / 2
         scores = self.class_labels_classifier(tokens).softmax(-1)[:, :_CLASSES]  # the last means "nothing"
         return scores, torch.cat((centres - halves, centres + halves), 1)
-
-
-def _own_name(published: str) -> str:
-    name = published.removeprefix("model.").replace("conv_encoder.model.", "").replace(".layers.", ".")
-    return name.replace("decoder.layernorm", "layernorm")

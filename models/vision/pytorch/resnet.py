@@ -30,8 +30,10 @@ class PlainResNet:
 
     def export(self, folder: Path) -> Path:
         graph = folder / "classifier.onnx"
-        export_onnx(
-            FromBytes(self.module), example_pixels(64), graph, outputs=["logits"], dynamic_axes=ANY_SIZE
-        )
+        self.trace(graph)
         (folder / "labels.json").write_text(json.dumps(self._labels))
         return graph
+
+    def trace(self, graph: Path, *, weightless: bool = False) -> None:
+        module, pixels = FromBytes(self.module), example_pixels(64)
+        export_onnx(module, pixels, graph, outputs=["logits"], dynamic_axes=ANY_SIZE, weightless=weightless)

@@ -98,7 +98,7 @@ def set_in_entry(**values):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda manifest, _: manifest.update(version=2, networks=7), "version 2.*Upgrade"),
+        (lambda manifest, _: manifest.update(version=3, networks=7), "version 3.*newer maoi"),
         (lambda _, members: members.update({"detector/detector.onnx": b"other"}), "fails its checksum"),
         (lambda _, members: members.pop("detector/detector.onnx"), "damaged"),
         (set_in_entry(export_version=99), "same release"),

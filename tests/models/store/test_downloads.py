@@ -1,8 +1,6 @@
 import hashlib
 import logging
 import re
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -10,49 +8,23 @@ import pytest
 from maoi.core.errors import InputError, MaoiError
 from maoi.models.store import downloads
 from maoi.models.store.downloads import hub_file, url_file
+from support.services.file_server import REVISION, file_server
 
 CONTENT = b"weights" * 30_000
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
-REVISION = "1" * 40
-
-
-class Handler(BaseHTTPRequestHandler):
-    """Serves any path, with the headers that the Hugging Face client wants."""
-
-    def do_HEAD(self):
-        self.server.requests += 1
-        self.send_response(self.server.status)
-        for header in {
-            "Content-Length": len(CONTENT),
-            "ETag": f'"{SHA256}"',
-            "X-Repo-Commit": REVISION,
-        }.items():
-            self.send_header(*header)
-        self.end_headers()
-
-    def do_GET(self):
-        self.do_HEAD()
-        self.wfile.write(self.server.body)
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     from huggingface_hub import constants
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.status, server.body, server.requests = 200, CONTENT, 0
-        server.url = f"http://127.0.0.1:{server.server_port}"
+    with file_server(CONTENT) as server:
         monkeypatch.setenv("MAOI_CACHE_DIR", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("HF_ENDPOINT", server.url)
         monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
         monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
-        server.shutdown()
 
 
 def from_url(server):

@@ -1,6 +1,5 @@
 """Recordings for the speech tests, and exports made in the test's own process."""
 
-import importlib
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import soundfile
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import EngineChoice
 from maoi.core.types.samples import AudioSample
+from maoi.models.runtime.catalog import runner
 from maoi.models.runtime.engines import open_graph
 from maoi.models.speech.recipe import recipe
 from maoi.sample_data import MIC
@@ -46,4 +46,4 @@ def export_here(source, folder):
     def open_stem(stem):
         return open_graph(folder / f"{stem}.onnx", EngineChoice(), 1)
 
-    return importlib.import_module(chosen.kind).load(folder, open_stem, settings)
+    return runner(chosen.kind).load(folder, open_stem, settings)

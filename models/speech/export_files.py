@@ -1,0 +1,12 @@
+"""What follows a DeepSpeech2's float graph in its export, whether PyTorch wrote that graph or not."""
+
+from pathlib import Path
+
+from maoi.models.speech.transcriber import DESCRIPTION_FILE, Description
+from maoi.models.store.exporting import quantize_dynamic
+
+
+def complete_export(graph: Path, description: Description) -> None:
+    if description.architecture.cell == "lstm":  # ONNX Runtime has no other cell in int8
+        quantize_dynamic(graph, operators=["LSTM"])
+    graph.with_name(DESCRIPTION_FILE).write_text(description.model_dump_json(), encoding="utf-8")
