@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -12,6 +13,7 @@ from safetensors.numpy import load_file
 from torchvision.models import ResNet18_Weights
 from torchvision.models.detection import SSDLite320_MobileNet_V3_Large_Weights
 
+from maoi import sample_data
 from maoi.core.errors import MaoiError
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NETWORKS
@@ -24,6 +26,7 @@ from maoi.models.store.weightless import bind
 from maoi.models.vision.published import DETR_DECODING, imagenet_labels
 
 SETTINGS = ModelSettings(detector="detr")
+RADAR = Path(sample_data.__file__).with_name("radar.csv")
 FREE_SIZES = {"height": 128, "width": 160, "frames": 77, "sequences": 3, "steps": 23, "ahead": 7}
 WITHOUT_PYTORCH = """
 import sys
@@ -85,10 +88,10 @@ def test_weights_that_do_not_fit_are_refused(tmp_path, wrong):
     ("arguments", "message"),
     [
         (
-            ["infer", SHIPPED_WEIGHTS.parents[3] / "sample_data/radar.csv", "--set", "models.preset=paper"],
+            ["infer", RADAR, "--set", "models.preset=paper"],
             "preparing tft-paper needs the full install, with PyTorch: run `make install`",
         ),
-        (["train", "signal", "radar.csv", "--out", "new.safetensors"], "needs the full install"),
+        (["train", "signal", RADAR, "--out", "new.safetensors"], "needs the full install"),
         (["experiments"], "pip install matplotlib"),
     ],
 )

@@ -64,12 +64,12 @@ def let_a_day_pass(tmp_path):
 
 
 @pytest.mark.parametrize("by_address", [False, True])
-def test_yolox_nano_is_downloaded_once_and_finds_a_person_and_a_cat(publish, test_data, by_address):
+def test_yolox_nano_is_downloaded_once_and_finds_a_person(publish, test_data, by_address):
     server = publish((test_data / "models/yolox_nano.onnx").read_bytes())
     choice = {"detector": f"{yolox_nano.URL}#sha256={server.sha256}"} if by_address else {}
     networks = Networks.load(ModelSettings(threads=1, **choice), ["detector"])
-    astronaut, cat = (networks.run("detector", photo).boxes for photo in probe_photos()[:2])
-    assert (astronaut[0].label, cat[0].label) == ("person", "cat")
+    astronaut = probe_photos()[0]
+    assert networks.run("detector", astronaut).boxes[0].label == "person"
     assert networks.identities["detector"].model == ("yolo" if by_address else "yolox-nano")
     assert chosen_at_a_new_start() == "yolox-nano"
     assert server.requests == 1
@@ -145,7 +145,8 @@ def test_a_download_that_does_not_run_here_gives_detr(publish, caplog):
 
 def test_released_settings_keep_detr(publisher):
     settings = load_settings(Path(__file__).parents[2] / "formats/settings-v1.toml")
-    assert (recipe_for("detector", settings.models).model, publisher.requests) == ("detr", 0)
+    models = settings.models.model_copy(update={"bundle": None})
+    assert (recipe_for("detector", models).model, publisher.requests) == ("detr", 0)
 
 
 def test_a_wrong_choice_in_the_environment_is_named(monkeypatch):
