@@ -1,5 +1,6 @@
 """Prints a run from a thread of its own, so that a paused terminal or a full pipe does not hold the loop."""
 
+import math
 import os
 import queue
 import sys
@@ -11,6 +12,8 @@ from maoi.agent.outputs.sink import Sink
 from maoi.cli import wording
 from maoi.cli.common import err, json_line, out
 from maoi.core.errors import MaoiError
+from maoi.core.phrases import Narrator
+from maoi.core.types.events import Event, EventKind
 from maoi.core.types.records import (
     NoticeRecord,
     OutputRecord,
@@ -19,27 +22,43 @@ from maoi.core.types.records import (
     SummaryRecord,
     UpdateRecord,
 )
+from maoi.core.types.samples import Frame
 
 _MAX_WAITING = 2000
+_LONGEST_SILENCE_S = 60.0
+_SILENCE_SHARE = 0.25  # of the run so far
 
 
 class Terminal(Sink):
-    """Past 2,000 unprinted updates it drops the new ones. The summary is always printed."""
+    """Past 2,000 unprinted lines it drops new updates, and past 4,000 events too, but never the summary.
+
+    People always get the events. JSON has them only with `events`.
+    """
 
     name = "terminal"
 
-    def __init__(self, *, as_json: bool, on_closed_pipe: Callable[[], None]) -> None:
+    def __init__(self, *, as_json: bool, on_closed_pipe: Callable[[], None], events: bool = False) -> None:
+        self._prints_events = events or not as_json
+        self._narrator = Narrator()
+        self._watched: tuple[EventKind, ...] = ()
+        self._last_brief: tuple[float, object] = (-math.inf, None)  # its time, and how things stood
         self._as_json, self._on_closed_pipe = as_json, on_closed_pipe
-        self._waiting: queue.SimpleQueue[Record | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[Record | Event | None] = queue.SimpleQueue()
         self._unwritten = b""  # the rest of a line that met a full disk
         self._failure: OSError | None = None
         self._thread = threading.Thread(target=self._print_all, name="maoi-terminal", daemon=True)
         self._thread.start()
 
     def publish(self, record: Record) -> None:
-        if isinstance(record, OutputRecord):
-            return
-        if self._waiting.qsize() < _MAX_WAITING or isinstance(record, SummaryRecord):
+        if not isinstance(record, OutputRecord):
+            self._queue(record, math.inf if isinstance(record, SummaryRecord) else _MAX_WAITING)
+
+    def tell(self, event: Event, frame: Frame | None) -> None:
+        if self._prints_events:
+            self._queue(event, 2 * _MAX_WAITING)
+
+    def _queue(self, record: Record | Event, max_waiting: float) -> None:
+        if self._waiting.qsize() < max_waiting:
             self._waiting.put(record)
         else:
             self.missed += 1
@@ -65,22 +84,40 @@ class Terminal(Sink):
             except OSError:  # redirected to a full disk
                 self.missed += 1
 
-    def _print(self, record: Record) -> None:
+    def _print(self, record: Record | Event) -> None:
         match record:
             case NoticeRecord():
                 err.print(
                     wording.printable(record.message), style="yellow" if record.level == "warning" else None
                 )
             case StartRecord():
+                self._watched = record.watched
                 err.print(wording.printable("\n".join(wording.start_lines(record))), style="dim")
             case _ if self._as_json:
                 self._print_line(json_line(record).encode())
+            case Event():
+                if sentence := self._narrator.say(record):
+                    out.print(_one_line(wording.event_line(record.at_s, sentence)), style="bold")
+            case UpdateRecord() if self._watched:
+                self._print_briefly(record)
             case UpdateRecord():
                 heading, *rows = map(wording.printable, wording.update_lines(record))
                 out.print(heading, style="bold")
                 out.print("\n".join(rows))
             case SummaryRecord():
-                out.print("", *wording.summary_lines(record), sep="\n", style="bold")
+                lines = wording.summary_lines(record, with_events=bool(self._watched))
+                out.print("", *lines, sep="\n", style="bold")
+
+    def _print_briefly(self, update: UpdateRecord) -> None:
+        """Every update at first, then ever fewer, down to one a minute. A change of place or health shows."""
+        health = [part.state for part in update.health.values()]
+        standing = update.place, update.fallback is None, health, list(update.errors)
+        last_s, last_standing = self._last_brief
+        silence_s = min(_LONGEST_SILENCE_S, _SILENCE_SHARE * update.time_s)
+        if standing != last_standing or update.time_s - last_s >= silence_s:
+            self._last_brief = update.time_s, standing
+            line = wording.brief_update_line(update, has_presence="presence" in self._watched)
+            out.print(_one_line(line), style="dim")
 
     def _print_line(self, line: bytes) -> None:
         """A line is finished before the next is begun, so a disk that was full leaves only whole ones."""
@@ -97,3 +134,7 @@ class Terminal(Sink):
     def _write_unwritten(self) -> None:
         while self._unwritten:
             self._unwritten = self._unwritten[os.write(sys.stdout.fileno(), self._unwritten) :]
+
+
+def _one_line(text: str) -> str:
+    return wording.printable(text.replace("\n", "\\n"))

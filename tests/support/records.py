@@ -2,6 +2,7 @@
 
 import math
 
+from maoi.core.types.events import Count, Event, Scene, Track
 from maoi.core.types.records import (
     Features,
     Health,
@@ -24,6 +25,8 @@ from maoi.core.types.results import (
 MARKUP = "</script><img src=x onerror=alert(1)>\"'&amp;<!--{{7*7}} /#+ Tür"
 WINDOW_S = {"image": 0.0, "audio": 2.0, "signal": 3.0}
 ANSWER_S = {"image": 0.1, "audio": 0.2, "signal": 0.25}
+PERSON = Box(left=0.25, top=0.5, right=0.5, bottom=0.9, label="person", score=0.97)
+WATCHED = ("command", "object", "presence", "state")
 
 
 def start_record(name="gate", **changes):
@@ -65,11 +68,11 @@ def update_record(seq, **changes):
         "events": dict.fromkeys(WINDOW_S, False),
         "event_rate_per_s": dict.fromkeys(WINDOW_S, 0.8),
         "outputs": Outputs(
-            image=ImageOutput(label="park bench", confidence=0.42),
+            image=ImageOutput(label="park bench", confidence=0.82),
             audio=AudioOutput(text="stop" if seq % 5 == 0 else ""),
             signal=SignalOutput(forecast=forecast),
         ),
-        "boxes": (Box(left=0.25, top=0.5, right=0.5, bottom=0.9, label="person", score=0.97),),
+        "boxes": (PERSON,),
         "boxes_age_s": 0.25,
         "teeth": {
             name: Tooth(start_s=time_s - window_s, done_s=time_s + ANSWER_S[name], slope=1.5)
@@ -102,6 +105,25 @@ def summary_record(updates):
         places={"local": updates},
         fallbacks=0,
     )
+
+
+def event(kind, label, at_s=1.0, number=1, phase="start", **more):
+    values = {"kind": kind, "phase": phase, "id": number, "label": label, "score": 0.9}
+    return Event(**values | {"at_s": at_s, "reported_s": at_s + 0.5} | more)
+
+
+def scene(people, at_door=0, zone="door", time_s=1.0, **more):
+    """`people` is None for a blind camera. No car is ever there."""
+    if people is None:
+        tracks, counts = None, [None] * 4
+    else:
+        tracks = [Track(number=number, box=PERSON, is_told=True) for number in range(people)]
+        counts = [people, at_door, 0, 0]
+    places = [(label, place) for label in ("person", "car") for place in (None, zone)]
+    counts = [
+        Count(label=label, zone=place, count=n) for (label, place), n in zip(places, counts, strict=True)
+    ]
+    return Scene(**{"time_s": time_s, "tracks": tracks, "counts": counts} | more)
 
 
 def whole_run(updates, name="gate"):
