@@ -4,50 +4,57 @@ import asyncio
 import contextlib
 import socket
 import threading
+from collections.abc import Callable
+from typing import NamedTuple
 
 import uvicorn
 from starlette.applications import Starlette
 
 from maoi.core.errors import InputError
 from maoi.core.http.access import Guard, read_token, require_token_beyond_loopback
+from maoi.core.http.sockets import bind, listen, url_of
+from maoi.core.http.uvicorn_setup import uvicorn_config
 from maoi.core.settings.outputs import OutputSettings
 
 _MAX_CONNECTIONS = 64
+_HEADER_WAIT_S = 10.0
 _CLOSE_WAIT_S = 1
+
+
+class _Address(NamedTuple):
+    host: str
+    port: int
 
 
 class BackgroundServer(uvicorn.Server):
     def __init__(self, app: Starlette, settings: OutputSettings, port: int, port_setting: str) -> None:
         host, token = settings.host.strip("[]"), read_token(settings.token_file)
         require_token_beyond_loopback(host, token, settings.no_token, "outputs.no_token = true")
-        config = uvicorn.Config(
-            Guard(app, token, host),
-            ws="none",
-            lifespan="off",
-            log_config=None,
-            access_log=False,
-            limit_concurrency=_MAX_CONNECTIONS,
-            timeout_graceful_shutdown=_CLOSE_WAIT_S,
-        )
-        super().__init__(config)
-        try:
-            listener = socket.create_server(
-                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        guarded = Guard(app, token, host)
+        super().__init__(
+            uvicorn_config(
+                guarded, connections=_MAX_CONNECTIONS, header_wait_s=_HEADER_WAIT_S, farewell_s=_CLOSE_WAIT_S
             )
-        except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded
-            cause = str(getattr(error, "strerror", error)).partition(" (while")[0]
-            raise InputError(
-                f"cannot listen on {host}, port {port}: {cause}; see outputs.host and outputs.{port_setting}"
-            ) from None
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        )
+        address = _Address(host, port)
+        try:
+            listener = bind(address)
+            listen(listener, address, _MAX_CONNECTIONS)
+        except InputError as error:
+            raise InputError(f"{error}; see outputs.host and outputs.{port_setting}") from None
+        self.url = url_of(listener, host)
         self._loop = asyncio.new_event_loop()
         self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._serve_on, args=[listener], name="maoi-http", daemon=True)
         self._thread.start()
 
-    def close(self) -> None:
+    def soon(self, work: Callable[[], None]) -> None:
+        """Do `work` on the server's thread, between requests."""
         with contextlib.suppress(RuntimeError):  # closed already
-            self._loop.call_soon_threadsafe(self._closing.set)
+            self._loop.call_soon_threadsafe(work)
+
+    def close(self) -> None:
+        self.soon(self._closing.set)
         self._thread.join(2 * _CLOSE_WAIT_S)
 
     async def main_loop(self) -> None:

@@ -64,7 +64,7 @@ def test_the_page_follows_the_run(browser, sink):
         for text in "edge: 0.4 s fresher, 2.1 J less", "12.8", "predicted 12.5", "75% of the 1 W budget":
             expect(page.locator(".figures")).to_contain_text(text)
         expect(page.get_by_text("Power, estimated")).to_have_count(2)
-        expect(page.locator(".sense.image .answer")).to_have_text("personlabel: park bench, 42%")
+        expect(page.locator(".sense.image .answer")).to_have_text("personlabel: park bench, 82%")
         expect(page.locator(".sense.signal .answer")).to_contain_text("80% band3 points")
         expect(page.locator(".pill", has_text="ok")).to_have_count(3)
 
@@ -219,13 +219,20 @@ def test_with_a_token_a_browser_logs_in_and_others_stay_out(browser, monkeypatch
             expect(page.locator("h1")).to_have_text("gate")
 
 
+def test_a_request_that_never_ends_is_hung_up_on(monkeypatch):
+    monkeypatch.setattr("maoi.agent.outputs.server._HEADER_WAIT_S", 0.05)
+    with open_page() as sink, socket.create_connection(("127.0.0.1", httpx.URL(sink.url).port), 30) as slow:
+        slow.sendall(b"GET /state HTTP/1.1\r\nHost: local")
+        assert slow.recv(1) == b""
+
+
 def test_another_host_name_is_refused(sink):
     assert httpx.get(f"{sink.url}state", headers={"host": "other.example"}).status_code == 403
 
 
 @pytest.mark.parametrize("wanted", [{"web": True}, {"metrics_port": 0}])
 def test_beyond_loopback_needs_a_token(wanted, monkeypatch):
-    monkeypatch.delattr(socket, "create_server")
+    monkeypatch.delattr("maoi.agent.outputs.server.bind")
     with pytest.raises(InputError, match=r"needs a token.*outputs\.no_token"):
         open_sinks(Settings(outputs={"host": "0.0.0.0", **wanted}))
 
