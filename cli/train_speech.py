@@ -31,12 +31,23 @@ def train_speech(
     seed: Annotated[int, typer.Option(help="Seeds the first weights and the augmentation.")] = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing --out file.")] = False,
     json: JsonFlag = False,
+    sounds: Annotated[
+        Path | None, typer.Option(help="A folder of recordings with no speech, to learn to stay silent for.")
+    ] = None,
+    start_from: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WEIGHTS", help='A weights file to go on from, or "commands" for the shipped one.'
+        ),
+    ] = None,
 ) -> None:
     """Train DeepSpeech2 on spoken words, and score it on speakers that it never heard."""
+    from maoi.models.speech.recipe import SHIPPED_WEIGHTS
     from maoi.models.speech.training.options import TrainingOptions
 
     values: dict[str, object] = {"minutes": minutes, "running_speech": running_speech, "seed": seed}
     values |= {"channels": channels, "hidden": hidden, "layers": layers, "threads": threads}
+    values |= {"sounds": sounds, "start_from": SHIPPED_WEIGHTS if start_from == "commands" else start_from}
     if words is not None:
         values["words"] = words.replace(",", " ").split()
     options = validated(TrainingOptions, values, "maoi train speech")

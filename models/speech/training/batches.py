@@ -7,7 +7,7 @@ import torch
 import torchaudio
 from torch.nn import functional
 
-from maoi.core.types.samples import AUDIO_RATE_HZ
+from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 from maoi.models.speech.architecture import MEL_BANDS
 from maoi.models.speech.front_end import HOP
 from maoi.models.speech.pytorch.training_features import mel_power, relative_log
@@ -16,7 +16,7 @@ from maoi.models.speech.training.scenes import Composer, Scene
 __all__ = ["Batch", "Batches"]
 
 _BATCH_S = 56
-_WINDOWS_S = (1, 1, 2, 2, 2, 2, 4)
+_WINDOWS_S = (1, 1, 1, 1, 2, 2, 2, 2, 2, 4)
 _TEMPOS = (0.85, 1.0, 1.0, 1.2)  # few values, since the kernels are compiled for each shape
 
 
@@ -51,6 +51,10 @@ class Batches:
             torchaudio.transforms.TimeMasking(9, iid_masks=True),
             torchaudio.transforms.TimeMasking(9, iid_masks=True),
         )
+
+    def plain(self, windows: Floats) -> torch.Tensor:
+        """The features of (windows, samples), undistorted."""
+        return relative_log(self._mel_power(torch.from_numpy(windows)))
 
     def draw(self) -> Batch:
         window_s = int(self._random.choice(_WINDOWS_S))

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -20,6 +21,7 @@ Split = Literal["train", "validation", "test"]
 
 _SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3")
 _NOISE_FOLDER = "_background_noise_"
+_UNKNOWN_FOLDER = "_unknown_"
 _HELD_OUT_PERCENT = 10  # for validation, and as much again for the test
 
 
@@ -61,12 +63,26 @@ def read_noise(folder: Path, split: Split) -> list[Floats]:
 
 def read_running_speech(folder: Path, split: Split, limit_s: float = 4 * 3600) -> list[Floats]:
     """Recordings named `SPEAKER-...` or `SPEAKER_...`, in any subfolder, up to `limit_s` in all."""
+    return _read_some(folder, limit_s, lambda path: split_of(re.split("[-_]", path.stem)[0]) == split)
+
+
+def read_unknown_words(folder: Path) -> list[Floats]:
+    """Clips of any other words, which get no label. All are for training."""
+    return [read_audio(path) for path in _audio_files(folder, f"{_UNKNOWN_FOLDER}/*")]
+
+
+def read_sounds(folder: Path, limit_s: float = 4 * 3600) -> list[Floats]:
+    """Recordings with no speech, in any subfolder, up to `limit_s` in all."""
+    return _read_some(folder, limit_s, lambda path: True)
+
+
+def _read_some(folder: Path, limit_s: float, is_wanted: Callable[[Path], bool]) -> list[Floats]:
     paths = _audio_files(folder, "**/*")
     if not paths:
         raise InputError(f"{folder} has no recordings ({', '.join(_SUFFIXES)})")
     recordings, total_s = [], 0.0
     for index in np.random.default_rng(0).permutation(len(paths)):
-        if total_s < limit_s and split_of(re.split("[-_]", paths[index].stem)[0]) == split:
+        if total_s < limit_s and is_wanted(paths[index]):
             recordings.append(read_audio(paths[index]))
             total_s += len(recordings[-1]) / AUDIO_RATE_HZ
     return recordings

@@ -19,19 +19,23 @@ from maoi.models.speech.pytorch.deepspeech import DeepSpeech2
 from maoi.models.speech.training import dataset
 from maoi.models.speech.training.batches import Batch, Batches
 from maoi.models.speech.training.command_accuracy import ClipScore, score_clips
+from maoi.models.speech.training.decoys import Decoys
+from maoi.models.speech.training.muon import Muon
 from maoi.models.speech.training.options import TrainingOptions
 from maoi.models.speech.training.scenes import Composer, Word
-from maoi.models.speech.weights import Weights, save_weights
+from maoi.models.speech.weights import Weights, read_weights, save_weights
 
 __all__ = ["Learner", "train"]
 
 log = logging.getLogger(__name__)
 
 _PEAK_RATE = 3e-3
+_PEAK_RATE_FROM_WEIGHTS = 1.5e-3
+_MINE_EVERY_STEPS = 5
 _WEIGHT_DECAY = 0.1
 _DROPOUT = 0.12
 _AVERAGE_DECAY = 0.995
-_CHECKPOINT_EVERY_S = 120
+_CHECKPOINT_EVERY_S = 240
 _VALIDATION_CLIPS = 1000
 
 
@@ -42,23 +46,27 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
     torch.manual_seed(options.seed)
     options.check(folder, out)
     clips = dataset.list_clips(folder, "train")
-    architecture = _architecture(clips, options)
+    start = read_weights(options.start_from) if options.start_from else None
+    architecture = _architecture(clips, options, start)
     if not options.running_speech:
         log.warning("Without --running-speech, the network will hear commands in ordinary talk")
     log.info("Reading %d clips of %d words", len(clips), len(architecture.labels) - 1)
-    composer = Composer(
-        [Word.locate(architecture.labels.index(clip.word), dataset.read_audio(clip.path)) for clip in clips],
-        dataset.read_running_speech(options.running_speech, "train") if options.running_speech else [],
-        dataset.read_noise(folder, "train"),
-        options.seed,
-    )
+    sounds = dataset.read_sounds(options.sounds) if options.sounds else []
+    talk = dataset.read_running_speech(options.running_speech, "train") if options.running_speech else []
+    words = [Word.locate(architecture.labels.index(c.word), dataset.read_audio(c.path)) for c in clips]
+    words += [Word.locate(0, samples) for samples in dataset.read_unknown_words(folder)]
+    decoys = Decoys(talk, sounds, options.seed)
+    composer = Composer(words, talk, dataset.read_noise(folder, "train"), options.seed, sounds, decoys.draw)
     batches = Batches(composer, options.seed)
-    learner = Learner(architecture)
+    learner = Learner(architecture, start)
 
     start_s = saved_s = time.monotonic()
     losses: list[float] = []
+    fooled: list[float] = []
     progress = 0.0
     while progress < 1:
+        if len(losses) % _MINE_EVERY_STEPS == 0:
+            fooled.append(decoys.mine(lambda windows: learner.chance_of_word(batches.plain(windows))))
         losses.append(learner.step(batches.draw(), progress))
         minutes = (time.monotonic() - start_s) / 60
         progress = minutes / options.minutes
@@ -70,15 +78,21 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
                 folder, learner.transcribe, split="validation", words=options.words, limit=_VALIDATION_CLIPS
             )
             log.info(
-                "%.1f min, step %d, loss %.3f. Validation: commands right %s, other words blank %s",
-                *(minutes, len(losses), np.mean(losses[-200:]), score.commands, score.other_words),
+                "%.1f min, step %d, loss %.3f, decoys taken for words %.1f%%. "
+                "Validation: commands right %s, other words blank %s",
+                *(minutes, len(losses), np.mean(losses[-200:]), 100 * np.mean(fooled[-40:])),
+                *(score.commands, score.other_words),
             )
     return score_clips(folder, learner.transcribe, words=options.words)
 
 
-def _architecture(clips: Sequence[dataset.Clip], options: TrainingOptions) -> Architecture:
+def _architecture(
+    clips: Sequence[dataset.Clip], options: TrainingOptions, start: Weights | None
+) -> Architecture:
     """Every word in the folder gets an output: telling the others apart sharpens the commands too."""
     found = sorted({clip.word for clip in clips})
+    if start:
+        return start.architecture.model_copy(update={"labels": ("_", *found), "vocabulary": options.words})
     return Architecture(
         channels=options.channels,
         hidden=options.hidden,
@@ -91,22 +105,42 @@ def _architecture(clips: Sequence[dataset.Clip], options: TrainingOptions) -> Ar
 class Learner:
     """Muon for the recurrent matrices and AdamW for the rest, in bfloat16 where the processor has it."""
 
-    def __init__(self, architecture: Architecture) -> None:
+    def __init__(self, architecture: Architecture, start: Weights | None = None) -> None:
         self._network = DeepSpeech2(architecture, _DROPOUT).to(memory_format=torch.channels_last)
         # Naming the word at every step gets CTC past its long start of all blanks. This head is not kept.
         self._step_head = torch.nn.Linear(architecture.hidden, len(architecture.labels))
+        self._peak_rate = _PEAK_RATE_FROM_WEIGHTS if start else _PEAK_RATE
+        if start:
+            self._take_over(start)
         self._average = AveragedModel(self._network, avg_fn=_blend, use_buffers=True)
         self._parameters = [*self._network.parameters(), *self._step_head.parameters()]
         matrices = {weight for weight in self._network.recurrent.parameters() if weight.ndim == 2}
         self._optimizers = [
-            torch.optim.Muon(
+            Muon(
                 [weight for weight in self._parameters if weight in matrices],
-                weight_decay=_WEIGHT_DECAY,
-                adjust_lr_fn="match_rms_adamw",
+                architecture.hidden,
+                _WEIGHT_DECAY,
             ),
             torch.optim.AdamW([weight for weight in self._parameters if weight not in matrices], fused=True),
         ]
         self._bf16 = torch.cpu._is_avx512_bf16_supported()
+
+    def _take_over(self, start: Weights) -> None:
+        """Words that `start` does not know keep their random outputs."""
+        state = {name: torch.tensor(tensor) for name, tensor in start.tensors.items()}
+        for name, fresh in self._network.output.state_dict().items():
+            known = dict(zip(start.architecture.labels, state[f"output.{name}"].float(), strict=True))
+            rows = zip(self._network.architecture.labels, fresh, strict=True)
+            state[f"output.{name}"] = torch.stack([known.get(label, row) for label, row in rows])
+        self._network.load_state_dict(state)
+        self._step_head.load_state_dict(self._network.output.state_dict())
+
+    def chance_of_word(self, features: torch.Tensor) -> Floats:
+        """For each window, the highest chance that any step gives to a word of the vocabulary."""
+        architecture = self._network.architecture
+        reported = [architecture.labels.index(word) for word in architecture.vocabulary or ()]
+        with torch.no_grad():
+            return self._average.eval()(features).softmax(2)[..., reported].amax((0, 2)).numpy()
 
     def weights(self) -> Weights:
         """A moving average over the last few hundred steps, which is steadier than the last step."""
@@ -139,7 +173,7 @@ class Learner:
         loss.backward()
         torch.nn.utils.clip_grad_norm_(self._parameters, 2.0)
         for optimizer in self._optimizers:
-            optimizer.param_groups[0]["lr"] = _PEAK_RATE * min(
+            optimizer.param_groups[0]["lr"] = self._peak_rate * min(
                 0.05 + progress / 0.02, 1, (1 - progress) / 0.7
             )
             optimizer.step()

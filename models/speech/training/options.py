@@ -19,6 +19,8 @@ class TrainingOptions(Typed):
     minutes: float = Field(38.0, gt=0, le=7 * 24 * 60)
     words: tuple[str, ...] = Field(COMMANDS, min_length=1)
     running_speech: Path | None = None
+    sounds: Path | None = None
+    start_from: Path | None = None
     channels: int = Field(48, ge=1, le=256)
     hidden: int = Field(128, ge=1, le=2048)
     layers: int = Field(3, ge=1, le=16)

@@ -1,7 +1,7 @@
-"""Training windows, composed afresh from single words, running speech and noise."""
+"""Training windows, composed afresh from single words, running speech, other sounds and noise."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +17,12 @@ _FADE = np.linspace(0, 1, 160, dtype=np.float32)
 # A word that the window's edge cuts counts as said above the first share of its energy, and as not said
 # below the second. Between them either answer is fair, so such words are left out.
 _HEARD_SHARE, _UNHEARD_SHARE = 0.7, 0.45
+_DECOY_SHARE = 0.36
 
 
 @dataclass(frozen=True)
 class Word:
-    label: int
+    label: int  # 0 for a sound to leave blank
     samples: np.ndarray  # float16, with a power of 1 between `start` and `end`
     start: int
     end: int
@@ -45,8 +46,16 @@ class Scene:
 
 class Composer:
     def __init__(
-        self, words: Sequence[Word], running: Sequence[Floats], noise: Sequence[Floats], seed: int
+        self,
+        words: Sequence[Word],
+        running: Sequence[Floats],
+        noise: Sequence[Floats],
+        seed: int,
+        sounds: Sequence[Floats] = (),
+        decoy: Callable[[], Word] | None = None,
     ) -> None:
+        self._decoy = decoy
+        self._sounds = [_unit_power(recording) for recording in sounds]
         self._random = np.random.default_rng(seed)
         self._words = words
         counts = Counter(word.label for word in words)
@@ -61,17 +70,21 @@ class Composer:
         samples = np.zeros(length, np.float32)
         words = []
         kind = self._random.random()
-        if kind < 0.11 and self._running:
+        if kind < 0.1 and self._running:
             # Speech that starts or stops inside the window, or fills it.
             start, end = sorted(self._random.uniform(-0.6, 1.6, 2).clip(0, 1) * length)
             start, end = (0, length) if end - start < 0.6 * AUDIO_RATE_HZ else (int(start), int(end))
-            samples[start:end] = _faded(self._stretch_of(self._running, end - start))
-        elif kind < 0.98:
+            samples[start:end] = faded(self._stretch_of(self._running, end - start))
+        elif 0.1 <= kind < 0.17 and self._sounds:
+            samples += self._stretch_of(self._sounds, length)
+        elif kind < 0.99:
             words = self._add_words(samples)
         if self._random.random() < 0.2:
             samples = self._reverberate(samples)
         if self._random.random() < 0.7:
-            samples += self._stretch_of(self._noise, length) * self._gain(-45, -6)
+            samples += self._stretch_of(self._noise, length) * self._gain(-42, -4)
+        if self._sounds and self._random.random() < 0.15:
+            samples += _unit_power(self._stretch_of(self._sounds, length)) * self._gain(-30, -9)
         if self._running and self._random.random() < 0.05:
             samples += self._stretch_of(self._running, length) * self._gain(-35, -18)
         if self._random.random() < 0.05:
@@ -80,8 +93,8 @@ class Composer:
 
     def _add_words(self, samples: Floats) -> list[tuple[int, int, int]]:
         placed = []
-        longest_gap_s = self._random.choice([0.3, 0.6, 1.2])
-        start = int(self._random.uniform(-0.25, 0.5) * AUDIO_RATE_HZ)
+        longest_gap_s = self._random.choice([0.3, 0.6, 1.2, 2.0])
+        start = int(self._random.uniform(-0.2, 0.5) * AUDIO_RATE_HZ)
         while start < len(samples):
             label, sound, lead, duration = self._draw_word()
             offset = start - lead
@@ -89,21 +102,24 @@ class Composer:
             share = float(inside @ inside) / (float(sound @ sound) + 1e-9)
             if not _UNHEARD_SHARE < share < _HEARD_SHARE:
                 samples[max(offset, 0) :][: len(inside)] += inside * self._gain(-7, 5)
-            if share >= _HEARD_SHARE:
+            if share >= _HEARD_SHARE and label:
                 placed.append((label, max(start, 0), min(start + duration, len(samples))))
             start += duration + int(self._random.uniform(0.08, longest_gap_s) * AUDIO_RATE_HZ)
         return placed
 
     def _draw_word(self) -> tuple[int, Floats, int, int]:
         """Its label, its sound, the samples before the word starts, and the word's length."""
-        word = self._words[int(np.searchsorted(self._odds, self._random.random()))]
+        if self._decoy and self._random.random() < _DECOY_SHARE:
+            word = self._decoy()
+        else:
+            word = self._words[int(np.searchsorted(self._odds, self._random.random()))]
         before, after = (self._random.uniform(0.15, 0.5, 2) * AUDIO_RATE_HZ).astype(int)
         first = max(word.start - before, 0)
         speed = self._random.uniform(0.86, 1.16)
-        sound = _at_speed(word.samples[first : word.end + after].astype(np.float32), speed)
+        sound = at_speed(word.samples[first : word.end + after].astype(np.float32), speed)
         return (
             word.label,
-            _faded(sound),
+            faded(sound),
             int((word.start - first) / speed),
             int((word.end - word.start) / speed),
         )
@@ -113,7 +129,7 @@ class Composer:
         speed = self._random.uniform(0.85, 1.18)
         needed = int(length * speed) + 2
         start = self._random.integers(max(len(recording) - needed, 0) + 1)
-        return np.resize(_at_speed(recording[start : start + needed], speed), length)
+        return np.resize(at_speed(recording[start : start + needed], speed), length)
 
     def _reverberate(self, samples: Floats) -> Floats:
         taps = int(self._random.uniform(0.1, 0.6) * AUDIO_RATE_HZ)  # the time to fall by 60 dB
@@ -131,11 +147,11 @@ class Composer:
         return 10 ** (self._random.uniform(low_db, high_db) / 20)
 
 
-def _at_speed(samples: Floats, speed: float) -> Floats:
+def at_speed(samples: Floats, speed: float) -> Floats:
     return soxr.resample(samples, AUDIO_RATE_HZ * speed, AUDIO_RATE_HZ, quality="QQ")
 
 
-def _faded(samples: Floats) -> Floats:
+def faded(samples: Floats) -> Floats:
     if len(samples) >= len(_FADE):
         samples[: len(_FADE)] *= _FADE
         samples[-len(_FADE) :] *= _FADE[::-1]
