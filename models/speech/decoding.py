@@ -1,5 +1,7 @@
 """From CTC outputs to text."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from maoi.core.errors import MaoiError
@@ -18,3 +20,20 @@ def decode(logits: np.ndarray, architecture: Architecture) -> str:
     if architecture.vocabulary is None:
         return " ".join("".join(labels).lower().split())
     return " ".join(label for label in labels if label in architecture.vocabulary)
+
+
+def chance_of_words(logits: np.ndarray, architecture: Architecture, words: Sequence[str]) -> float:
+    """The chance that these words and no others were said: CTC's sum over every path that spells them."""
+    states = [architecture.blank]
+    for word in words:
+        states += [architecture.labels.index(word), architecture.blank]
+    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+    chances = (odds[:, states] / odds.sum(axis=1, keepdims=True)).astype(np.float64)
+    # A path stays in its state or takes the next, and may skip the blank between two different words.
+    moves = np.eye(len(states)) + np.eye(len(states), k=1)
+    for state in range(1, len(states) - 2, 2):
+        moves[state, state + 2] = states[state] != states[state + 2]
+    reached = np.eye(len(states))[0]
+    for step in chances:
+        reached = reached.dot(moves) * step
+    return min(float(reached[-2:].sum()), 1.0)

@@ -11,7 +11,7 @@ from maoi.core.types.samples import AudioSample, Floats
 from maoi.core.types.schema import Data
 from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.speech.architecture import Architecture
-from maoi.models.speech.decoding import decode
+from maoi.models.speech.decoding import chance_of_words, decode
 from maoi.models.speech.front_end import features
 from maoi.models.speech.pieces import pieces
 
@@ -32,6 +32,7 @@ class Transcriber:
     def __init__(self, graph: Graph, description: Description) -> None:
         self._graph = graph
         self._description = description
+        self.vocabulary = description.architecture.vocabulary  # None when it spells
 
     def __call__(self, sample: AudioSample) -> AudioOutput:
         return transcribe(sample, self._description, self.step_logits)
@@ -53,11 +54,18 @@ def load(folder: Path, open_graph: OpenGraph, settings: ModelSettings) -> Transc
 def transcribe(
     sample: AudioSample, description: Description, logits_of: Callable[[Floats], np.ndarray]
 ) -> AudioOutput:
-    texts = []
+    """Words of a vocabulary come with a score. Letters and an empty text have none."""
+    architecture = description.architecture
+    texts, score = [], 1.0
     for piece in pieces(sample.samples, _LONGEST_PIECE_S):
-        text = decode(logits_of(piece), description.architecture)
+        logits = logits_of(piece)
+        text = decode(logits, architecture)
         if text and piece.any():  # a checkpoint never saw digital silence, and may say anything of it
             texts.append(text)
+            if architecture.vocabulary:
+                score *= chance_of_words(logits, architecture, text.split())
     if not description.trained:
         return AudioOutput(text=None, untrained=True)
-    return AudioOutput(text=" ".join(texts))
+    return AudioOutput(
+        text=" ".join(texts), score=round(score, 2) if texts and architecture.vocabulary else None
+    )

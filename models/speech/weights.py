@@ -12,7 +12,7 @@ from safetensors.numpy import save
 
 from maoi.core.errors import InputError
 from maoi.core.files import write_atomically
-from maoi.core.types.schema import validated
+from maoi.core.types.schema import refuse_newer, validated
 from maoi.models.speech.architecture import Architecture
 
 __all__ = ["Weights", "is_safetensors", "read_weights", "save_weights"]
@@ -59,6 +59,5 @@ def read_weights(path: Path) -> Weights:
 def _architecture(path: Path, metadata: Mapping[str, str]) -> Architecture:
     if metadata.get("format") != _FORMAT:
         raise InputError(f"{path} holds some other network: `maoi train speech` did not write it")
-    if (version := int(metadata.get("version", ""))) > _VERSION:
-        raise InputError(f"{path} has format version {version}, and this maoi reads {_VERSION}. Upgrade maoi")
+    refuse_newer(path, int(metadata.get("version", "")), _VERSION)
     return validated(Architecture, json.loads(metadata.get("architecture", "")), str(path))

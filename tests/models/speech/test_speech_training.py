@@ -162,7 +162,7 @@ def test_version_1_weights_still_run(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": "2"}, "format version 2, and this maoi reads 1"),
+        ({"version": "2"}, "has version 2, which needs a newer maoi"),
         ({"format": "pt"}, "some other network"),
         ({"architecture": "{"}, "damaged"),
         ({"architecture": '{"labels": ["_", "a"], "blank": 2}'}, "among the labels"),
