@@ -12,11 +12,10 @@ from maoi.core.files import user_path
 from maoi.core.settings.load import merged
 from maoi.core.tables import Table, read_lines, read_table
 from maoi.core.text import read_toml
-from maoi.core.types.calibration import Calibration, load_calibration
-from maoi.core.types.names import MODALITIES, NETWORK_OF
+from maoi.core.types.names import MODALITIES
 from maoi.core.types.schema import refuse_newer, validated
-from maoi.solver.paper.spec import FORMAT_VERSION, MAX_DEVICES, DeviceSpec, FleetSpec
-from maoi.solver.paper.system import Fleet, build_fleet
+from maoi.solver.paper.spec import FORMAT_VERSION, MAX_DEVICES, DeviceSpec, FleetSpec, over_defaults
+from maoi.solver.paper.system import Fleet, build_fleet, load_full_calibration
 
 __all__ = ["load_fleet", "load_full_calibration"]
 
@@ -35,15 +34,13 @@ _TOML_DEVICE = re.compile(r"\s*(\[\[\s*device|device\s*=)")
 
 
 def load_fleet(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Fleet:
-    """`overrides` is laid over the file's top level, as in {"edge": {"capacity_bits": 8e6}}."""
+    """Read a TOML or CSV fleet. `overrides` is laid over it, as in {"edge": {"capacity_bits": 8e6}}."""
     path = user_path(path)
     top, entries = _read_toml(path) if _is_toml(path) else ({}, _read_rows(read_table(path)))
     for table in ("edge", "defaults"):
         _anchor_calibration(top.get(table), path)
     spec = validated(FleetSpec, merged(top, overrides or {}), str(path))
     defaults = spec.defaults.model_dump(exclude_unset=True)
-    if "name" in defaults:
-        raise InputError(f"{path}: the defaults cannot have a name, since each device needs its own")
     devices: list[DeviceSpec] = []
     first_use: dict[str, str] = {}
     for number, (where, values) in enumerate(entries, start=1):
@@ -58,21 +55,10 @@ def load_fleet(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
         devices.append(device)
     if not devices:
         raise InputError(f"{path} has no devices; give each a [[device]] table, or a row of a CSV file")
-    named = dict.fromkeys([spec.edge.calibration, *(device.calibration for device in devices)])
-    calibrations = {file: load_full_calibration(file) for file in named if file}
     try:
-        return build_fleet(spec.model_copy(update={"device": tuple(devices)}), calibrations)
+        return build_fleet(spec.model_copy(update={"device": tuple(devices), "defaults": DeviceSpec()}))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def load_full_calibration(path: str | Path) -> Calibration:
-    """A calibration that covers the paper's three networks."""
-    calibration = load_calibration(path)
-    for name in NETWORK_OF.values():
-        if name not in calibration.networks or name not in calibration.o_base:
-            raise InputError(f"{path} has no costs for '{name}'; `maoi calibrate --out FILE` measures all")
-    return calibration
 
 
 def _is_toml(path: Path) -> bool:
@@ -143,9 +129,7 @@ def _plain_name(name: Any) -> Any:
 
 
 def _with_defaults(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    full = defaults | values
-    if "distance_m" in values and "channel_gain" not in values:
-        full.pop("channel_gain", None)
+    full = over_defaults(values, defaults)
     for column in _MODALITY_COLUMNS.keys() & values.keys():
         key, index = _MODALITY_COLUMNS[column]
         rest = full.get(key, DeviceSpec.model_fields[key].default)

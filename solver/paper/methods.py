@@ -44,6 +44,8 @@ class AsPrinted:
 
 @dataclass(frozen=True)
 class Solution:
+    """`plan` is feasible, and has arrays with a row for each device. `summarise` gives plain data."""
+
     method: str
     fleet: Fleet
     plan: Schedule
@@ -51,6 +53,7 @@ class Solution:
 
 
 def solve(fleet: Fleet, method: str = "jso-plus", *, max_iterations: int = MAX_ITERATIONS) -> Solution:
+    """Choose each device's interval, place and order. `max_iterations` caps the paper's methods."""
     return solve_many([fleet], method, max_iterations=max_iterations)[0]
 
 

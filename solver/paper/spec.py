@@ -1,8 +1,9 @@
 """What a fleet file may say. Every default is the paper's value, or our choice where it gives none."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from maoi.core.types.schema import Typed
 
@@ -36,6 +37,8 @@ PerModality = Annotated[tuple[Amount, Amount, Amount], BeforeValidator(_three)]
 
 
 class EdgeSpec(Typed):
+    """The server and the radio channel: the keys of a fleet file's [edge]."""
+
     capacity_bits: Amount | None = None  # S_th
     bandwidth_hz: Positive = 1e6  # B
     noise_dbm: Number = Field(-100.0, ge=-200, le=100)  # ω_0
@@ -45,6 +48,8 @@ class EdgeSpec(Typed):
 
 
 class DeviceSpec(Typed):
+    """One device: the keys of a fleet file's [[device]]."""
+
     name: str | None = Field(None, min_length=1, max_length=128)
     place: Literal["auto", "local", "edge"] = "auto"
     psi: PerModality = (1.0, 1.0, 1.0)  # the middle of the experiments' range
@@ -87,8 +92,33 @@ class DeviceSpec(Typed):
 
 
 class FleetSpec(Typed):
+    """A fleet, as a fleet file has it. `defaults` fills in what a device leaves out."""
+
     version: Literal[1] = 1
     sustainable: bool = True
     edge: EdgeSpec = EdgeSpec()
     defaults: DeviceSpec = DeviceSpec()
     device: tuple[DeviceSpec, ...] = ()
+
+    @field_validator("defaults")
+    @classmethod
+    def _refuse_a_name(cls, defaults: DeviceSpec) -> DeviceSpec:
+        if defaults.name is not None:
+            raise ValueError("the defaults cannot have a name, since each device needs its own")
+        return defaults
+
+    def devices_with_defaults(self) -> tuple[DeviceSpec, ...]:
+        if not (defaults := self.defaults.model_dump(exclude_unset=True)):
+            return self.device
+        return tuple(
+            DeviceSpec(**over_defaults(device.model_dump(exclude_unset=True), defaults))
+            for device in self.device
+        )
+
+
+def over_defaults(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """A device's own distance also replaces a default gain, which would otherwise win over it."""
+    full = {**defaults, **values}
+    if "distance_m" in values and "channel_gain" not in values:
+        full.pop("channel_gain", None)
+    return full

@@ -3,14 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from maoi.core.errors import InputError
-from maoi.core.types.calibration import Calibration
-from maoi.core.types.names import MODALITIES, Modality
+from maoi.core.types.calibration import Calibration, load_calibration
+from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
 from maoi.solver.age import Floats, Indices, Mask, growth, smith_order, waiting_s
 from maoi.solver.paper import device_costs as costs
 from maoi.solver.paper.spec import FleetSpec
@@ -134,8 +135,13 @@ class Fleet:
 
 
 def build_fleet(spec: FleetSpec, calibrations: Mapping[str, Calibration] | None = None) -> Fleet:
-    """`calibrations` holds the files that `spec` names. `spec.defaults` must already be in its devices."""
-    devices, edge, measured = spec.device, spec.edge, calibrations or {}
+    """A fleet that `solve` takes. A calibration that `calibrations` lacks is read from its file."""
+    devices, edge, measured = spec.devices_with_defaults(), spec.edge, dict(calibrations or {})
+    if not devices:
+        raise InputError("the fleet has no devices")
+    for file in dict.fromkeys([edge.calibration, *(device.calibration for device in devices)]):
+        if file and file not in measured:
+            measured[file] = load_full_calibration(file)
 
     def calibration(name: str | None) -> Calibration | None:
         return measured[name] if name else None
@@ -169,6 +175,15 @@ def build_fleet(spec: FleetSpec, calibrations: Mapping[str, Calibration] | None 
     )
     _refuse_pins_beyond_capacity(fleet)
     return fleet
+
+
+def load_full_calibration(path: str | Path) -> Calibration:
+    """A calibration that covers the paper's three networks."""
+    calibration = load_calibration(path)
+    for name in NETWORK_OF.values():
+        if name not in calibration.networks or name not in calibration.o_base:
+            raise InputError(f"{path} has no costs for '{name}'; `maoi calibrate --out FILE` measures all")
+    return calibration
 
 
 def _refuse_pins_beyond_capacity(fleet: Fleet) -> None:
