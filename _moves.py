@@ -27,7 +27,7 @@ MOVES = {
     "agent.compare.simulation": "comparison.simulated.runs",
     "agent.compare.study": "comparison.study",
     "agent.compare.trace": "comparison.simulated.trace",
-    "agent.compute": "agent.dispatch",
+    "agent.compute": "agent.answering.dispatch",
     "agent.costs": "agent.planning.expected_costs",
     "agent.gate": "agent.features.detector_gate",
     "agent.inference": "agent.file_answers",

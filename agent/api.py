@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
 from maoi.agent.loop import Loop
 from maoi.agent.memory import release_free_memory
@@ -10,6 +10,7 @@ from maoi.agent.node import open_node
 from maoi.agent.outputs.sink import Sink
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
+from maoi.core.types.events import Event
 from maoi.core.types.records import SummaryRecord, UpdateRecord
 
 __all__ = ["Agent"]
@@ -38,6 +39,22 @@ class Agent:
 
         The next update waits for the caller, so slow work belongs on another thread.
         """
+        with contextlib.closing(self._told(updates, duration_s)) as told:
+            yield from (each for each in told if isinstance(each, UpdateRecord))
+
+    def events(self, *, duration_s: float | None = None) -> Iterator[Event]:
+        """Run as `run` does, and yield each event as it is told: commands, objects, presence and states.
+
+        Sensors are not watched while the caller works, so slow work belongs on another thread.
+        """
+        if not self.settings.watch.tells:
+            raise InputError("there are no events while watch.enabled or watch.events is false")
+        with contextlib.closing(self._told(None, duration_s)) as told:
+            yield from (each for each in told if isinstance(each, Event))
+
+    def _told(
+        self, updates: int | None, duration_s: float | None
+    ) -> Generator[UpdateRecord | Event, None, None]:
         for name, limit in (("updates", updates), ("duration", duration_s)):
             if limit is not None and not limit > 0:
                 raise InputError(f"{name} must be above 0 (got {limit})")
@@ -46,10 +63,10 @@ class Agent:
             loop = Loop(node)
             self.is_running = True
             try:
-                with contextlib.closing(loop.run(self._stop, updates, duration_s)) as records:
-                    for record in records:
-                        yield record
-                        if record.seq % _RELEASE_EVERY_UPDATES == 0:
+                with contextlib.closing(loop.run_with_events(self._stop, updates, duration_s)) as told:
+                    for each in told:
+                        yield each
+                        if isinstance(each, UpdateRecord) and each.seq % _RELEASE_EVERY_UPDATES == 0:
                             release_free_memory()
             finally:
                 self.summary, self.is_running = loop.summary, False

@@ -4,24 +4,23 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from maoi.agent.outputs import open_sinks
 from maoi.agent.outputs.sink import Sink
 from maoi.agent.sensors import open_sensors
-from maoi.agent.sensors.sensor import Sensor
+from maoi.agent.sensors.sensor import Paced, Sensor
 from maoi.agent.timed_steps import timed_steps
 from maoi.core.clock import Clock, MonotonicClock, SkippingClock
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration
 from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
+from maoi.edge.client.interface import Edge
 from maoi.models.runtime.loading import Networks
 from maoi.profiling.meters import Meter, open_meter
 from maoi.profiling.store import current_calibration
 
-if TYPE_CHECKING:
-    from maoi.edge.client.offloading import EdgeClient
+_DECODING_SHARE = 0.5  # of the budget, after the other sensors
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Node:
     networks: Networks
     calibration: Calibration
     meter: Meter
-    edge: "EdgeClient | None" = None
+    edge: Edge | None = None
     sinks: Sequence[Sink] = ()
     cpu_time_s: Callable[[], float] = time.process_time
 
@@ -56,6 +55,7 @@ def open_node(
         calibration = current_calibration(settings, names, lambda: timed_steps(settings))
         meter = open_meter(settings.power, calibration.power)
         stack.callback(meter.close)
+        _pace_cameras(sensors, settings, calibration.power.core_w)
         clock = SkippingClock() if fast else MonotonicClock()
         networks = Networks.load(settings.models, names, calibration.choices)
         edge = None
@@ -69,6 +69,19 @@ def network_names(sensors: Mapping[Modality, object]) -> list[NetworkName]:
     return [*names, "detector"] if "image" in sensors else names
 
 
+def sensor_power_w(modality: Modality, settings: Settings) -> float:
+    """While it senses. A camera is charged by the frame."""
+    return {"audio": settings.power.mic_w, "signal": settings.power.radar_w}.get(modality, 0.0)
+
+
+def _pace_cameras(sensors: Mapping[Modality, Sensor], settings: Settings, core_w: float) -> None:
+    budget_w = settings.plan.power_budget_w
+    left_w = max(budget_w - sum(sensor_power_w(modality, settings) for modality in sensors), 0.1 * budget_w)
+    for sensor in sensors.values():
+        if isinstance(sensor, Paced):
+            sensor.allow(_DECODING_SHARE * left_w / core_w)
+
+
 def _refuse_fast_live(sensors: Mapping[Modality, Sensor], fast: bool) -> None:
     for sensor in sensors.values():
         if fast and sensor.is_live:
@@ -76,7 +89,7 @@ def _refuse_fast_live(sensors: Mapping[Modality, Sensor], fast: bool) -> None:
 
 
 @contextlib.contextmanager
-def _connected(settings: Settings, networks: Networks, clock: Clock) -> Iterator["EdgeClient"]:
+def _connected(settings: Settings, networks: Networks, clock: Clock) -> Iterator[Edge]:
     """Waits for the server's first word, up to its deadline, so that the first update can go there."""
     from maoi.edge.client.offloading import EdgeClient
 

@@ -69,6 +69,9 @@ def run(
     config: ConfigOption = None,
     assignments: SetOption = None,
     as_json: JsonFlag = False,
+    events: Annotated[
+        bool, _flag("--events", "With --json, print events too, as they happen.", "Outputs")
+    ] = False,
 ) -> None:
     """Sense, compute and plan. With no source named, the sample clips play; with some, the others are off."""
     flags = {
@@ -95,7 +98,7 @@ def run(
     from maoi.agent.api import Agent
     from maoi.cli.terminal import Terminal
 
-    terminal = Terminal(as_json=as_json, on_closed_pipe=lambda: agent.stop())
+    terminal = Terminal(as_json=as_json, events=events, on_closed_pipe=lambda: agent.stop())
     agent: Agent = Agent(settings, fast=fast, sinks=[terminal])
     was_signalled = _stop_on_signals(agent.stop, lambda: agent.is_running)
     for _ in agent.run(updates=updates, duration_s=duration):

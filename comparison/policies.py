@@ -11,6 +11,7 @@ LOCAL = "fixed interval, our engines"
 OFFLOAD = "always offload"
 PAPER = "paper's JSO"
 STEADY = "ours, steady pacing"
+NO_REUSE = "ours, no reuse"
 OURS = "ours"
 
 _UNLIMITED_W = 1e9
@@ -23,6 +24,7 @@ class Policy:
     power_budget_w: float = _UNLIMITED_W
     pacing: Literal["steady", "content"] = "steady"
     plain_pytorch: bool = False
+    reuse: bool = False
 
     def applied_to(self, settings: Settings) -> Settings:
         chosen = {
@@ -31,4 +33,5 @@ class Policy:
             "power_budget_w": self.power_budget_w,
             "pacing": self.pacing,
         }
-        return settings.model_copy(update={"plan": settings.plan.model_copy(update=chosen)})
+        watch = settings.watch.model_copy(update={"enabled": True, "events": False, "reuse": self.reuse})
+        return settings.model_copy(update={"plan": settings.plan.model_copy(update=chosen), "watch": watch})

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from maoi.core.clock import Clock
 from maoi.profiling.meters import Meter
 
-BACKGROUND = "background"
+BACKGROUND, WATCHING, LOOKS = "background", "watching", "looks"
 _USUAL_LAG_UPDATES = 3
 _MAX_CARRY_CORE_S = 10.0
 
@@ -30,6 +30,14 @@ class Spent:
         return sum(self.energy_j.values())
 
 
+@dataclass
+class Charge:
+    """What a step took, once it has ended."""
+
+    time_s: float = 0.0
+    energy_j: float = 0.0
+
+
 class Ledger:
     def __init__(
         self,
@@ -42,7 +50,7 @@ class Ledger:
     ) -> None:
         self._clock, self._cpu_time_s, self._meter = clock, cpu_time_s, meter
         self._core_w = self._calibrated_core_w = core_w
-        self._constant_w = constant_w
+        self.constant_w = constant_w
         self._not_shown_j = 0.0
         self.restart()
 
@@ -55,16 +63,17 @@ class Ledger:
         self._steps_j = 0.0
 
     @contextlib.contextmanager
-    def step(self, name: str | None) -> Iterator[None]:
+    def step(self, name: str | None) -> Iterator[Charge]:
         """Charge the block to `name`. None charges no one: a real sensor would not decode a recording."""
-        start_s, start_cpu_s = self._clock.now_s(), self._cpu_time_s()
+        charge, start_s, start_cpu_s = Charge(), self._clock.now_s(), self._cpu_time_s()
         try:
-            yield
+            yield charge
         finally:
-            energy_j = (self._cpu_time_s() - start_cpu_s) * self._core_w
-            self._steps_j += energy_j
+            charge.energy_j = (self._cpu_time_s() - start_cpu_s) * self._core_w
+            charge.time_s = self._clock.now_s() - start_s
+            self._steps_j += charge.energy_j
             if name is not None:
-                self.add(name, time_s=self._clock.now_s() - start_s, energy_j=energy_j)
+                self.add(name, time_s=charge.time_s, energy_j=charge.energy_j)
 
     def add(self, name: str, *, time_s: float = 0.0, energy_j: float = 0.0) -> None:
         """Charge what the processor did not do itself."""
@@ -74,6 +83,13 @@ class Ledger:
     def take(self, name: str) -> tuple[float, float]:
         """Remove a step's time and energy, to charge them under other names."""
         return self._time_s.pop(name), self._energy_j.pop(name)
+
+    def so_far(self) -> Spent:
+        """What `settle` would find, by CPU time alone: reading a meter can take milliseconds."""
+        period_s = self._clock.now_s() - self._opened_s
+        cpu_j = (self._cpu_time_s() - self._opened_cpu_s) * self._core_w
+        background_j = max(0.0, cpu_j - self._steps_j) + self.constant_w * period_s
+        return Spent(self._time_s, {**self._energy_j, BACKGROUND: background_j}, period_s)
 
     def settle(self) -> Spent:
         time_s, energy_j = dict(self._time_s), dict(self._energy_j)
@@ -85,7 +101,7 @@ class Ledger:
         else:
             metered_j = self._meter_j - opened_j
         period_s = self._opened_s - opened_s
-        energy_j[BACKGROUND] = self._unexplained_j(metered_j, steps_j) + self._constant_w * period_s
+        energy_j[BACKGROUND] = self._unexplained_j(metered_j, steps_j) + self.constant_w * period_s
         return Spent(time_s, energy_j, period_s)
 
     def _unexplained_j(self, metered_j: float, steps_j: float) -> float:

@@ -6,20 +6,21 @@ from datetime import datetime
 from typing import Any
 
 from maoi.agent.accounting.ages import AgeMeter
-from maoi.agent.accounting.energy import Spent
+from maoi.agent.accounting.energy import WATCHING, Spent
 from maoi.agent.accounting.notices import Notices
-from maoi.agent.dispatch import Computed
-from maoi.agent.features.content import Content, ContentTracker
-from maoi.agent.features.detector_gate import DetectorGate
+from maoi.agent.answering.ticks import Answers
+from maoi.agent.features.content import Content
 from maoi.agent.node import Node
-from maoi.agent.planning.planner import Planner
+from maoi.agent.planning.decision import Decision
+from maoi.agent.watching.event_book import Tally
 from maoi.core.clock import MonotonicClock
 from maoi.core.redact import redact
-from maoi.core.types.names import Modality, Place
-from maoi.core.types.plan import Plan
+from maoi.core.types.events import EventKind
+from maoi.core.types.names import Modality, NetworkName, Place
 from maoi.core.types.records import (
     Features,
     Health,
+    NoticeRecord,
     OutputRecord,
     Record,
     StartRecord,
@@ -36,27 +37,30 @@ class Outcome:
 
     update: Update
     features: Features
-    computed: Computed
+    answers: Answers
+    look_errors: dict[NetworkName, str]
     content: Content
     spent: Spent
     health: dict[Modality, Health]
-    next_plan: Plan
+    decision: Decision
 
 
-class Journal:
-    def __init__(self, node: Node, planner: Planner, content: ContentTracker, gate: DetectorGate) -> None:
-        self._node, self._planner, self._content, self._gate = node, planner, content, gate
+class RunRecords:
+    def __init__(self, node: Node) -> None:
+        self._node = node
         self._origin_s = node.clock.now_s()
         self._ages = AgeMeter(node.sensors)
-        self._notices = Notices(node.sinks, planner.costs, node.settings.plan.power_budget_w)
+        self._notices = Notices(node.sinks, node.settings.plan.power_budget_w)
         self._places: Counter[Place] = Counter()
         self._fallbacks = 0
         self._energy_j = 0.0
         self._predicted_area_s2 = 0.0
-        self._first_tick_s = 0.0
+        self._first_tick_s = self._charged_since_s = 0.0
+        self._between_ticks_w = 0.0
         self._last: UpdateRecord | None = None
 
-    def start(self) -> None:
+    def start(self, watched: tuple[EventKind, ...]) -> float:
+        """Returns the time on the clock from which the records count."""
         node = self._node
         self._origin_s = node.clock.now_s()
         self._publish(
@@ -71,8 +75,27 @@ class Journal:
                 idle_in_budget=node.settings.power.include_idle,
                 simulated_clock=not isinstance(node.clock, MonotonicClock),
                 settings=_redacted(node.settings.model_dump(mode="json")),
+                understood={
+                    name: line
+                    for name, sensor in node.sensors.items()
+                    if (line := getattr(sensor, "understood", None))
+                },
+                watched=watched,
             )
         )
+        for name, sensor in node.sensors.items():
+            for warning in getattr(sensor, "warnings", ()):
+                self._publish(
+                    NoticeRecord(time_s=0, level="warning", subject=f"{name} file", message=warning)
+                )
+        return self._origin_s
+
+    def notify(self, subject: str, problem: str | None, recovery: str) -> None:
+        """Tell the user if `subject` has got or lost its problem."""
+        for notice in self._notices.on_change(
+            self._node.clock.now_s() - self._origin_s, subject, problem, recovery
+        ):
+            self._publish(notice)
 
     def answer(self, update: Update, modality: Modality, output: Any) -> None:
         age_s = self._node.clock.now_s() - update.samples[modality].start_s
@@ -83,12 +106,17 @@ class Journal:
         for sink in self._node.sinks:
             sink.show(outcome.update)
         self._publish(record)
-        for notice in self._notices.after(record):
+        for notice in self._notices.after(record, outcome.decision):
             self._publish(notice)
         return record
 
-    def finish(self) -> SummaryRecord:
+    def finish(self, unrecorded_j: float, events: Tally) -> SummaryRecord:
+        """`unrecorded_j` is what watching has cost since the last update."""
         now_s, last = self._node.clock.now_s() - self._origin_s, self._last
+        self._energy_j += unrecorded_j
+        power_w = last.power_w if last else None
+        if last and unrecorded_j:
+            power_w = self._mean_power_w(now_s, last.time_s + last.interval_s)
         # A last interval cut short holds only the low ages, so the means end with the last update.
         summary = SummaryRecord(
             updates=self._places.total(),
@@ -96,19 +124,23 @@ class Journal:
             maoi_measured=last.maoi_measured if last else None,
             maoi_predicted=last.maoi_predicted if last else None,
             aoi_measured=last.aoi_measured if last else None,
-            power_w=last.power_w if last else None,
+            power_w=power_w,
             power_budget_w=self._node.settings.plan.power_budget_w,
             power_estimated=self._node.meter.estimated,
             modalities=self._ages.summaries(last.done_s if last else now_s),
             places=dict(self._places),
             fallbacks=self._fallbacks,
             missed={sink.name: sink.missed for sink in self._node.sinks if sink.missed},
+            energy_j=self._energy_j,
+            events_told=events.told,
+            events_withheld=events.withheld,
         )
         self._publish(summary)
         return summary
 
     def _account_for(self, outcome: Outcome) -> UpdateRecord:
-        update, computed, content, plan = outcome.update, outcome.computed, outcome.content, outcome.next_plan
+        update, answers, content = outcome.update, outcome.answers, outcome.content
+        computed, plan = answers.computed, outcome.decision.plan
         edge, origin_s = self._node.edge, self._origin_s
         tick_s, done_s = update.tick_s - origin_s, self._node.clock.now_s() - origin_s
         teeth = {
@@ -117,7 +149,7 @@ class Journal:
                 done_s=answered_s - origin_s,
                 slope=content.slope(modality),
             )
-            for modality, answered_s in computed.answered_s.items()
+            for modality, answered_s in answers.answered_s.items()
         }
         self._ages.add(
             teeth, done_s, [name for name, health in outcome.health.items() if health.state == "ended"]
@@ -126,8 +158,10 @@ class Journal:
         self._places[computed.place] += 1
         self._fallbacks += computed.fallback is not None
         self._energy_j += outcome.spent.total_j
+        self._between_ticks_w = outcome.decision.between_ticks_w
         if self._last is None:
             self._first_tick_s = tick_s
+            self._charged_since_s = 0.0 if WATCHING in outcome.spent.energy_j else tick_s
         else:
             self._predicted_area_s2 += self._last.maoi_planned * (tick_s - self._last.time_s)
         span_s = tick_s - self._first_tick_s
@@ -138,16 +172,17 @@ class Journal:
             place=computed.place,
             fallback=computed.fallback,
             interval_s=plan.interval_s,
-            order=computed.order,
-            reason=self._planner.reason,
+            order=tuple(answers.answered_s),
+            reason=outcome.decision.reason,
             features=outcome.features,
             psi=(content.psi.get("image"), content.psi.get("audio"), content.psi.get("signal")),
             events=content.events,
-            event_rate_per_s={name: self._content.event_rate_per_s(name) for name in self._node.sensors},
-            outputs=computed.result.outputs,
-            boxes=self._gate.boxes(update),
-            boxes_age_s=self._gate.boxes_age_s(update),
-            errors=computed.result.errors,
+            event_rate_per_s={name: content.event_rate_per_s[name] for name in self._node.sensors},
+            outputs=answers.outputs,
+            reused=answers.reused,
+            boxes=answers.sighting.boxes,
+            boxes_age_s=answers.sighting.age_s,
+            errors=outcome.look_errors | computed.result.errors,
             teeth=teeth,
             age_s=self._ages.ages_s(done_s),
             spent_s=outcome.spent.time_s,
@@ -165,8 +200,8 @@ class Journal:
     def _mean_power_w(self, done_s: float, next_tick_s: float) -> float:
         """Up to the next tick: an update's energy is spread over the interval that follows it."""
         waiting_s = max(0.0, next_tick_s - done_s)
-        energy_j = self._energy_j + self._planner.costs.background_w * waiting_s
-        return energy_j / (done_s + waiting_s - self._first_tick_s)
+        energy_j = self._energy_j + self._between_ticks_w * waiting_s
+        return energy_j / (done_s + waiting_s - self._charged_since_s)
 
     def _publish(self, record: Record) -> None:
         for sink in self._node.sinks:

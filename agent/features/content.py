@@ -1,7 +1,7 @@
 """From raw features to weights Ψ, events and event rates λ."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from maoi.agent.planning.average import Average
 from maoi.core.settings.features import FeatureSettings
@@ -19,6 +19,11 @@ class Content:
 
     psi: dict[Modality, float]
     events: dict[Modality, bool]
+    # What the next interval is expected to hold, for every modality.
+    expected_psi: dict[Modality, float] = field(default_factory=lambda: dict.fromkeys(MODALITIES, 0.0))
+    event_rate_per_s: dict[Modality, float] = field(
+        default_factory=lambda: dict.fromkeys(MODALITIES, INITIAL_EVENT_RATE_PER_S)
+    )
 
     def slope(self, modality: Modality) -> float:
         """The paper's K: how fast the age counted during the interval that this update ends."""
@@ -86,13 +91,17 @@ class ContentTracker:
         self._last_r_img: float | None = None
 
     def observe(self, features: Features, tick_s: float) -> Content:
-        content = Content(psi(features, self._settings), self._events(features))
-        for modality, value in content.psi.items():
+        weights, events = psi(features, self._settings), self._events(features)
+        for modality, value in weights.items():
             interval_s = tick_s - self._seen_s[modality] if modality in self._seen_s else None
             self._seen_s[modality] = tick_s
-            event = content.events.get(modality)
-            self._estimates[modality].add(value, event, interval_s, self._settings.memory_s)
-        return content
+            self._estimates[modality].add(value, events.get(modality), interval_s, self._settings.memory_s)
+        return Content(
+            weights,
+            events,
+            {modality: self.expected_psi(modality) for modality in MODALITIES},
+            {modality: self.event_rate_per_s(modality) for modality in MODALITIES},
+        )
 
     def expected_psi(self, modality: Modality) -> float:
         return self._estimates[modality].psi.value

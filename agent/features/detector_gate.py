@@ -1,4 +1,6 @@
-"""When the detector runs, and its boxes in between. It costs more than the other networks together."""
+"""When a tick runs the detector on a camera that is not watched, and its boxes in between."""
+
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -8,9 +10,22 @@ from maoi.core.settings.features import FeatureSettings
 from maoi.core.types.results import Box, Result
 from maoi.core.types.samples import Update
 
-_THUMBNAIL_PX = (128, 96)
-_CHANGED_LEVELS = 20  # of 255: above the noise of a sensor or a codec, once pixels are averaged
+THUMBNAIL_PX = (128, 96)
+CHANGED_LEVELS = 20  # of 255: above the noise of a sensor or a codec, once pixels are averaged
 _TICK_JITTER = 0.95  # ticks 2 s apart must satisfy a limit of 2 s
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """An update's boxes. All None when they are unknown."""
+
+    boxes: tuple[Box, ...] | None = None
+    age_s: float | None = None
+    r_img: float | None = None
+
+    @classmethod
+    def of(cls, boxes: tuple[Box, ...] | None, detected_s: float, tick_s: float) -> "Sighting":
+        return cls() if boxes is None else cls(boxes, max(0.0, tick_s - detected_s), union_area(boxes))
 
 
 class DetectorGate:
@@ -32,7 +47,7 @@ class DetectorGate:
             return True
         if age_s < self._settings.boxes_min_age_s:
             return False
-        changed = cv2.absdiff(self._newest, self._detected) > _CHANGED_LEVELS
+        changed = cv2.absdiff(self._newest, self._detected) > CHANGED_LEVELS
         return int(np.count_nonzero(changed)) > self._settings.still_share * changed.size
 
     def keep(self, update: Update, result: Result, *, wanted: bool) -> None:
@@ -42,6 +57,9 @@ class DetectorGate:
             self._r_img = union_area(self._boxes or ())
             self._detected = self._newest if result.detection else None
             self._detected_s = update.tick_s
+
+    def sighting(self, update: Update) -> Sighting:
+        return Sighting(self.boxes(update), self.boxes_age_s(update), self.r_img(update))
 
     def boxes(self, update: Update) -> tuple[Box, ...] | None:
         return self._boxes if update.image is not None else None
@@ -55,6 +73,6 @@ class DetectorGate:
 
 def _thumbnail(pixels: np.ndarray) -> np.ndarray:
     """Averaging every pixel of a large frame takes milliseconds, so it is sampled down first."""
-    width, height = _THUMBNAIL_PX
+    width, height = THUMBNAIL_PX
     grey = cv2.cvtColor(cv2.resize(pixels, (2 * width, 2 * height)), cv2.COLOR_RGB2GRAY)
-    return cv2.resize(grey, _THUMBNAIL_PX, interpolation=cv2.INTER_AREA)
+    return cv2.resize(grey, THUMBNAIL_PX, interpolation=cv2.INTER_AREA)

@@ -2,12 +2,12 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 
-from maoi.agent.accounting.energy import BACKGROUND, Spent
-from maoi.agent.features.content import ContentTracker
+from maoi.agent.accounting.energy import Spent
+from maoi.agent.features.content import Content
 from maoi.agent.node import Node
 from maoi.agent.planning.average import Average
-from maoi.agent.sensing import constant_power_w
 from maoi.core.types.calibration import StepCost
 from maoi.core.types.names import NETWORK_OF, Modality, NetworkName, Place
 from maoi.core.types.plan import EdgeCosts, ModalityLoad, NodeReport
@@ -15,10 +15,7 @@ from maoi.core.types.samples import Update
 
 _MAX_SURPRISE = 3.0  # one stall, or an engine's slow first call, says little about the next update
 _DRIFT_FADES_S = 600.0  # or a node that left while it was hot would never learn that it has cooled
-_BACKGROUND_MEMORY_S = 60.0
-# Updates always get this much of the budget: a background that uses it all up must not silence the node.
-_MIN_BUDGET_SHARE = 0.1
-_LEAD_STEPS = ("sensing", "features")
+_LEAD_STEPS = ("sensing", "features", "comparing")
 
 
 class _NetworkCost:
@@ -27,7 +24,8 @@ class _NetworkCost:
     def __init__(self, node: Node, name: NetworkName) -> None:
         self._cost, self._core_w = node.calibration.networks[name], node.calibration.power.core_w
         self.size = self._cost.base_size
-        self.share = Average(1.0)  # of the updates in which it is needed
+        self.share = Average(1.0)  # of the ticks in which it is needed
+        self.was_needed = False
         self.time_drift = Average(1.0, prior_count=1)
         self._energy_drift = Average(1.0, prior_count=1)
 
@@ -61,34 +59,26 @@ class CostModel:
         self._lead_s = Average(features.time_s)
         self._base_j = Average(features.cpu_s * node.calibration.power.core_w)
         self._offload_j: Average | None = None
-        self._background_j, self._period_s = Average(constant_power_w(node)), Average(1.0)
+        self._sending_share = Average(1.0)
 
     @property
-    def background_w(self) -> float:
-        """Spent between updates: live sensors, pages, probing, and idle power where it is in the budget."""
-        return self._background_j.value / self._period_s.value
-
-    @property
-    def budget_left_w(self) -> float:
-        budget_w = self._node.settings.plan.power_budget_w
-        return max(budget_w - self.background_w, _MIN_BUDGET_SHARE * budget_w)
-
-    def chargeable_j(self, spent: Spent) -> float:
-        """Without the background that exceeds its share of the budget, which no waiting could repay."""
-        share_j = (1 - _MIN_BUDGET_SHARE) * self._node.settings.plan.power_budget_w * spent.period_s
-        return spent.total_j - max(0.0, spent.energy_j[BACKGROUND] - share_j)
+    def all_networks_j(self) -> float:
+        """Of those that ticks run at all."""
+        return sum(cost.energy_j for cost in self._networks.values() if cost.was_needed)
 
     def time_drifts(self) -> dict[NetworkName, float]:
         return {name: cost.time_drift.value for name, cost in self._networks.items()}
 
-    def learn(self, update: Update, spent: Spent, *, detected: bool) -> None:
-        needed = {NETWORK_OF[modality]: sample for modality, sample in update.samples.items()}
-        if detected and update.image is not None:
-            needed["detector"] = update.image
+    def learn(self, update: Update, spent: Spent, needed: Collection[NetworkName]) -> None:
+        samples = {NETWORK_OF[modality]: sample for modality, sample in update.samples.items()}
+        self._sending_share.add(bool(needed))
         for name, cost in self._networks.items():
             cost.share.add(name in needed)
             if name in needed:
-                cost.size = self._node.networks.size_of(name, needed[name])
+                cost.was_needed = True
+                cost.size = self._node.networks.size_of(
+                    name, samples["resnet" if name == "detector" else name]
+                )
             if name in spent.time_s:
                 cost.correct(spent.time_s[name], spent.energy_j[name])
             elif name in needed:
@@ -100,30 +90,32 @@ class CostModel:
         if "encode" in spent.energy_j:
             self._offload_j = self._offload_j or Average(0.0)
             self._offload_j.add(spent.energy_j["encode"])
-        if update.seq:  # the first period holds no waiting
-            weight = -math.expm1(-self._period_s.value / _BACKGROUND_MEMORY_S)
-            self._background_j.add(spent.energy_j[BACKGROUND], weight)
-            self._period_s.add(max(spent.period_s, 1e-6), weight)
 
-    def report(self, update: Update, content: ContentTracker, *, now_at: Place | None) -> NodeReport:
+    def report(self, update: Update, content: Content, power_w: float, now_at: Place | None) -> NodeReport:
         settings, detector = self._node.settings, self._networks.get("detector")
+        costs = {modality: self._networks[NETWORK_OF[modality]] for modality in self._node.sensors}
+        stays_j = 0.0  # of a detector that the server lacks, which is paid here in either place
+        if detector and self._node.edge and not self._node.edge.offers("detector"):
+            stays_j = detector.share.value * detector.energy_j
         return NodeReport(
             name=settings.name,
             modalities={
                 modality: ModalityLoad(
-                    psi=content.expected_psi(modality),
-                    event_rate_per_s=content.event_rate_per_s(modality),
+                    psi=content.expected_psi[modality],
+                    event_rate_per_s=content.event_rate_per_s[modality],
                     sensing_s=self._sensing_s[modality].value,
-                    local_s=self._networks[NETWORK_OF[modality]].time_s,
+                    local_s=cost.share.value * cost.time_s,
                 )
-                for modality in self._node.sensors
+                for modality, cost in costs.items()
             },
-            power_budget_w=self.budget_left_w,
+            power_budget_w=power_w,
             min_interval_s=settings.plan.min_interval_s,
             lead_s=self._lead_s.value,
-            base_j=self._base_j.value,
+            base_j=self._base_j.value + stays_j,
             detector_s=detector.share.value * detector.time_s if detector else 0.0,
-            local_j=sum(cost.share.value * cost.energy_j for cost in self._networks.values()),
+            local_j=max(
+                0.0, sum(cost.share.value * cost.energy_j for cost in self._networks.values()) - stays_j
+            ),
             edge=self._edge_costs(update, detector.share.value if detector else 0.0),
             place=settings.plan.place,
             now_at=now_at,
@@ -134,7 +126,12 @@ class CostModel:
         if self._node.edge is None:
             return None
         sizes = {name: cost.size for name, cost in self._networks.items()}
-        costs = self._node.edge.costs(update, sizes, detector_share, self._node.calibration.power.core_w)
+        shares = {
+            modality: self._networks[NETWORK_OF[modality]].share.value for modality in self._node.sensors
+        }
+        costs = self._node.edge.costs(
+            update, sizes, detector_share, self._node.calibration.power.core_w, shares
+        )
         if costs is None or self._offload_j is None:
             return costs
-        return costs.model_copy(update={"encode_j": self._offload_j.value})
+        return costs.model_copy(update={"encode_j": self._sending_share.value * self._offload_j.value})

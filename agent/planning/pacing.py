@@ -1,7 +1,7 @@
 """The energy store, and the price that decides when to spend from it.
 
-The budget fills the store and updates drain it. It starts empty, and a debt is slept off before the next
-update, so a run's mean power never passes the budget.
+The budget fills the store and updates drain it. It starts empty, and the next update waits until a debt is
+repaid, so a run's mean power keeps to the budget.
 
 With a price μ on energy, the best interval minimises K·τ/2 + μ·E/τ, where K is the summed slope of the ages.
 That is τ = √(2μE/K): short while much happens. The power is then √(EK/2μ), so the price that spends the
@@ -31,15 +31,15 @@ class EnergyStore:
     def capacity_j(self) -> float:
         return self._budget_w * self._store_s
 
+    def level_after(self, period_s: float, energy_j: float) -> float:
+        return min(self.capacity_j, self.level_j + self._budget_w * period_s - energy_j)
+
     def settle(self, period_s: float, energy_j: float) -> None:
-        self.level_j = min(self.capacity_j, self.level_j + self._budget_w * period_s - energy_j)
+        self.level_j = self.level_after(period_s, energy_j)
         self._reserve_j *= math.exp(-period_s / (_RESERVE_MEMORY_STORES * self._store_s))
         self._demand_span_s = min(self._demand_span_s + period_s, _PRICE_MEMORY_STORES * self._store_s)
         if self._demand_span_s > 0:
             self._demand += min(1.0, period_s / self._demand_span_s) * (self._last_demand - self._demand)
-
-    def repayment_s(self, budget_left_w: float) -> float:
-        return max(0.0, -self.level_j) / budget_left_w
 
     def priced_interval_s(self, energy_j: float, slope: float, budget_left_w: float) -> float:
         self._last_demand = math.sqrt(energy_j * slope / 2)

@@ -1,62 +1,71 @@
 """The next place, order and interval: the solver's plan, steadied by hysteresis and paced by the store."""
 
+from collections.abc import Collection
+
 from maoi.agent.accounting.energy import Spent
-from maoi.agent.features.content import ContentTracker
+from maoi.agent.features.content import Content
 from maoi.agent.node import Node
+from maoi.agent.planning.budget import Budget
+from maoi.agent.planning.decision import Decision
 from maoi.agent.planning.expected_costs import CostModel
-from maoi.agent.planning.pacing import EnergyStore
 from maoi.agent.planning.reasons import reason_for
-from maoi.core.types.names import Place
+from maoi.core.types.names import NetworkName, Place
 from maoi.core.types.plan import NodeReport, Plan
 from maoi.core.types.samples import Update
 from maoi.solver.age import modality_growth, modality_maoi
 from maoi.solver.measured.nodes import plan_at
 
 _CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
+_MAX_REFRESH_SHARE = 0.5  # of the ticks' power, that computing kept answers afresh may take
 
 
 class Planner:
-    def __init__(self, node: Node, content: ContentTracker) -> None:
-        self.costs = CostModel(node)
-        self.reason = ""
-        self._node, self._content, self._settings = node, content, node.settings.plan
-        self._store = EnergyStore(self._settings)
+    def __init__(self, node: Node, budget: Budget) -> None:
+        self._node, self._budget, self._settings = node, budget, node.settings.plan
+        self._costs = CostModel(node)
         self._votes_to_move = 0
         self._had_choice = False  # whether the last plan had the edge to choose
-        self._plan: Plan | None = None
+        self._chose_edge = False  # when it last had
+        self._place: Place | None = None
 
-    def learn(self, update: Update, spent: Spent, *, detected: bool) -> None:
-        self.costs.learn(update, spent, detected=detected)
-        self._store.settle(spent.period_s, self.costs.chargeable_j(spent))
+    def first(self, update: Update) -> Decision:
+        """For the first tick, from the calibration alone."""
+        return self._decide(update, Content({}, {}))
 
-    def current(self, update: Update) -> Plan:
-        """The plan for this tick: the last one, unless the server has come back since."""
-        edge = self._node.edge
-        if self._plan is None or (edge is not None and not self._had_choice and edge.usable()):
-            return self.plan(update)
-        return self._plan
+    def next(
+        self, update: Update, content: Content, spent: Spent, needed: Collection[NetworkName]
+    ) -> Decision:
+        self._costs.learn(update, spent, needed)
+        self._budget.settle(spent, is_first=update.seq == 0)
+        return self._decide(update, content)
 
-    def plan(self, update: Update) -> Plan:
-        now_at = self._plan.place if self._plan else None
-        report = self.costs.report(update, self._content, now_at=now_at)
+    def _decide(self, update: Update, content: Content) -> Decision:
+        now_at, budget, edge = self._place, self._budget, self._node.edge
+        report = self._costs.report(update, content, budget.ticks_w, now_at)
         options: dict[Place, Plan] = {"local": plan_at(report, "local")}
         if report.edge is not None:
             options["edge"] = plan_at(report, "edge")
         fleet_plan = None
-        if self._node.edge is not None:
-            self._node.edge.report(report)
-            fleet_plan = self._node.edge.fleet_plan()
-        place = self._choose(options, fleet_plan, now_at or "local")
+        if edge is not None:
+            edge.report(report)
+            fleet_plan = edge.fleet_plan()
+        place = self._place = self._choose(options, fleet_plan, now_at or "local")
         self._had_choice = "edge" in options
+        self._chose_edge = place == "edge" if self._had_choice else self._chose_edge
         plan, floor_s = options[place], 0.0
         if fleet_plan is not None and fleet_plan.place == place == "edge":
             floor_s = fleet_plan.interval_s if fleet_plan.interval_s > _CROWDED * plan.interval_s else 0.0
         plan = _at_interval(plan, report, max(floor_s, self._paced_s(plan, report, update)))
-        self.reason = reason_for(
-            plan, options, report, has_edge=self._node.edge is not None, fleet_plan=fleet_plan
+        refresh_s = self._costs.all_networks_j / (_MAX_REFRESH_SHARE * budget.ticks_w)
+        return Decision(
+            plan,
+            reason_for(plan, options, report, has_edge=edge is not None, fleet_plan=fleet_plan),
+            awaits_edge=self._chose_edge and edge is not None and not edge.usable(),
+            reuse_max_age_s=max(self._node.settings.watch.reuse_max_age_s - plan.interval_s, refresh_s),
+            background_w=budget.background_w,
+            between_ticks_w=budget.background_w + budget.watching_w + budget.looks_w,
+            time_drifts=self._costs.time_drifts(),
         )
-        self._plan = plan
-        return plan
 
     def _choose(self, options: dict[Place, Plan], fleet_plan: Plan | None, current: Place) -> Place:
         if "edge" not in options:
@@ -83,8 +92,8 @@ class Planner:
                 modality_growth(interval_s, load.psi, load.event_rate_per_s)
                 for load in report.modalities.values()
             )
-            interval_s = self._store.priced_interval_s(plan.energy_j, slope, report.power_budget_w)
-        if repayment_s := self._store.repayment_s(report.power_budget_w):
+            interval_s = self._budget.store.priced_interval_s(plan.energy_j, slope, report.power_budget_w)
+        if repayment_s := self._budget.repayment_s():
             interval_s = max(interval_s, self._node.clock.now_s() - update.tick_s + repayment_s)
         return max(interval_s, report.min_interval_s, plan.busy_s)
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 from maoi.comparison.simulated.measured_costs import Offload, mean_cost
 from maoi.comparison.simulated.node import Machine
+from maoi.core.backoff import Backoff
 from maoi.core.settings import Settings
-from maoi.core.types.names import NETWORK_OF, NetworkName
+from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
 from maoi.core.types.plan import EdgeCosts, NodeReport, Plan
 from maoi.core.types.records import Health, LinkState
 from maoi.core.types.results import Outputs, Result
-from maoi.core.types.samples import Update
-from maoi.edge.client.offloading import EdgeReply, EdgeUnavailable
+from maoi.core.types.samples import Sample, Update
+from maoi.edge.client.interface import EdgeReply, EdgeUnavailable
 from maoi.solver.measured.nodes import plan_nodes
 
 _REPLAN_S = 10.0
-_FIRST_PAUSE_S = 0.5
 _QUEUE_WEIGHT = 0.1
 
 
@@ -81,13 +81,19 @@ class SimulatedEdgeClient:
         self._draws = {detect: itertools.cycle(values) for detect, values in offloads.items()}
         self._means = {detect: _mean_offload(values) for detect, values in offloads.items()}
         self._believed: LinkState | None = None
-        self._probe_s, self._pause_s = machine.clock.now_s(), 0.0
+        self._probe_s, self._backoff = machine.clock.now_s(), Backoff(settings.edge.max_backoff_s, jitter=0)
         self._plan: Plan | None = None
 
     def usable(self) -> bool:
         while self._probe_s <= self._machine.clock.now_s():
             self._learn(self._shared.link.at(self._probe_s), self._probe_s)
         return self._believed is not None
+
+    def offers(self, network: NetworkName, look_at: Sample | None = None) -> bool:
+        return look_at is None  # only ticks were measured
+
+    def look(self, network: NetworkName, sample: Sample) -> EdgeReply:
+        raise EdgeUnavailable("the simulated server takes no looks")
 
     def health(self) -> Health:
         return Health(state="ok") if self.usable() else Health(state="down", detail="no answer in time")
@@ -102,7 +108,12 @@ class SimulatedEdgeClient:
         return self._plan
 
     def costs(
-        self, update: Update, sizes: Mapping[NetworkName, float], detector_share: float, core_w: float
+        self,
+        update: Update,
+        sizes: Mapping[NetworkName, float],
+        detector_share: float,
+        core_w: float,
+        shares: Mapping[Modality, float] | None = None,
     ) -> EdgeCosts | None:
         if not self.usable() or (link := self._believed) is None:
             return None
@@ -111,8 +122,11 @@ class SimulatedEdgeClient:
         if detecting.encode.time_s + link_s + detecting.server_s > self._settings.edge.deadline_s:
             return None
 
+        # An update that holds only some modalities is charged as a whole one, which errs against reuse.
+        sending_share = max(shares.values()) if shares else 1.0
+
         def mixed(without: float, with_detector: float) -> float:
-            return without + detector_share * (with_detector - without)
+            return sending_share * without + detector_share * (with_detector - without)
 
         return EdgeCosts(
             payload_bits=8 * mixed(plain.payload_bytes, detecting.payload_bytes),
@@ -143,9 +157,12 @@ class SimulatedEdgeClient:
         return EdgeReply(result, offload.payload_bytes, offload.encode.time_s, *waits_s, offload.server_s)
 
     def _learn(self, state: LinkState | None, time_s: float) -> None:
-        edge, self._believed = self._settings.edge, state
-        self._pause_s = 0.0 if state else min(edge.max_backoff_s, max(_FIRST_PAUSE_S, 2 * self._pause_s))
-        self._probe_s = time_s + (self._pause_s or edge.probe_interval_s)
+        self._believed = state
+        if state:
+            self._backoff.reset()
+        self._probe_s = time_s + (
+            self._settings.edge.probe_interval_s if state else self._backoff.next_pause_s()
+        )
 
 
 def _mean_offload(offloads: Sequence[Offload]) -> Offload:

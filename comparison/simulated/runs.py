@@ -5,7 +5,7 @@ import random
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from maoi.agent.loop import Loop
 from maoi.agent.node import Node
@@ -83,7 +83,7 @@ class Simulation:
             {name: calibration.networks[name].identity for name in self.trace.sizes},
         )
         sensors = {modality: TraceSensor(machine, modality) for modality in self.trace.modalities}
-        edge: Any = SimulatedEdgeClient(machine, shared, self.costs.offloads, settings) if shared else None
+        edge = SimulatedEdgeClient(machine, shared, self.costs.offloads, settings) if shared else None
         sinks = [PlanningCost(machine)]
         node = Node(
             settings, machine.clock, sensors, networks, calibration, machine, edge, sinks, machine.cpu_time_s

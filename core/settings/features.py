@@ -30,7 +30,16 @@ class FeatureSettings(Typed):
     memory_s: float = Field(10.0, gt=0, description="The time constant of the estimates of Ψ and λ")
 
     still_share: float = Field(
-        0.002, ge=0, le=1, description="The detector rests until more than this share of the picture changes"
+        0.002,
+        ge=0,
+        le=1,
+        description="A picture counts as unchanged until more than this share of it changes",
     )
-    boxes_max_age_s: float = Field(10.0, ge=0, description="The detector runs at least this often")
-    boxes_min_age_s: float = Field(2.0, ge=0, description="The detector runs at most this often")
+    boxes_max_age_s: float = Field(
+        10.0,
+        ge=0,
+        description="Without events, the detector runs at least this often, unless the picture's answer is reused",
+    )
+    boxes_min_age_s: float = Field(
+        2.0, ge=0, description="Without events, the detector runs at most this often"
+    )

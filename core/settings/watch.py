@@ -13,6 +13,11 @@ class WatchSettings(Typed):
     )
     events: bool = Field(True, description="Run networks between ticks, and tell events")
     reuse: bool = Field(True, description="An input that has not changed keeps its answer")
+    reuse_max_age_s: float = Field(
+        60.0,
+        ge=0,
+        description="A kept answer is computed afresh this often, unless that takes half the budget",
+    )
     tick_share: float = Field(
         0.25, gt=0, le=1, description="The share of the budget, after sensors and watchers, that ticks keep"
     )
@@ -26,3 +31,11 @@ class WatchSettings(Typed):
     max_events_per_min: int = Field(
         120, ge=1, description="Starts of one kind of event. Past it they are counted and not told"
     )
+
+    @property
+    def tells(self) -> bool:
+        return self.enabled and self.events
+
+    @property
+    def reuses(self) -> bool:
+        return self.enabled and self.reuse

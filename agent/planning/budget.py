@@ -1,0 +1,90 @@
+"""How the one budget is shared.
+
+The background and the watchers come off the top. Of the rest, ticks keep a stated share. Looks draw on the
+store as long as it holds enough, and ticks get whatever looks leave, once the store holds a reserve for them.
+"""
+
+import math
+
+from maoi.agent.accounting.energy import BACKGROUND, LOOKS, WATCHING, Ledger, Spent
+from maoi.agent.planning.average import Average
+from maoi.agent.planning.pacing import EnergyStore
+from maoi.agent.watching.watcher import Urgency
+from maoi.core.settings import Settings
+
+# Updates always get this much of the budget: a background that uses it all up must not silence the node.
+_MIN_FREE_SHARE = 0.1
+_BACKGROUND_MEMORY_S = 60.0
+_LOOKS_MEMORY_S = 20.0
+_SAVING_S = 30.0  # ticks make up a missing reserve over this long
+_KNOWN_LOOKS = 3  # known objects are looked at only while the store holds this many looks
+_RESERVE_LOOKS = 6
+_COMMAND_CREDIT_S = 3.0  # of the budget: commands may overdraw the store by this much
+
+
+class Budget:
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self.store = EnergyStore(settings.plan)
+        self.power_w = settings.plan.power_budget_w
+        self.watching_w = 0.0
+        self.looks_w = 0.0
+        self.dearest_look_j = 0.0  # 0 while nothing is watched
+        self._ledger, self._tick_share = ledger, settings.watch.tick_share
+        self._background_j, self._period_s = Average(ledger.constant_w), Average(1.0)
+        self._tick_j = 0.0
+        self._overdraft_j = 0.0  # what commands did not cause, and must not wait for
+
+    @property
+    def background_w(self) -> float:
+        """Spent between updates: live sensors, pages, probing, and idle power where it is in the budget."""
+        return self._background_j.value / self._period_s.value
+
+    @property
+    def free_w(self) -> float:
+        return max(self.power_w - self.background_w - self.watching_w, _MIN_FREE_SHARE * self.power_w)
+
+    @property
+    def ticks_w(self) -> float:
+        if not (self.dearest_look_j or self.looks_w):
+            return self.free_w
+        reserve_j = min(_RESERVE_LOOKS * self.dearest_look_j, self.store.capacity_j / 2)
+        saving_w = max(0.0, reserve_j - self.store.level_j) / _SAVING_S
+        return max(self.free_w - self.looks_w - saving_w, self._tick_share * self.free_w)
+
+    def settle(self, spent: Spent, *, is_first: bool) -> None:
+        self.store.settle(spent.period_s, self._chargeable_j(spent))
+        self._tick_j = spent.total_j - sum(
+            spent.energy_j.get(step, 0) for step in (BACKGROUND, WATCHING, LOOKS)
+        )
+        repaid_j = self._tick_share * self.free_w * spent.period_s
+        self._overdraft_j = max(self._tick_j, self._overdraft_j - repaid_j)
+        if not is_first:  # the first period holds no waiting, or that for the sensors to open
+            weight = -math.expm1(-self._period_s.value / _BACKGROUND_MEMORY_S)
+            self._background_j.add(spent.energy_j[BACKGROUND], weight)
+            self._period_s.add(max(spent.period_s, 1e-6), weight)
+        if spent.period_s > 0:
+            looks_w = min(spent.energy_j.get(LOOKS, 0.0) / spent.period_s, self.free_w)
+            self.looks_w -= math.expm1(-spent.period_s / _LOOKS_MEMORY_S) * (looks_w - self.looks_w)
+
+    def repayment_s(self) -> float:
+        """How long the next tick must wait for the last to be paid. It does not wait for the looks' debts."""
+        debt_j = max(0.0, -self.store.level_j)
+        return (min(debt_j, self._tick_j) if self.dearest_look_j else debt_j) / self.ticks_w
+
+    def lend(self, energy_j: float) -> None:
+        """A look is run on credit."""
+        self._overdraft_j += energy_j
+
+    def affordable(self, look_j: float) -> Urgency | None:
+        """The least urgent look of this cost that can be paid for now."""
+        spent = self._ledger.so_far()
+        level_j = self.store.level_after(spent.period_s, self._chargeable_j(spent))
+        for urgency, needed_j in ((Urgency.KNOWN, _KNOWN_LOOKS * look_j), (Urgency.NEW, look_j)):
+            if level_j >= min(needed_j, self.store.capacity_j):
+                return urgency
+        return Urgency.COMMAND if level_j >= -self._overdraft_j - _COMMAND_CREDIT_S * self.power_w else None
+
+    def _chargeable_j(self, spent: Spent) -> float:
+        """Without the background that exceeds its share of the budget, which no waiting could repay."""
+        share_j = (1 - _MIN_FREE_SHARE) * self.power_w * spent.period_s
+        return spent.total_j - max(0.0, spent.energy_j[BACKGROUND] - share_j)
