@@ -1,4 +1,4 @@
-"""The agent's loop. Between ticks: watch, look, tell. At a tick: sense, measure, answer, weigh, plan, record."""
+"""The loop. Between ticks: watch, look, tell. At a tick: sense, measure, answer, weigh, plan, record."""
 
 import contextlib
 import math
@@ -24,7 +24,7 @@ from maoi.core.types.samples import Update
 
 
 class Loop:
-    """One run of one node, on one thread. Nothing queues: what falls due during other work waits for its end."""
+    """One run of one node, on one thread. Nothing queues: what falls due during other work waits."""
 
     def __init__(self, node: Node, extract: Callable[[Update], Features] | None = None) -> None:
         settings = node.settings
@@ -56,7 +56,7 @@ class Loop:
     def run_with_events(
         self, stop: threading.Event, updates: int | None = None, duration_s: float | None = None
     ) -> Generator[UpdateRecord | Event, None, None]:
-        origin_s = self._records.start(self._watching.kinds)
+        origin_s = self._records.start(self._watching.kinds, self._watching.commands)
         try:
             self._sensing.start()
             self._watching.start(origin_s)

@@ -52,7 +52,7 @@ class Sensing:
     def first_ticks_s(self, stop: threading.Event) -> Iterator[float]:
         """Ever later times for the first tick. At the last, the windows are full or have had their time."""
         start_s = self._clock.now_s()
-        yield (tick_s := start_s + first_window_s(self._sensors, self._settings))
+        yield (tick_s := self._announced(start_s + first_window_s(self._sensors, self._settings)))
         live = [sensor for sensor in self._sensors.values() if sensor.is_live]
         while live and tick_s < start_s + _MAX_FIRST_WAIT_S and not stop.is_set():
             self._clock.sleep_until(tick_s, stop)
@@ -68,7 +68,7 @@ class Sensing:
         slack = _LATE_BY_A_LOOK if self._settings.watch.tells else _LATE_BY_WAKING
         tick_s = (planned_s if update.tick_s - planned_s < slack * interval_s else update.tick_s) + interval_s
         if isinstance(self._clock, MonotonicClock):
-            return tick_s
+            return self._announced(tick_s)
         new_s = min(getattr(sensor, "unread_s", -math.inf) for sensor in self._sensors.values())
         return new_s if tick_s < new_s < math.inf else tick_s
 
@@ -98,6 +98,13 @@ class Sensing:
     def health(self) -> dict[Modality, Health]:
         now_s = self._clock.now_s()
         return {name: sensor.health(now_s) for name, sensor in self._sensors.items()}
+
+    def _announced(self, tick_s: float) -> float:
+        """A live camera that rests needs time to have a frame ready. A recording must not yet go there."""
+        for sensor in self._sensors.values():
+            if sensor.is_live:
+                sensor.prepare(tick_s)
+        return tick_s
 
     def _have_all_ended(self) -> bool:
         """A live source that is down may come back. A damaged recording cannot."""

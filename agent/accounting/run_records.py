@@ -59,7 +59,7 @@ class RunRecords:
         self._between_ticks_w = 0.0
         self._last: UpdateRecord | None = None
 
-    def start(self, watched: tuple[EventKind, ...]) -> float:
+    def start(self, watched: tuple[EventKind, ...], commands: tuple[str, ...]) -> float:
         """Returns the time on the clock from which the records count."""
         node = self._node
         self._origin_s = node.clock.now_s()
@@ -80,6 +80,7 @@ class RunRecords:
                     for name, sensor in node.sensors.items()
                     if (line := getattr(sensor, "understood", None))
                 },
+                commands=commands,
                 watched=watched,
             )
         )

@@ -1,1 +1,1 @@
-"""From samples to answers: kept ones where nothing has changed, and else the networks, here or at the edge."""
+"""From samples to answers: a kept one where nothing has changed, or a network here or at the edge."""

@@ -1,4 +1,4 @@
-"""Gives events their ids, pairs each end with its start, limits their rate, and hands them to the consumers."""
+"""Numbers events, pairs each end with its start, limits their rate, and hands them to the outputs."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -20,7 +20,7 @@ class Tally:
 
 
 class EventBook:
-    """A start past the rate limit is counted and not told, and neither is its end. No told start loses its end."""
+    """A start past the rate limit is only counted, and its end is dropped. A told start always gets its end."""
 
     def __init__(self, clock: Clock, sinks: Sequence[Sink], max_per_min: int) -> None:
         self.tally = Tally()

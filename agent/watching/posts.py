@@ -13,6 +13,7 @@ from maoi.agent.watching.presence import presence_watcher
 from maoi.agent.watching.sound import sound_watcher
 from maoi.agent.watching.states import state_watcher
 from maoi.agent.watching.watcher import Watcher
+from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.events import EventKind
 from maoi.core.types.names import Modality, NetworkName
@@ -65,6 +66,8 @@ class Post:
 
 
 def posts_of(node: Node) -> list[Post]:
+    if node.settings.states.files and not ("image" in node.sensors and node.settings.watch.tells):
+        raise InputError("states.files: taught classes need a camera, and events to be on")
     posts: dict[Modality, Post] = {}
     for modality, network, make in _WATCHERS if node.settings.watch.tells else ():
         sensor = node.sensors.get(modality)

@@ -96,7 +96,7 @@ class PresenceWatcher(Watcher):
 
 
 def _cells(frame: SignalFrame) -> tuple[set[_Cell], set[_Cell]]:
-    """Of the floor, under the moving and the still points. Without a velocity, every point counts as moving."""
+    """Of the floor, under the moving and the still points. Without a velocity, all count as moving."""
     columns = {name: index for index, name in enumerate(frame.columns)}
     x, y, velocity = columns.get("x"), columns.get("y"), columns.get("velocity")
     moving: set[_Cell] = set()

@@ -59,6 +59,9 @@ class Watching:
         self._slowed: set[Modality] = set()
         self._allotted_s = -math.inf
         self.tally = self._book.tally
+        self.commands = tuple(
+            word for post in self._posts for duty in post.duties for word in duty.watcher.commands
+        )
         self.kinds = tuple(kind for post in self._posts for kind in post.kinds)
 
     @property
@@ -95,8 +98,9 @@ class Watching:
             post = min(self._posts, key=_due_s)
             if _due_s(post) > max(tick_s, begun_s):
                 return
-            with self._ledger.step(None):
-                post.sensor.prepare(max(post.due_s, now_s))
+            if not post.sensor.is_live:
+                with self._ledger.step(None):
+                    post.sensor.prepare(max(post.due_s, now_s))
             self._clock.sleep_until(post.due_s, stop)
             if not stop.is_set():
                 # A look that would make the tick late waits until after it, if it can ever fit between two.

@@ -11,7 +11,7 @@ _MODALITY_OF = {"radar": "signal", "sound": "audio"}
 
 
 class Waking:
-    """The camera stays awake while it has an object in view, and while a sensor that should wake it is blind."""
+    """It stays awake while it has an object in view, and while a sensor that should wake it is blind."""
 
     def __init__(self, posts: Sequence[Post], settings: WatchSettings) -> None:
         by_modality = {str(post.modality): post for post in posts}

@@ -49,8 +49,9 @@ class Watcher:
 
     modality: Modality
     kinds: tuple[EventKind, ...] = ()  # of the events that it gives
+    commands: tuple[str, ...] = ()  # the words that it can tell, if they are a fixed list
     period_s: float  # until it wants the next `watch`. It may be called later than that
-    changed_s = float("-inf")  # when its sensor's content last changed enough to outdate an answer
+    changed_s = float("-inf")  # when it last noticed something, which may wake the camera
 
     def watch(self, fresh: Any, now_s: float) -> Sequence[Change]:
         """Take what the sensor has delivered since the last call: see `Watchable.fresh`."""
@@ -61,7 +62,7 @@ class Watcher:
         return None
 
     def answer(self, look: Look, output: Any | None, now_s: float) -> Sequence[Change]:
-        """Take a look's output, or a tick's as a whole look. None when the network failed."""
+        """Take a look's output. None when the network failed."""
         return ()
 
     def forget(self) -> None:

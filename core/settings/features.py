@@ -33,12 +33,12 @@ class FeatureSettings(Typed):
         0.002,
         ge=0,
         le=1,
-        description="A picture counts as unchanged until more than this share of it changes",
+        description="A picture is unchanged until more than this share of it differs",
     )
     boxes_max_age_s: float = Field(
         10.0,
         ge=0,
-        description="Without events, the detector runs at least this often, unless the picture's answer is reused",
+        description="Without events or a reused picture, the detector runs at least this often",
     )
     boxes_min_age_s: float = Field(
         2.0, ge=0, description="Without events, the detector runs at most this often"

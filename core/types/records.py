@@ -56,6 +56,7 @@ class StartRecord(Data):
     simulated_clock: bool
     settings: dict[str, Any] = Field(default_factory=dict)
     understood: dict[Modality, str] = Field(default_factory=dict)  # how each file was read
+    commands: tuple[str, ...] = ()  # the words that can be told; none for an open vocabulary
     watched: tuple[EventKind, ...] = ()  # the kinds of event that this run can give
 
 
