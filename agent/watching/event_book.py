@@ -20,7 +20,7 @@ class Tally:
 
 
 class EventBook:
-    """A start past the rate limit is only counted, and its end is dropped. A told start always gets its end."""
+    """A start past the rate limit is only counted, and its end dropped. A told start always ends."""
 
     def __init__(self, clock: Clock, sinks: Sequence[Sink], max_per_min: int) -> None:
         self.tally = Tally()
