@@ -28,6 +28,8 @@ __all__ = [
     "sums_saturate",
 ]
 
+CANNOT_SATURATE = "maoi.sums_fit_16_bits"  # a key in the metadata of an int8 graph
+_METADATA_BYTES = 4096
 _MAX_DEFAULT_THREADS = 4  # networks this small gain little from more, and the energy is wasted
 
 
@@ -61,8 +63,17 @@ def open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | No
     if side_px:
         for axis, size in (("batch", 1), ("height", side_px), ("width", side_px)):
             options.add_free_dimension_override_by_name(axis, size)
+    if sums_saturate() and not _cannot_saturate(path):  # as in older bundles. These kernels are slower
+        options.add_session_config_entry("session.x64quantprecision", "1")
     session = open_session(path, options)
     return lambda feeds: session.run(None, dict(feeds))
+
+
+def _cannot_saturate(graph: Path) -> bool:
+    """Metadata follows the weights in an ONNX file, so its end tells without parsing it."""
+    with graph.open("rb") as file:
+        file.seek(max(0, graph.stat().st_size - _METADATA_BYTES))
+        return CANNOT_SATURATE.encode() in file.read()
 
 
 def sums_saturate(cpu_info_file: Path = Path("/proc/cpuinfo")) -> bool:
@@ -95,8 +106,6 @@ def session_options(threads: int) -> Any:
     options.log_severity_level = 4  # failures are raised; they need not be printed as well
     # Idle workers otherwise spin, which costs more than the network does at an agent's pace.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    if sums_saturate():  # the safe kernels take twice as long where they are not needed
-        options.add_session_config_entry("session.x64quantprecision", "1")
     return options
 
 

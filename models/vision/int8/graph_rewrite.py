@@ -13,6 +13,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
+from maoi.models.runtime.int8_weights import weight_steps
 from maoi.models.vision.pixels import IMAGENET
 
 __all__ = ["Range", "activations", "fold_normalising", "quantize", "round_keeping_sums"]
@@ -142,11 +143,10 @@ class _Writer:
 
     def round_weights(self, node: onnx.NodeProto, input_step: float) -> None:
         weights, bias = (numpy_helper.to_array(self._constants[name]) for name in node.input[1:])
-        rows = weights.reshape(len(weights), -1)
         # A dead channel's tiny weights would otherwise push its bias past 32 bits.
-        steps = np.maximum(np.abs(rows).max(axis=1) / 127, np.abs(bias) / input_step / 2**30 + 1e-12)
-        integers = round_keeping_sums((rows / steps[:, None]).reshape(*weights.shape[:2], -1))
-        integers = integers.clip(-127, 127).astype(np.int8).reshape(weights.shape)
+        steps = np.maximum(weight_steps(weights), np.abs(bias) / input_step / 2**30)
+        integers = round_keeping_sums(weights.reshape(*weights.shape[:2], -1) / steps[:, None, None])
+        integers = integers.astype(np.int8).reshape(weights.shape)
         node.input[1] = self._per_channel(f"{node.name}.weights", integers, steps)
         bias_steps = steps * np.float32(input_step)
         node.input[2] = self._per_channel(

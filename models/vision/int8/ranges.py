@@ -1,24 +1,27 @@
 """A network's int8 ranges: measured once on photos, kept in a small file, and applied at each export."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 import onnx
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from maoi.core.errors import InputError
 from maoi.core.text import read_text
 from maoi.core.types.samples import Pixels
-from maoi.core.types.schema import Data
+from maoi.core.types.schema import Data, refuse_newer
 from maoi.models.runtime import engines
+from maoi.models.runtime.int8_weights import save_int8
 from maoi.models.vision.int8 import equalize
 from maoi.models.vision.int8 import graph_rewrite as int8
 from maoi.models.vision.pixels import graph_input
 
 __all__ = ["Ranges", "measure_ranges", "write_int8"]
 
+_VERSION = 1
 # A gain is 2 ** (digit / 4). More than doubling a channel lets unusual scenes overflow it.
 _DIGITS_AN_OCTAVE = 4
 
@@ -50,8 +53,10 @@ def write_int8(graph: Path, ranges_file: Path, weights: str) -> None:
     """Write `<stem>.int8.onnx` beside a float export."""
     again = "Measure them again with `python -m maoi.models.vision`"
     try:
-        ranges = Ranges.model_validate_json(read_text(ranges_file))
-    except ValidationError:
+        stored = json.loads(read_text(ranges_file))
+        refuse_newer(ranges_file, stored.get("version") if isinstance(stored, dict) else None, _VERSION)
+        ranges = Ranges.model_validate(stored)
+    except (ValueError, RecursionError):
         raise InputError(f"{ranges_file} is not a file of int8 ranges of version 1. {again}") from None
     if ranges.weights != weights:
         raise InputError(f"{ranges_file} holds the int8 ranges of other weights. {again}")
@@ -62,7 +67,7 @@ def write_int8(graph: Path, ranges_file: Path, weights: str) -> None:
         int8.quantize(model, ranges.spans)
     except ValueError:
         raise InputError(f"{ranges_file} does not fit this network's layers. {again}") from None
-    onnx.save(model, graph.with_suffix(".int8.onnx"))
+    save_int8(model, graph)
 
 
 def _channel_extremes(
