@@ -46,6 +46,10 @@ class Networks:
         with self._locks[name]:
             return self._networks[name](sample)
 
+    def network(self, name: NetworkName) -> Network:
+        """For reading its description. Calls go through `run`."""
+        return self._networks[name]
+
     def size_of(self, name: NetworkName, sample: Sample) -> float:
         """The pixels, seconds or frames that the graph gets for this sample."""
         return self._networks[name].size_of(sample)

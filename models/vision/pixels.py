@@ -27,6 +27,9 @@ def resize(pixels: Pixels, width: int, height: int) -> Pixels:
     return np.asarray(cv2.resize(pixels, (width, height)), np.uint8)
 
 
-def graph_input(pixels: Pixels, side_px: int) -> dict[str, np.ndarray]:
-    """(1, side, side, 4) bytes of opaque RGBA. Only int8 graphs use the fourth (`int8.fold_normalising`)."""
-    return {"pixels": cv2.cvtColor(resize(pixels, side_px, side_px), cv2.COLOR_RGB2RGBA)[None]}
+def graph_input(pixels: Pixels, side_px: int, height_px: int | None = None) -> dict[str, np.ndarray]:
+    """(1, height, side, 4) bytes of opaque RGBA, square unless `height_px` is given.
+
+    Only int8 graphs use the fourth channel (`graph_rewrite.fold_normalising`).
+    """
+    return {"pixels": cv2.cvtColor(resize(pixels, side_px, height_px or side_px), cv2.COLOR_RGB2RGBA)[None]}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from maoi.core.settings import Settings
 from maoi.core.types.names import NetworkName
-from maoi.core.types.samples import Sample
+from maoi.core.types.samples import ImageSample, Sample
 from maoi.models.runtime.catalog import recipe_for, runner
 from maoi.models.runtime.interface import Graph, Network
 from maoi.models.runtime.loading import graph_path
@@ -99,4 +99,5 @@ class Cases:
         if isinstance(network, Forecaster):
             return Case(network, radar_window(round(size), network.design.step_rate_hz))
         resized = self._models.model_copy(update={_SIDE_SETTINGS[self._name]: round(math.sqrt(size))})
-        return Case(self._load(resized), camera_frame())
+        frame = camera_frame().pixels
+        return Case(self._load(resized), ImageSample(frame[:, : len(frame)], 0.0))

@@ -111,7 +111,8 @@ def round_keeping_sums(weights: np.ndarray) -> np.ndarray:
     Neighbouring activations are alike and all are positive, so the errors then mostly cancel.
     """
     kernel_sums = weights.sum(axis=2)
-    return _apportion(weights, _apportion(kernel_sums, np.rint(kernel_sums.sum(axis=1))))
+    rounded_sums = _apportion(kernel_sums, np.rint(kernel_sums.sum(axis=1)))
+    return rounded_sums[..., None] if weights.shape[2] == 1 else _apportion(weights, rounded_sums)
 
 
 def _apportion(values: np.ndarray, totals: np.ndarray) -> np.ndarray:

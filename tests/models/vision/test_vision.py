@@ -10,11 +10,12 @@ import pytest
 
 from maoi.core.boxes import union_area
 from maoi.core.settings.models import ModelSettings
-from maoi.core.types.results import EngineChoice
+from maoi.core.types.results import Box, Detection, EngineChoice
 from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.engines import installed_engines
 from maoi.models.runtime.loading import load_network
+from maoi.models.vision.detector import sift_detr, unstretched_px
 from maoi.models.vision.pixels import resize
 from maoi.models.vision.probes import probe_photos
 
@@ -164,3 +165,29 @@ print(sorted(spent_s)[3])
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout) < 0.01
+
+
+def test_sifting_drops_doubles_and_doubtful_people_only():
+    def box(label, score, left):
+        return Box(left=left, top=0.1, right=left + 0.25, bottom=0.9, label=label, score=score)
+
+    sure, double, doubtful = box("person", 0.99, 0), box("person", 0.95, 0.0625), box("person", 0.8, 0.5)
+    dog = box("dog", 0.7, 0)
+    raw = Detection(boxes=(sure, double, doubtful, dog))
+    assert sift_detr(raw).boxes == sift_detr(sift_detr(raw)).boxes == (sure, dog)
+    assert sift_detr(raw, min_score=0.5).boxes == (sure, doubtful, dog)
+    assert sift_detr(Detection(boxes=(doubtful,))).boxes == ()
+    assert sift_detr(Detection(boxes=None)).boxes is None
+
+
+@pytest.mark.parametrize(
+    ("shape", "side_px", "expected"),
+    [
+        ((480, 640), 320, (384, 288)),
+        ((1920, 1080), 320, (256, 416)),
+        ((50, 51), 200, (200, 200)),
+        ((1, 5000), 64, (96, 32)),
+    ],
+)
+def test_detr_sees_a_picture_in_its_own_proportions(shape, side_px, expected):
+    assert unstretched_px(np.zeros((*shape, 3), np.uint8), side_px) == expected
