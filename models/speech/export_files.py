@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from maoi.models.runtime.int8_weights import write_int8_lstms
 from maoi.models.speech.transcriber import DESCRIPTION_FILE, Description
-from maoi.models.store.exporting import quantize_dynamic
 
 
 def complete_export(graph: Path, description: Description) -> None:
     if description.architecture.cell == "lstm":  # ONNX Runtime has no other cell in int8
-        quantize_dynamic(graph, operators=["LSTM"])
+        write_int8_lstms(graph)
     graph.with_name(DESCRIPTION_FILE).write_text(description.model_dump_json(), encoding="utf-8")

@@ -12,6 +12,7 @@ from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import cache_dir, user_path, write_atomically
 from maoi.core.redact import redact
 from maoi.core.settings.models import ModelSettings
+from maoi.models.runtime.engines import CANNOT_SATURATE
 from maoi.models.runtime.interface import Recipe
 from maoi.models.speech import transcriber
 from maoi.models.speech.architecture import PAPER
@@ -56,6 +57,7 @@ def _deepspeech2(model: str, weights: str, reference: Callable[[], Any]) -> Reci
         export_version=transcriber.EXPORT_VERSION,
         export=lambda folder: reference().export(folder),
         reference=reference,
+        variant=CANNOT_SATURATE,
     )
 
 

@@ -14,6 +14,7 @@ from maoi.core.files import user_path
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.models.runtime.catalog import runner
+from maoi.models.runtime.engines import CANNOT_SATURATE
 from maoi.models.runtime.interface import Recipe
 from maoi.models.store.downloads import file_digest, hub_file, pinned_address, url_file
 from maoi.models.vision import yolo
@@ -125,7 +126,7 @@ def _from_torch(
         export_version=runner(_KINDS[name]).EXPORT_VERSION,
         export=lambda folder: _write_int8_forms(plain().export(folder), ranges, weights),
         reference=plain,
-        variant=_digests(weights.labels, ranges),
+        variant=f"{_digests(weights.labels, ranges)} {CANNOT_SATURATE}",
     )
 
 

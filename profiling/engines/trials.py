@@ -20,6 +20,7 @@ from maoi.models.runtime.engines import onnx_runtime, openvino_core
 from maoi.models.runtime.loading import Networks
 from maoi.profiling.measure.inputs import typical_sample
 from maoi.profiling.measure.latency import Stopwatch
+from maoi.profiling.meters.cpu_clock import cpu_time_s
 from maoi.profiling.meters.interface import read_word
 
 __all__ = ["portable", "try_choice"]
@@ -59,11 +60,11 @@ def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName],
     kept = []  # as in an agent, the next network cannot reuse this one's memory
     for name, sample in samples.items():
         _reset_peak()
-        before, start_s, start_cpu_s = _memory_mb(), time.perf_counter(), time.process_time()
+        before, start_s, start_cpu_s = _memory_mb(), time.perf_counter(), cpu_time_s()
         kept.append(Networks.load(settings.models, [name], {name: choice}))
         run = functools.partial(kept[-1].run, name, sample)
         run()
-        load_s = min(time.perf_counter() - start_s, time.process_time() - start_cpu_s)
+        load_s = min(time.perf_counter() - start_s, cpu_time_s() - start_cpu_s)
         trial: dict[str, Any] = {"choice": wish, "load_s": load_s} | _speed(run, each_s)
         if after := _memory_mb():
             engine_mb = started["RssAnon"] - bare["RssAnon"] + after["RssFile"] - bare["RssFile"]

@@ -15,6 +15,7 @@ from maoi.core.types.calibration import Law, StepCost, Sweep, Timing
 from maoi.core.types.names import NetworkName
 from maoi.profiling.measure.cases import Case, Cases, swept_sizes
 from maoi.profiling.measure.laws import best_law, fit_paper, fit_times
+from maoi.profiling.meters.cpu_clock import cpu_time_s
 
 __all__ = ["FULL", "QUICK", "Effort", "Stopwatch", "paced_laws", "sweep_networks", "time_steps"]
 
@@ -49,10 +50,10 @@ class Stopwatch:
         self.cpu_s: list[float] = []
 
     def time(self, work: Callable[[], object]) -> float:
-        start_cpu_s, start_s = time.process_time(), time.perf_counter()
+        start_cpu_s, start_s = cpu_time_s(), time.perf_counter()
         work()
         self.times_s.append(time.perf_counter() - start_s)
-        self.cpu_s.append(time.process_time() - start_cpu_s)
+        self.cpu_s.append(cpu_time_s() - start_cpu_s)
         return self.times_s[-1]
 
     def timing(self, size: float, held_out: bool = False) -> Timing:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from maoi.core.settings.power import PowerSettings
 from maoi.core.types.calibration import Calibration, PowerModel
+from maoi.profiling.meters.cpu_clock import cpu_time_s
 from maoi.profiling.meters.discovery import ESTIMATE
 from maoi.profiling.meters.interface import MeterUnavailable, Source
 from maoi.profiling.meters.meter import HardwareMeter
@@ -51,13 +52,13 @@ def _mean_power(source: Source, work: Callable[[], object], duration_s: float) -
     """Watts, and the busy cores of this process."""
     _repeat(work, source.lag_s)
     source.joules()
-    start_s, start_cpu_s = time.monotonic(), time.process_time()
+    start_s, start_cpu_s = time.monotonic(), cpu_time_s()
     meter = HardwareMeter(source, core_w=0.0, idle_w=0.0)
     try:
         _repeat(work, duration_s + source.lag_s)
     finally:
         meter.close()
-    elapsed_s, cpu_s = time.monotonic() - start_s, time.process_time() - start_cpu_s
+    elapsed_s, cpu_s = time.monotonic() - start_s, cpu_time_s() - start_cpu_s
     if meter.estimated:
         raise MeterUnavailable("it failed during the measurement")
     return meter.energy_j() / elapsed_s, cpu_s / elapsed_s

@@ -9,6 +9,7 @@ from typing import Protocol
 
 from maoi.core.settings.power import PowerSettings
 from maoi.core.types.calibration import PowerModel
+from maoi.profiling.meters.cpu_clock import cpu_time_s
 from maoi.profiling.meters.discovery import ESTIMATE, SYSFS, find_source, open_source
 from maoi.profiling.meters.interface import MeterUnavailable, Source
 
@@ -36,10 +37,10 @@ class CpuTimeMeter:
 
     def __init__(self, core_w: float, idle_w: float | None) -> None:
         self.name, self.estimated, self.idle_w = ESTIMATE, True, idle_w
-        self._core_w, self._start_s = core_w, time.process_time()
+        self._core_w, self._start_s = core_w, cpu_time_s()
 
     def energy_j(self) -> float:
-        return (time.process_time() - self._start_s) * self._core_w
+        return (cpu_time_s() - self._start_s) * self._core_w
 
     def close(self) -> None:
         pass
@@ -53,7 +54,7 @@ class HardwareMeter:
         self.idle_w: float | None = idle_w
         self._source, self._core_w, self._idle_w = source, core_w, idle_w
         self._total_j = self._reported_j = 0.0
-        self._read_at_s, self._cpu_s = time.monotonic(), time.process_time()
+        self._read_at_s, self._cpu_s = time.monotonic(), cpu_time_s()
         self._failing = self._closed = False
         self._wanted, self._fresh = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._watch, name="power meter", daemon=True)
@@ -88,7 +89,7 @@ class HardwareMeter:
             if not self._failing:
                 log.warning("Energy is estimated from CPU time while %s cannot be read: %s", self.name, error)
             self._failing = self.estimated = gap = True
-        now_s, cpu_s = time.monotonic(), time.process_time()
+        now_s, cpu_s = time.monotonic(), cpu_time_s()
         if gap:
             self._total_j += (cpu_s - self._cpu_s) * self._core_w
         else:
