@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from maoi.agent.watching.sound.levels import FRAME, FRAME_S, Levels, frames
+from maoi.agent.watching.sound.levels import FRAME, FRAME_S, RISE_DB, Levels, frames
 from maoi.core.types.samples import AudioSample
 
 _MARGIN = frames(0.3)  # around a burst, for the consonants that lie outside the band of the voice
@@ -58,14 +58,20 @@ class Words:
             peak += later
         if len(levels) <= peak + self.pause:
             return Verdict(peak, needs=peak + self.pause + 1)
+        if level_db[peak] <= levels.floor_db[peak] + RISE_DB:  # the floor has caught up
+            return Verdict(peak + 1)
         before_db = level_db[max(peak - frames(4.0), 0) : max(peak - frames(0.4), 1)]
         quiet_db = self._quiet_db(level_db[peak], levels.floor_db[peak], before_db)
         length = _reach(level_db[peak : peak + self.longest + self.pause + 1] > quiet_db, self.pause)
         if later := int(level_db[peak : peak + length].argmax()):
             return Verdict(peak + later)
         end = peak + length
-        first = peak + 1 - _reach(level_db[peak::-1] > quiet_db, self.pause_before)
-        if end - first > self.longest:
+        first = (
+            peak
+            + 1
+            - _reach(level_db[peak::-1][: self.longest + self.pause_before + 1] > quiet_db, self.pause_before)
+        )
+        if end - first > self.longest or level_db[first : peak + 1].max() > level_db[peak]:
             return Verdict(peak + self.pause)
         if len(levels) < end + self.pause:
             return Verdict(peak, needs=end + self.pause)
