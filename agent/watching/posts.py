@@ -9,6 +9,7 @@ from maoi.agent.node import Node, sensor_power_w
 from maoi.agent.planning.average import Average
 from maoi.agent.sensors.sensor import Watchable
 from maoi.agent.watching.presence import presence_watcher
+from maoi.agent.watching.sound import sound_watcher
 from maoi.agent.watching.states import state_watcher
 from maoi.agent.watching.watcher import Watcher
 from maoi.core.errors import InputError
@@ -21,6 +22,7 @@ _FIRST_WATCH_CPU_S = 0.0003
 
 # The sensor, the network that looks run, and the maker. When the budget is short, the last go first.
 _WATCHERS: list[tuple[Modality, NetworkName | None, Callable[[Settings, Networks], Watcher | None]]] = [
+    ("audio", "ds2", sound_watcher),
     ("signal", None, presence_watcher),
     ("image", "resnet", state_watcher),
 ]
@@ -69,9 +71,9 @@ def posts_of(node: Node) -> list[Post]:
         sensor = node.sensors.get(modality)
         if not isinstance(sensor, Watchable) or not getattr(sensor, "shows_presence", True):
             continue
-        if network not in (None, *node.networks.identities) or not (
-            watcher := make(node.settings, node.networks)
-        ):
+        if network not in (None, *node.networks.identities):
+            continue
+        if (watcher := make(node.settings, node.networks)) is None or not watcher.kinds:
             continue
         if modality not in posts:
             frame_j = node.settings.power.camera_j if modality == "image" else 0.0
