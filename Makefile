@@ -1,33 +1,29 @@
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := .venv/Scripts
+else
 PYTHON ?= python3
 BIN := .venv/bin
+endif
 SOURCES := __init__.py __main__.py _moves.py agent cli comparison core edge models profiling sample_data solver web
 
 .PHONY: run test lint install
 
-run: .venv/.installed ## Run the agent on the sample clips. Flags go in ARGS, as in: make run ARGS=--web
-	$(BIN)/maoi run $(ARGS)
+run: .venv/.installed-light ## Run the agent on the sample clips. Flags go in ARGS, as in: make run ARGS=--web
+	@$(BIN)/maoi run $(ARGS)
 
-test: .venv/.installed-dev
+install: .venv/.installed-full ## Everything: PyTorch, OpenVINO, Ray and the test tools
+
+test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-lint: .venv/.installed-dev build/typing/maoi
+lint: install build/typing/maoi
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p maoi
 
-install: .venv/.installed
-
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "maoi needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
-
-.venv/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --editable '.[openvino]'
-	touch $@
-
-.venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --editable '.[openvino,ray,dev]'
-	touch .venv/.installed $@
+.venv/.installed-%: pyproject.toml
+	@$(PYTHON) scripts/install.py $*
 
 # mypy and editors cannot follow the mapping of this folder to the package `maoi`, so they get links.
 build/typing/maoi: Makefile

@@ -22,6 +22,7 @@ from maoi.cli.report import report
 from maoi.cli.run import run
 from maoi.cli.serve import serve
 from maoi.cli.solve import solve
+from maoi.cli.teach import teach
 from maoi.cli.train_signal import train_signal
 from maoi.cli.train_speech import train_speech
 from maoi.core.errors import InputError, MaoiError
@@ -31,7 +32,7 @@ _COMMANDS = {
     "Running": (run, serve, report, record, doctor),
     "Files": (features, infer),
     "Planning": (calibrate, solve, compare, experiments),
-    "Networks": (bench, export),
+    "Networks": (teach, bench, export),
 }
 
 app = typer.Typer(

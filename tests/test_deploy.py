@@ -1,7 +1,6 @@
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -9,25 +8,6 @@ import pytest
 from maoi.core.settings.load import load_settings
 
 ROOT = Path(__file__).parents[1]
-FOR_EXPORT_ONLY = (
-    "torch",
-    "pytorch-",
-    "transformers",
-    "huggingface-hub",
-    "librosa",
-    "onnx>",
-    "scipy",
-    "tqdm",
-)
-
-
-def test_the_slim_requirements_are_the_package_s_without_those_for_export():
-    full = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    slim = [
-        line for line in (ROOT / "deploy/requirements-slim.txt").read_text().splitlines() if line[0] != "#"
-    ]
-    assert slim == [requirement for requirement in full if not requirement.startswith(FOR_EXPORT_ONLY)]
-    assert [line.partition(">")[0] for line in slim if "opencv" in line] == ["opencv-python-headless"]
 
 
 def test_the_service_s_settings_load_and_cap_the_log():

@@ -1,10 +1,10 @@
 """The tree keeps to docs/architecture.md, and the wheel gets all of it."""
 
 import ast
+import importlib.metadata
 import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pytest
@@ -46,19 +46,39 @@ def test_imports_point_one_way(folder):
     assert paths and not wrong
 
 
-def test_the_wheel_gets_every_module_and_data_file_and_nothing_else(tmp_path):
-    source = tmp_path / "any-name"
+@pytest.fixture(scope="module")
+def wheels(tmp_path_factory):
+    """Both distributions, by name: their files and their metadata."""
+    folder = tmp_path_factory.mktemp("wheels")
+    source = folder / "any-name"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "runs", "*.egg-info"))
-    build = "import setuptools.build_meta as backend; backend.build_wheel('..')"
-    subprocess.run([sys.executable, "-c", build], cwd=source, capture_output=True, check=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    build = f"import setuptools.build_meta as backend; backend.build_wheel({str(folder)!r})"
+    for project in (source, source / "light"):
+        subprocess.run([sys.executable, "-c", build], cwd=project, capture_output=True, check=True)
+    found = importlib.metadata.distributions(path=list(map(str, folder.glob("*.whl"))))
+    return {wheel.name: wheel for wheel in found}
+
+
+@pytest.mark.parametrize("name", ["maoi", "maoi-light"])
+def test_the_wheel_gets_every_module_and_data_file_and_nothing_else(wheels, name):
     found = [*ROOT.glob("*.py"), *(path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*"))]
-    assert packed == {
+    assert {str(path) for path in wheels[name].files if ".dist-info" not in path.parts[0]} == {
         f"maoi/{path.relative_to(ROOT).as_posix()}"
         for path in found
         if path.is_file() and path.suffix != ".pyc" and path.parent != ROOT / "profiling/example"
     }
+    assert [point.value for point in wheels[name].entry_points] == ["maoi.cli.main:main"]
+    assert wheels[name].read_text("licenses/LICENSE") == (ROOT / "LICENSE").read_text()
+
+
+def test_only_the_full_wheel_asks_for_pytorch(wheels):
+    full, light = (
+        {each.partition(">")[0] for each in wheels[name].requires if "extra ==" not in each}
+        for name in ("maoi", "maoi-light")
+    )
+    heavy = {"torch", "torchvision", "torchaudio", "librosa", "pytorch-forecasting", "transformers", "scipy"}
+    assert light == full - heavy - {"matplotlib"} and heavy <= full
+    assert [name for name in light if "opencv" in name] == ["opencv-python-headless"]
 
 
 def test_the_public_names_exist():

@@ -10,6 +10,8 @@ import logging
 import os
 import re
 import shutil
+from collections.abc import Iterable
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any, Literal
 
@@ -31,6 +33,7 @@ __all__ = ["export_folder", "exported", "exported_files"]
 log = logging.getLogger(__name__)
 
 _MANIFEST = "manifest.json"
+_EXPORTS_AT_ONCE = 2  # more would not fit a small board's memory
 
 
 class _File(Data):
@@ -72,6 +75,15 @@ def exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool = False)
             "MAOI_CACHE_DIR can name another folder"
         ) from None
     return folder
+
+
+def export_all(recipes: Iterable[Recipe], settings: ModelSettings) -> None:
+    """As `exported` does, two at a time: one can then compute while the other downloads."""
+    missing = [recipe for recipe in recipes if _damage(export_folder(recipe), thorough=False)]
+    missing.sort(key=lambda recipe: recipe.name != "detector")  # it may take longest
+    # Its threads are daemons, unlike an executor's, so Ctrl-C does not wait for them.
+    with ThreadPool(_EXPORTS_AT_ONCE) as pool:
+        list(pool.imap_unordered(lambda recipe: exported(recipe, settings), missing))
 
 
 def exported_files(folder: Path) -> list[Path]:

@@ -32,7 +32,9 @@ def start(tmp_path):
 
     def start(*arguments):
         command = [sys.executable, *(arguments or ("-m", slow_export.__name__, tmp_path))]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path[1:]])}
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path[1:]])
+        }
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         children.append(subprocess.Popen(command, env=environment, text=True, **pipes))
         return children[-1]
