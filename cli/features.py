@@ -34,6 +34,9 @@ def features(
     from maoi.agent.features.whole_files import file_features
 
     found = file_features(video=video, audio=audio, radar=radar, settings=settings_from(config, assignments))
+    for option, path in {"video": video, "audio": audio, "radar": radar}.items():
+        if path is not None:
+            typer.echo(f"{path}: {found.understood[option]}", err=True)
     if as_json:
         print_json(found)
         return

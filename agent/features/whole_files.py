@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from maoi.agent.features.measures import i_img
 from maoi.agent.features.mfcc import cepstrum, mel_levels_db
-from maoi.agent.sensors.files import open_audio, open_signal, open_video
+from maoi.agent.sensors.files import AudioFile, SignalFile, VideoFile, open_audio, open_signal, open_video
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.agent.sensors.windows import descriptors
 from maoi.core.boxes import union_area
@@ -32,6 +33,8 @@ class FileFeatures(Features):
     height: int | None = None
     radar_frames: int | None = None
     radar_points: int | None = None
+    understood: dict[str, str] = {}  # how each file was read, under "video", "audio" or "radar"
+    warnings: tuple[str, ...] = ()
 
 
 def file_features(
@@ -45,13 +48,20 @@ def file_features(
     if video is None and audio is None and radar is None:
         raise InputError("name a file with --video, --audio or --radar")
     settings = settings or Settings()
-    return FileFeatures.model_validate(
-        {
-            **(_signal_features(Path(radar), settings) if radar is not None else {}),
-            **(_audio_features(Path(audio)) if audio is not None else {}),
-            **(_video_features(Path(video), settings) if video is not None else {}),
-        }
-    )
+    files: dict[str, VideoFile | AudioFile | SignalFile] = {}
+    found: dict[str, Any] = {}
+    if radar is not None:
+        files["radar"] = signal = open_signal(Path(radar), settings.sensors)
+        found |= _signal_features(signal)
+    if audio is not None:
+        files["audio"] = sound = open_audio(Path(audio))
+        found |= _audio_features(sound)
+    if video is not None:
+        files["video"] = film = open_video(Path(video), settings.sensors)
+        found |= _video_features(film, settings)
+    found["understood"] = {option: file.understood for option, file in files.items()}
+    found["warnings"] = tuple(warning for file in files.values() for warning in file.warnings)
+    return FileFeatures.model_validate(found)
 
 
 class _Mean:
@@ -67,8 +77,7 @@ class _Mean:
         return self._total / self._count if self._count else None
 
 
-def _video_features(path: Path, settings: Settings) -> dict[str, float | None]:
-    video = open_video(path, settings.sensors)
+def _video_features(video: VideoFile, settings: Settings) -> dict[str, float | None]:
     networks = Networks.load(settings.models, ["detector"])
     change, covered = _Mean(), _Mean()
     last: ImageSample | None = None
@@ -92,19 +101,17 @@ def _video_features(path: Path, settings: Settings) -> dict[str, float | None]:
     }
 
 
-def _audio_features(path: Path) -> dict[str, float | None]:
+def _audio_features(audio: AudioFile) -> dict[str, float | None]:
     """Two passes: the MFCCs' floor hangs from the loudest moment of the whole file."""
-    audio = open_audio(path)
     peak_db = max(float(levels_db.max()) for levels_db in mel_levels_db(audio))
     change = _Mean()
-    blocks = (cepstrum(levels_db, peak_db=peak_db) for levels_db in mel_levels_db(open_audio(path)))
+    blocks = (cepstrum(levels_db, peak_db=peak_db) for levels_db in mel_levels_db(audio))
     for steps in _steps(blocks):
         change.add(np.abs(steps))
     return {"v_sem": change.value, "q_aud": audio.source_rate_hz * audio.bit_depth}
 
 
-def _signal_features(path: Path, settings: Settings) -> dict[str, float | None]:
-    signal = open_signal(path, settings.sensors)
+def _signal_features(signal: SignalFile) -> dict[str, float | None]:
     counts = {"radar_frames": 0, "radar_points": 0}
 
     def counted() -> Iterator[SignalFrame]:

@@ -1,6 +1,5 @@
 """Sound files and sound tracks, as mono blocks at the networks' rate."""
 
-import logging
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,10 +13,9 @@ import numpy as np
 from maoi.agent.sensors.files import media
 from maoi.agent.sensors.files.cuts import require_whole
 from maoi.agent.sensors.files.kinds import kind_of, wrong_kind
+from maoi.agent.sensors.files.notes import Noted, Notes
 from maoi.core.errors import InputError
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
-
-log = logging.getLogger(__name__)
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1_000, 768_000
 _LOSSY_BIT_DEPTH = 16  # a lossy codec has none of its own
@@ -34,16 +32,24 @@ _FAR_TOO_LOUD = 16.0
 Block = tuple[int, Floats]  # a rate, and mono samples at that rate
 
 
-class AudioFile:
+class AudioFile(Noted):
     """Each iteration streams the sound from the start, and raises InputError where the file is damaged."""
 
-    def __init__(self, path: Path, bit_depth: int, blocks: Callable[[], Iterator[Block]]) -> None:
-        self.path, self.bit_depth = path, bit_depth
-        self._blocks = blocks
+    def __init__(
+        self,
+        path: Path,
+        bit_depth: int,
+        blocks: Callable[[], Iterator[Block]],
+        detail: str = "",
+        notes: Notes | None = None,
+    ) -> None:
+        super().__init__(path, notes)
+        self.bit_depth, self._blocks = bit_depth, blocks
         self._has_warned = False
         if (first := next(self._checked(), None)) is None:
             raise InputError(f"{path} holds no sound: it has no samples that can be decoded")
         self.source_rate_hz = first[0]
+        self.understood = f"sound at {self.source_rate_hz:,} Hz and {bit_depth} bits{detail}"
 
     def __iter__(self) -> Iterator[Floats]:
         is_empty = True
@@ -69,9 +75,7 @@ class AudioFile:
                 raise InputError(f"{self.path}: the sample at {at_s:.3f} s is NaN or infinite")
             if (peak := float(np.abs(block).max(initial=0))) > _FAR_TOO_LOUD:
                 if not self._has_warned:
-                    log.warning(
-                        "%s reaches %g and is clipped: float samples should lie in -1..1", self.path, peak
-                    )
+                    self._notes.warn(f"it reaches {peak:g} and is clipped: float samples should lie in -1..1")
                 self._has_warned, block = True, np.clip(block, -1.0, 1.0)
             time_s += len(block) / rate_hz
             yield rate_hz, block
@@ -82,13 +86,20 @@ def open_audio(path: Path) -> AudioFile:
     path = Path(path)
     if kind_of(path) != "media":
         raise wrong_kind(path, "audio")
-    if (bit_depth := _lossless_bit_depth(path)) is not None:
-        return AudioFile(path, bit_depth, partial(_lossless_blocks, path))
+    if (lossless := _lossless_format(path)) is not None:
+        bit_depth, channels = lossless
+        return AudioFile(path, bit_depth, partial(_lossless_blocks, path), _channel_words(channels))
     with media.opened(path) as container:
         if (stream := media.main_stream(container, "audio")) is None:
             raise wrong_kind(path, "audio")
         bit_depth = _track_bit_depth(stream.codec_context)
-    return AudioFile(path, bit_depth, partial(_track_blocks, path))
+        detail = _channel_words(stream.channels) + media.other_tracks(container, "audio")
+    notes = Notes(path)
+    return AudioFile(path, bit_depth, partial(_track_blocks, path, notes), detail, notes)
+
+
+def _channel_words(channels: int) -> str:
+    return f", {channels} channels averaged" if channels > 1 else ", mono"
 
 
 def _resampled(blocks: Iterator[Floats], rate_hz: int) -> Iterator[Floats]:
@@ -102,8 +113,8 @@ def _resampled(blocks: Iterator[Floats], rate_hz: int) -> Iterator[Floats]:
     yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
 
 
-def _lossless_bit_depth(path: Path) -> int | None:
-    """None if the file is left to FFmpeg, which also reads those whose header never got a length."""
+def _lossless_format(path: Path) -> tuple[int, int] | None:
+    """Bits and channels. None leaves it to FFmpeg, which also reads a header that never got a length."""
     import soundfile
 
     with path.open("rb") as file:
@@ -113,7 +124,8 @@ def _lossless_bit_depth(path: Path) -> int | None:
         info = soundfile.info(bytes(path))
     except soundfile.SoundFileError:
         return None
-    return _BIT_DEPTHS.get(info.subtype) if 0 < info.frames < _UNKNOWN_FRAMES else None
+    is_readable = info.subtype in _BIT_DEPTHS and 0 < info.frames < _UNKNOWN_FRAMES
+    return (_BIT_DEPTHS[info.subtype], info.channels) if is_readable else None
 
 
 def _lossless_blocks(path: Path) -> Iterator[Block]:
@@ -145,11 +157,11 @@ def _track_bit_depth(codec: Any) -> int:
     return int(bits[1]) if (bits := re.match(r"pcm_[suf](\d+)", codec.name)) else _LOSSY_BIT_DEPTH
 
 
-def _track_blocks(path: Path) -> Iterator[Block]:
+def _track_blocks(path: Path, notes: Notes) -> Iterator[Block]:
     """A track that starts after the picture, or pauses, is filled with silence to keep the two in step."""
     with media.opened(path) as container:
         stream = media.main_stream(container, "audio")
-        decoder = media.Decoder(path, stream)
+        decoder = media.Decoder(path, stream, notes)
         origin_s, time_s = (container.start_time or 0) / 1e6, 0.0
         for packet in container.demux(stream):
             for frame in decoder.decode(packet, time_s):

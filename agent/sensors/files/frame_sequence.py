@@ -9,8 +9,9 @@ import numpy as np
 
 from maoi.agent.sensors.files.images import picture_shots, pictures_in
 from maoi.agent.sensors.files.kinds import kind_of, modality_of, wrong_kind
-from maoi.agent.sensors.files.shots import Shot
-from maoi.agent.sensors.files.video_track import movie_shots
+from maoi.agent.sensors.files.notes import Noted, Notes
+from maoi.agent.sensors.files.shots import Shot, Shots
+from maoi.agent.sensors.files.video_track import open_track
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import ImageSample, Pixels
@@ -20,18 +21,19 @@ def _every_frame() -> float:
     return -math.inf
 
 
-class VideoFile:
+class VideoFile(Noted):
     """Each iteration streams the frames from the start, and raises InputError where the file is damaged.
 
     Frames are scaled to the size of the first, so that any two can be compared.
     """
 
-    def __init__(self, path: Path, shots: Callable[[Callable[[], float]], Iterator[Shot]]) -> None:
-        self.path = path
+    def __init__(self, path: Path, shots: Shots, content: str = "video", notes: Notes | None = None) -> None:
+        super().__init__(path, notes)
         self._shots = shots
         if (first := next(shots(_every_frame), None)) is None:
             raise InputError(f"{path} holds no frame that can be decoded")
         self.height, self.width = first.pixels().shape[:2]
+        self.understood = f"{self.width} x {self.height}, {content}"
 
     def __iter__(self) -> Iterator[ImageSample]:
         return (ImageSample(shot.pixels(), shot.time_s) for shot in self.shots())
@@ -52,11 +54,13 @@ class VideoFile:
 
 
 def open_video(path: Path, settings: SensorSettings | None = None) -> VideoFile:
-    path, rate_hz = Path(path), (settings or SensorSettings()).image_rate_hz
-    kind = kind_of(path)
+    path, settings = Path(path), settings or SensorSettings()
+    kind, rate_hz = kind_of(path), settings.image_rate_hz
     if kind in ("folder", "picture"):
         folder, names = (path, pictures_in(path)) if kind == "folder" else (path.parent, [path.name])
-        return VideoFile(path, lambda _: picture_shots(folder, names, rate_hz))
+        content = f"{len(names):,} pictures at {rate_hz:g} a second" if names[1:] else "one picture"
+        return VideoFile(path, lambda _: picture_shots(folder, names, rate_hz), content)
     if modality_of(path) != "image":
         raise wrong_kind(path, "image")
-    return VideoFile(path, partial(movie_shots, path))
+    notes, given_hz = Notes(path), rate_hz if "image_rate_hz" in settings.model_fields_set else None
+    return VideoFile(path, *open_track(path, notes, given_hz), notes)

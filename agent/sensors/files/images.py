@@ -10,17 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from maoi.agent.sensors.files import heif
 from maoi.agent.sensors.files.shots import MAX_PIXELS, Shot, require_size
 from maoi.core.errors import InputError
 from maoi.core.types.samples import Pixels
 
-_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "JPEG2000", "AVIF")
+_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "JPEG2000")
 _MARK = re.compile(
-    rb"\xff\xd8\xff|\x89PNG|BM.{4}\0{4}|II\*\0|MM\0\*|RIFF....WEBP|GIF8[79]a|P[1-6]\s+[#\d]"
-    rb"|....(jP  |ftypavif)",
+    rb"\xff\xd8\xff|\x89PNG|BM.{4}\0{4}|II\*\0|MM\0\*|RIFF....WEBP|GIF8[79]a|P[1-6]\s+[#\d]|....jP  ",
     re.DOTALL,
 )
 _SUFFIXES = {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".jp2", ".avif"} | {
+    ".heic",
+    ".heif",
+    ".hif",
     ".pbm",
     ".pgm",
     ".ppm",
@@ -31,6 +34,8 @@ _STREAM_BYTES = 1 << 23
 
 def is_picture(path: Path) -> bool:
     """A single one. Animations, and JPEGs joined into a stream, are videos."""
+    if _is_heif(path):
+        return True
     with path.open("rb") as file:
         if not _MARK.match(file.read(16)):
             return False
@@ -66,6 +71,8 @@ def read_picture(path: Path) -> Pixels:
     """Upright RGB. Transparent parts are white."""
     from PIL import Image, ImageOps
 
+    if _is_heif(path):
+        return heif.read_heif(path)
     with _opened(path) as stored:
         require_size(path, *stored.size)
         image = ImageOps.exif_transpose(stored)
@@ -75,6 +82,14 @@ def read_picture(path: Path) -> Pixels:
         if image.has_transparency_data:
             image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
         return np.array(image.convert("RGB"))
+
+
+def _is_heif(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return bool(heif.MARK.match(file.read(16)))
+    except OSError:  # reported when it is read
+        return False
 
 
 @contextmanager

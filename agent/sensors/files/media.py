@@ -1,6 +1,5 @@
 """What video and sound files share: FFmpeg's containers and decoders, with its errors put plainly."""
 
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,10 +7,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from maoi.agent.sensors.files.cuts import require_whole
+from maoi.agent.sensors.files.notes import Notes
 from maoi.core.errors import InputError
 from maoi.core.media import open_media
-
-log = logging.getLogger(__name__)
 
 _CONTAINER_MARK = re.compile(rb"RIFF|FORM|OggS|fLaC|ID3|\x1a\x45\xdf\xa3|....ftyp", re.DOTALL)
 # FFmpeg draws text files as video, and follows playlists to other files.
@@ -58,12 +56,17 @@ def _without_index(path: Path) -> InputError | None:
 
 
 def main_stream(container: Any, kind: Literal["video", "audio"]) -> Any:
-    """The track marked as the default, else the largest, else the first. Cover art is no video."""
+    """The track marked as the default, else the largest, else the first. A film comes before a still.
 
-    def rank(stream: Any) -> tuple[bool, int]:
+    Cover art is no video.
+    """
+
+    def rank(stream: Any) -> tuple[bool, bool, int]:
         codec = stream.codec_context
         is_default = bool(stream.disposition & type(stream.disposition).default)
-        return is_default, codec.width * codec.height if kind == "video" else 0
+        if kind == "audio":
+            return True, is_default, 0
+        return not _is_still(stream), is_default, codec.width * codec.height
 
     streams = [
         stream
@@ -73,11 +76,24 @@ def main_stream(container: Any, kind: Literal["video", "audio"]) -> Any:
     return max(streams, key=rank, default=None)
 
 
+def _is_still(stream: Any) -> bool:
+    """Matroska counts no frames, but tags each track with its length."""
+    if length := re.fullmatch(r"00:00:(\d\d\.\d+)", stream.metadata.get("DURATION", "")):
+        return bool(stream.average_rate) and float(length[1]) * stream.average_rate < 1.5
+    return bool(stream.frames == 1)
+
+
+def other_tracks(container: Any, kind: Literal["video", "audio"]) -> str:
+    """The end of the line that says how a file was understood."""
+    others = len(getattr(container.streams, kind)) - 1
+    return f"; left out: {others} other {kind} track{'s' * (others > 1)}" if others else ""
+
+
 class Decoder:
     """Passes over a stray bad packet with a warning, as players do. A run of them is an InputError."""
 
-    def __init__(self, path: Path, stream: Any) -> None:
-        self._path, self._stream = path, stream
+    def __init__(self, path: Path, stream: Any, notes: Notes) -> None:
+        self._path, self._stream, self._notes = path, stream, notes
         self._stream.codec_context.thread_count = 1  # more threads spend more energy on the same frames
         self._bad_packets = 0
         self._has_begun = self._has_warned = False
@@ -106,5 +122,5 @@ class Decoder:
 
     def _warn(self, time_s: float) -> None:
         if not self._has_warned:
-            log.warning("%s is damaged after %.1f s; what can be decoded is used", self._path, time_s)
+            self._notes.warn(f"it is damaged after {time_s:.1f} s; what can be decoded is used")
         self._has_warned = True

@@ -1,6 +1,6 @@
 """A frame whose pixels are made only if someone asks for them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,10 @@ class Shot(NamedTuple):
     time_s: float
     duration_s: float
     pixels: Callable[[], Pixels]
+
+
+# Given a way to ask which time is wanted now, the frames from the start.
+Shots = Callable[[Callable[[], float]], Iterator[Shot]]
 
 
 def require_size(path: Path, width: int, height: int) -> None:

@@ -13,6 +13,7 @@ from maoi.agent.sensors.files.layouts.npz import npz_layout
 from maoi.agent.sensors.files.layouts.rostopic import is_rostopic, rostopic_table
 from maoi.agent.sensors.files.layouts.table import table_layout
 from maoi.agent.sensors.files.layouts.uart import uart_layout
+from maoi.agent.sensors.files.notes import Noted
 from maoi.agent.sensors.files.timing import TimeLine, measured_rate_hz
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
@@ -26,13 +27,14 @@ MAX_RATE_HZ = 10_000.0
 _SURVEY_FRAMES = 1000
 
 
-class SignalFile:
+class SignalFile(Noted):
     """Each iteration streams the frames from the start, and raises InputError where the file is damaged."""
 
     bit_depth = 16  # the paper's; no layout records how finely its values were measured
 
     def __init__(self, path: Path, layout: Layout, rate_hz: float | None) -> None:
-        self.path, self.columns, self.is_series = path, layout.columns, layout.is_series
+        super().__init__(path, None)
+        self.columns, self.is_series = layout.columns, layout.is_series
         self._layout = layout
         survey = [(frame.stamp_s, frame.number) for frame in islice(layout.frames(), _SURVEY_FRAMES)]
         if not survey:
@@ -40,6 +42,7 @@ class SignalFile:
         stamped_hz = None if rate_hz else self._stamped_rate_hz(survey)
         self._follows_stamps = stamped_hz is not None
         self.rate_hz = rate_hz or stamped_hz or layout.rate_hz or self._assumed_rate_hz()
+        self.understood = f"{', '.join(self.columns)} at {self.rate_hz:g} Hz"
 
     def __iter__(self) -> Iterator[SignalFrame]:
         line = TimeLine()
