@@ -74,7 +74,7 @@ MOVES = {
     "edge.server": "edge.server.serving",
     "edge.service": "edge.server.service",
     "edge.session": "edge.client.session",
-    "edge.sockets": "edge.server.sockets",
+    "edge.sockets": "core.http.sockets",
     "edge.uploads": "edge.server.uploads",
     "edge.worker": "edge.server.worker",
     "models.accuracy": "models.runtime.accuracy",

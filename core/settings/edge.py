@@ -23,9 +23,7 @@ class EdgeSettings(Typed):
     probe_interval_s: float = Field(
         15.0, ge=0.1, le=86_400, description="The time between measurements of a steady link while local"
     )
-    allow_other_models: bool = Field(
-        False, description="Offload even if the server's models differ from this node's"
-    )
+    allow_other_models: bool = Field(False, description="Use the server's networks whatever their weights")
     lossless: bool = Field(False, description="Send PNG, FLAC and 32-bit signals, at several times the size")
     jpeg_quality: int = Field(85, ge=1, le=100, description="Of the picture that is sent")
     audio_codec: Literal["opus", "flac"] = Field("opus", description="FLAC takes less CPU and more air time")
@@ -68,6 +66,9 @@ class ServerSettings(Typed):
     max_audio_s: float = Field(30.0, gt=0, le=3600, description="Of one decoded sound")
     max_points: int = Field(100_000, ge=1, description="Rows of one signal window")
     max_agents: int = Field(1000, ge=1, description="Agents in the joint plan; any more plan alone")
+    first_release_nodes: bool = Field(
+        True, description="Also load the speech weights and the detector that the first release's nodes need"
+    )
     expiry_s: float = Field(30.0, ge=0.5, le=86_400, description="An agent silent for this long is dropped")
 
     @model_validator(mode="after")

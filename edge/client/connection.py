@@ -15,6 +15,7 @@ from maoi.core.files import user_path
 from maoi.core.http.access import read_token
 from maoi.core.settings.edge import EdgeSettings
 from maoi.edge.client.interface import EdgeUnavailable
+from maoi.edge.wire.releases import REVISION, REVISION_HEADER
 
 __all__ = ["Connection", "EdgeUnavailable", "Exchange"]
 
@@ -41,7 +42,9 @@ class Connection:
         except httpx.InvalidURL as error:
             raise InputError(f"edge.url: {error}") from None
         self._token = read_token(settings.token_file)
-        self._headers = {"authorization": f"Bearer {self._token}"} if self._token else {}
+        self._headers = {REVISION_HEADER: str(REVISION)}
+        if self._token:
+            self._headers["authorization"] = f"Bearer {self._token}"
         self._transport = httpx.AsyncHTTPTransport(
             verify=_tls_context(settings), limits=httpx.Limits(keepalive_expiry=_KEEP_ALIVE_S)
         )

@@ -8,6 +8,7 @@ import time
 from collections.abc import Collection, Coroutine, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from maoi.core.clock import Clock
@@ -22,8 +23,10 @@ from maoi.edge.client.interface import MODALITY_OF, EdgeReply, EdgeUnavailable
 from maoi.edge.client.offload_costs import CostModel, Encoding, Kind, kinds_of_ticks
 from maoi.edge.client.session import Session
 from maoi.edge.wire.messages import Capability, Timing
-from maoi.edge.wire.payload import Payload, encode, encode_for_detector
+from maoi.edge.wire.payload import Payload, encode, encode_for_detector, encode_for_logits
 from maoi.edge.wire.protocol import Refusal, pack, parse_json, unpack
+from maoi.models.vision.classifier import ImageLogits, LogitsWanted
+from maoi.models.vision.detector import sift_detr
 
 __all__ = ["EdgeClient", "EdgeReply", "EdgeUnavailable"]
 
@@ -76,8 +79,13 @@ class EdgeClient:
 
     def offers(self, network: NetworkName, look_at: Sample | None = None) -> bool:
         """Whether the server can run this network for this node: in a tick, or in a look at this sample."""
-        server = self._session.server
-        return server is None or network in server.capability.networks
+        server, agreement = self._session.server, self._session.agreement
+        if server is None or agreement is None:
+            return True  # the handshake will tell
+        if isinstance(look_at, LogitsWanted):  # taught classes hold for one network at one size
+            is_same_size = server.capability.pictures.classifier_px == self._settings.models.image_px
+            return server.revision >= 2 and network in agreement.same and is_same_size
+        return network in (agreement.for_ticks if look_at is None else agreement.for_looks)
 
     def report(self, report: NodeReport) -> None:
         """The newest report goes to the server when the next is due."""
@@ -171,6 +179,7 @@ class EdgeClient:
             return future.result()
         finally:
             future.cancel()  # on Ctrl-C
+            del future, exchange  # else a failure's traceback and its future keep each other, and the media
 
     async def _infer(self, update: Update, detect: bool) -> EdgeReply:
         start_s = time.monotonic()
@@ -197,6 +206,8 @@ class EdgeClient:
         if network == "detector":
             assert isinstance(sample, ImageSample)
             payload = encode_for_detector(sample.pixels, self._settings.edge, pictures)
+        elif isinstance(sample, LogitsWanted):
+            payload = encode_for_logits(sample.pixels, pictures)
         else:
             payload = encode(_update_of({MODALITY_OF[network]: sample}), self._settings, sizes=pictures)
         return await self._send(payload, [network], start_s, time.monotonic() - encoding_s)
@@ -224,7 +235,9 @@ class EdgeClient:
         request = pack(fields, "inputs", payload.tensors)
         try:
             exchange = await session.offload(request, end_s - time.monotonic())
-            result, timing = _read_reply(exchange, str(fields["id"]), networks)
+            result, timing = _read_reply(
+                exchange, str(fields["id"]), networks, "logits" in payload.parameters
+            )
             session.offloaded(len(request.body), exchange.duration_s, timing)
         except EdgeUnavailable as error:
             session.fail(str(error))
@@ -232,7 +245,19 @@ class EdgeClient:
         held_s = min(timing.held_s, exchange.duration_s)
         queue_s = min(timing.queue_s, held_s)
         link_s = time.monotonic() - start_s - encode_s - held_s
-        return EdgeReply(result, payload.size_bytes, encode_s, link_s, queue_s, held_s - queue_s)
+        return EdgeReply(
+            self._sifted(result), payload.size_bytes, encode_s, link_s, queue_s, held_s - queue_s
+        )
+
+    def _sifted(self, result: Result) -> Result:
+        """A server of the first release sends DETR's doubles and doubtful people too."""
+        server = self._session.server
+        if result.detection is None or server is None or server.revision >= 2:
+            return result
+        if server.capability.networks["detector"].model != "detr":
+            return result
+        detection = sift_detr(result.detection, self._settings.models.detector_min_score)
+        return result.model_copy(update={"detection": detection})
 
     def _run_loop(self) -> None:
         self._loop.run_until_complete(self._attend())
@@ -253,13 +278,18 @@ def _update_of(samples: Mapping[Modality, Any]) -> Update:
 
 
 def _read_reply(
-    exchange: Exchange, request_id: str, networks: Collection[NetworkName]
+    exchange: Exchange, request_id: str, networks: Collection[NetworkName], with_logits: bool
 ) -> tuple[Result, Timing]:
     """Every network must have answered: a missing answer must not pass for an empty scene."""
     try:
         envelope, tensors = unpack(exchange.body, exchange.headers, "outputs")
         timing = Timing.model_validate(envelope.parameters)
         result = parse_json(Result, bytes(tensors["result"]))
+        if with_logits and (image := result.outputs.image):
+            image = ImageLogits.model_validate(
+                {**dict(image), "logits": np.asarray(tensors["logits"]).tolist()}
+            )
+            result = result.model_copy(update={"outputs": result.outputs.model_copy(update={"image": image})})
     except (Refusal, ValidationError, KeyError):
         raise EdgeUnavailable("bad reply: it is not what a maoi server answers") from None
     if envelope.id != request_id:

@@ -18,6 +18,7 @@ from maoi.core.types.plan import NodeReport, Plan
 from maoi.core.types.records import Health
 from maoi.core.types.results import NetworkIdentity
 from maoi.core.types.schema import ModelT
+from maoi.edge.client.agreement import Agreement, agree
 from maoi.edge.client.connection import Connection, EdgeUnavailable, Exchange
 from maoi.edge.client.link import LinkEstimate
 from maoi.edge.wire import messages
@@ -45,6 +46,7 @@ class Session:
         self.agent_id = secrets.token_hex(8)  # names need not be unique
         self.health = Health(state="waiting", detail="no answer from the server yet")
         self.server: ServerInfo | None = None
+        self.agreement: Agreement | None = None
         self.link = LinkEstimate()
         self.recent_queue_s = 0.0
         self.plan: tuple[Plan, float] | None = None  # with the time at which it goes stale
@@ -151,11 +153,12 @@ class Session:
                 "install the same maoi on both"
             )
         server = _parsed(ServerInfo, exchange)
-        found = messages.differences(self._identities, server.capability.networks)
-        detail = "the models differ: " + "; ".join(map(self.connection.printable, found)) if found else None
-        if detail and not self._settings.allow_other_models:
+        agreement = agree(self._identities, server.capability, self._settings.allow_other_models)
+        notes = "; ".join(map(self.connection.printable, agreement.notes))
+        detail = f"the models differ: {notes}" if notes else None
+        if agreement.is_refused:
             raise EdgeUnavailable(f"{detail}. Set edge.allow_other_models to offload anyway")
-        self.server = server
+        self.server, self.agreement = server, agreement
         self._probe_gap_s = self._report_gap_s = _FIRST_GAP_S
         await self._probe()
         self._report_due_s = math.inf if self._report is None else -math.inf

@@ -15,10 +15,12 @@ from typing import Any
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings import Settings
+from maoi.core.settings.models import ModelSettings
 from maoi.edge.server.inputs import Options
 from maoi.edge.server.worker import Calibrate, Computed, Worker
 from maoi.edge.wire.messages import Capability, differences
 from maoi.edge.wire.protocol import Refusal, Tensor
+from maoi.models.vision.yolox_nano import auto_detector
 
 __all__ = ["replicas_on_ray"]
 
@@ -38,6 +40,12 @@ class Replica:
     async def capability(self) -> Capability:
         return self._worker.capability
 
+    async def first_release_capability(self) -> Capability | Refusal:
+        try:
+            return await self._worker.first_release_capability()
+        except Refusal as refusal:
+            return refusal
+
     async def compute(
         self, tensors: Mapping[str, Tensor], options: Options, expected: Capability
     ) -> Computed | Refusal:
@@ -56,12 +64,23 @@ class _Replicas:
         self.capability: Capability = handle.capability.remote().result()
 
     async def compute(self, tensors: Mapping[str, Tensor], options: Options) -> Computed:
+        timeout_s = (options.timeout or 0) / 1e6 or _LONGEST_COMPUTE_S
+        computed: Computed = await self._ask(
+            self._handle.compute, timeout_s, tensors, options, self.capability
+        )
+        return computed
+
+    async def first_release_capability(self) -> Capability:
+        capability: Capability = await self._ask(self._handle.first_release_capability, _CONNECT_S)
+        return capability
+
+    async def _ask(self, method: Any, timeout_s: float, *arguments: object) -> Any:
         from ray.exceptions import RayError
         from ray.serve.exceptions import RayServeException
 
-        end_s = asyncio.get_running_loop().time() + ((options.timeout or 0) / 1e6 or _LONGEST_COMPUTE_S)
+        end_s = asyncio.get_running_loop().time() + timeout_s
         for _ in range(_ATTEMPTS):
-            response = self._handle.compute.remote(tensors, options, self.capability)
+            response = method.remote(*arguments)
             try:
                 async with asyncio.timeout_at(end_s):
                     answer = await response
@@ -113,7 +132,9 @@ def replicas_on_ray(settings: Settings, calibrate: Calibrate, name: str) -> Iter
             logging_config={"enable_access_log": False},
         )
         # The other tables may hold passwords, and Ray keeps a deployment's arguments.
-        needed = Settings(models=settings.models, server=server, plan=settings.plan, power=settings.power)
+        needed = Settings(
+            models=_settled(settings.models), server=server, plan=settings.plan, power=settings.power
+        )
         log.info("Starting %d replicas on Ray", server.replicas)
         serve.start(proxy_location="Disabled")
         try:
@@ -126,6 +147,12 @@ def replicas_on_ray(settings: Settings, calibrate: Calibrate, name: str) -> Iter
         with contextlib.suppress(Exception):
             serve.delete(name)
         ray.shutdown()
+
+
+def _settled(models: ModelSettings) -> ModelSettings:
+    """Left to themselves, the machines might each take another detector for "auto"."""
+    is_open = models.detector == "auto" and not models.bundle
+    return models.model_copy(update={"detector": auto_detector()}) if is_open else models
 
 
 def _connect(address: str) -> None:

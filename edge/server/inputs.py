@@ -21,6 +21,7 @@ from maoi.core.types.schema import Data, validated
 from maoi.edge.wire.media import check_duration, check_pixels, decode_picture, decode_sound
 from maoi.edge.wire.payload import SIGNAL_LEVELS
 from maoi.edge.wire.protocol import Refusal, Tensor, datatype_of
+from maoi.models.vision.classifier import LogitsWanted
 
 __all__ = ["INPUTS", "Form", "Options", "check_inputs", "decode"]
 
@@ -49,6 +50,8 @@ class Options(Data):
     """A request's parameters."""
 
     detect: StrictBool = False
+    logits: StrictBool = False
+    for_first_release: StrictBool = False
     signal_rate_hz: float | None = Field(None, ge=1e-9, le=1e6)
     signal_columns: (
         Json[Annotated[tuple[Annotated[str, Field(max_length=1000)], ...], Field(max_length=_MAX_COLUMNS)]]
@@ -105,7 +108,7 @@ def decode(
     elif picture and options.detect:
         yield "detector", picture
     if picture:
-        yield "resnet", picture
+        yield "resnet", LogitsWanted(picture.pixels, 0.0) if options.logits else picture
     if tensors.keys() & {"signal", "signal_levels"}:
         yield "tft", _signal(tensors, options, limits)
     if tensors.keys() & {"audio", "samples"}:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from importlib.metadata import version
 from typing import Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Path, Request, Response
@@ -12,6 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
+from maoi import __version__
 from maoi.core.settings import Settings
 from maoi.edge.server.inputs import INPUTS, Form
 from maoi.edge.server.service import MODEL_VERSION, OUTPUTS, Service
@@ -19,6 +19,7 @@ from maoi.edge.server.uploads import Uploads
 from maoi.edge.server.worker import Workers
 from maoi.edge.wire import messages
 from maoi.edge.wire.protocol import Refusal
+from maoi.edge.wire.releases import is_first_release
 from maoi.web.fleet_page import fleet_router
 
 __all__ = ["make_app"]
@@ -69,18 +70,22 @@ def _add_inference(router: APIRouter, service: Service, uploads: Uploads) -> Non
 
 def _add_agents(router: APIRouter, service: Service, uploads: Uploads) -> None:
     @router.get(messages.SERVER_PATH)
-    async def server() -> Response:
-        return _json(service.info)
+    async def server(request: Request) -> Response:
+        info, _ = await service.info_for(is_first_release(request.headers))
+        return _json(info)
 
     @router.post(messages.PROBE_PATH)
     async def probe(request: Request) -> Response:
         async with uploads.body(request, _MAX_PROBE_BYTES):
-            return _json(service.receipt(time.monotonic()))
+            start_s = time.monotonic()
+            _, models = await service.info_for(is_first_release(request.headers))
+            return _json(service.receipt(start_s, models))
 
     @router.put(messages.AGENTS_PATH + "/{agent_id}")
     async def report(agent_id: AgentId, request: Request) -> Response:
         async with uploads.body(request, _MAX_REPORT_BYTES) as body:
-            return _json(await service.report(agent_id, body))
+            _, models = await service.info_for(is_first_release(request.headers))
+            return _json(await service.report(agent_id, body, models))
 
     @router.delete(messages.AGENTS_PATH + "/{agent_id}")
     async def leave(agent_id: AgentId) -> Response:
@@ -89,13 +94,22 @@ def _add_agents(router: APIRouter, service: Service, uploads: Uploads) -> None:
 
 
 def _add_metadata(router: APIRouter, service: Service) -> None:
-    server_metadata = {"name": "maoi", "version": version("maoi"), "extensions": ["binary_tensor_data"]}
+    extensions = ["binary_tensor_data", "model_configuration"]
+    server_metadata = {"name": "maoi", "version": __version__, "extensions": extensions}
     model_metadata = {
         "name": messages.MODEL,
         "versions": [MODEL_VERSION],
         "platform": "maoi",
         "inputs": _listed(INPUTS),
         "outputs": _listed(OUTPUTS),
+    }
+
+    model_config = {
+        "name": messages.MODEL,
+        "platform": "maoi",
+        "max_batch_size": 0,  # no tensor has a batch dimension
+        "input": [{**one, "optional": True} for one in _configured(INPUTS)],
+        "output": _configured(OUTPUTS),
     }
 
     async def about(_: Request) -> Response:
@@ -114,16 +128,29 @@ def _add_metadata(router: APIRouter, service: Service) -> None:
         _check_model(request)
         return JSONResponse(model_metadata)
 
+    async def config(request: Request) -> Response:
+        _check_model(request)
+        return JSONResponse(model_config)
+
     router.add_route("/v2", about)
     router.add_route("/v2/health/live", live)
     router.add_route("/v2/health/ready", ready)
     for path in _MODEL_PATHS:
         router.add_route(path, model)
+        router.add_route(f"{path}/config", config)
         router.add_route(f"{path}/ready", ready)
 
 
 def _listed(forms: Mapping[str, Form]) -> list[dict[str, Any]]:
     return [{"name": name, **form._asdict()} for name, form in forms.items()]
+
+
+def _configured(forms: Mapping[str, Form]) -> list[dict[str, Any]]:
+    """As Triton's model configuration spells them."""
+    return [
+        {"name": name, "data_type": f"TYPE_{form.datatype.replace('BYTES', 'STRING')}", "dims": form.shape}
+        for name, form in forms.items()
+    ]
 
 
 def _check_model(request: Request) -> None:

@@ -22,12 +22,15 @@ from maoi.edge.wire.messages import (
     MODEL,
     PROTOCOL_VERSION,
     Assignment,
+    Capability,
     Receipt,
     ReportReply,
     ServerInfo,
     Timing,
 )
 from maoi.edge.wire.protocol import Envelope, Packed, Refusal, Tensor, pack, parse_json, unpack
+from maoi.edge.wire.releases import REVISION, is_first_release_inference
+from maoi.models.vision.classifier import ImageLogits
 
 __all__ = ["MODEL_VERSION", "OUTPUTS", "Service"]
 
@@ -51,18 +54,35 @@ class Service:
         self._admission = Admission(workers.replicas, settings.server.max_queue)
         self.coordinator = Coordinator(settings.server, workers.replicas, MonotonicClock())
         self.metrics = ServerMetrics()
-        self.info = ServerInfo(
-            version=PROTOCOL_VERSION, capability=workers.capability, expiry_s=settings.server.expiry_s
-        )
+        self.info = self._info_of(workers.capability)
         self._models = workers.capability.digest
+        self._first_release: tuple[ServerInfo, str] | None = None
         self._last_busy_s: dict[object, float] = defaultdict(float)  # for each set of inputs
+
+    async def info_for(self, first_release: bool) -> tuple[ServerInfo, str]:
+        """With the digest of its models. A node of the first release has networks of its own."""
+        if not first_release:
+            return self.info, self._models
+        if self._first_release is None:
+            capability = await self.workers.first_release_capability()
+            self._first_release = self._info_of(capability), capability.digest
+        return self._first_release
+
+    def _info_of(self, capability: Capability) -> ServerInfo:
+        expiry_s = self._settings.server.expiry_s
+        return ServerInfo(
+            version=PROTOCOL_VERSION, capability=capability, expiry_s=expiry_s, revision=REVISION
+        )
 
     async def infer(self, body: bytes, headers: Mapping[str, str]) -> Packed:
         start_s = time.monotonic()
         envelope, tensors = unpack(body, headers, "inputs")
         options = check_inputs(tensors, envelope.parameters)
         binary = _wanted_outputs(envelope)
-        kind = (frozenset(tensors), options.detect)
+        if is_first_release_inference(headers, envelope.id):
+            options = options.model_copy(update={"for_first_release": True})
+        _, models = await self.info_for(options.for_first_release)
+        kind = (frozenset(tensors), options.detect, options.for_first_release)
         # An update that could not be finished in time is stale already.
         patience_s = (options.timeout or math.inf) / 1e6 - self._last_busy_s[kind]
         async with self._admission.slot(min(patience_s, self._settings.server.max_wait_s)) as queue_s:
@@ -70,8 +90,10 @@ class Service:
         self._last_busy_s[kind] = computed.decode_s + computed.compute_s
         self.metrics.served(len(body), queue_s, computed)
         outputs = {name: tensor for name, tensor in _outputs(computed.result) if name in binary}
+        if isinstance(image := computed.result.outputs.image, ImageLogits):
+            outputs["logits"], binary["logits"] = np.array(image.logits, "<f4"), True
         timing = Timing(
-            **dict(self.receipt(start_s)),
+            **dict(self.receipt(start_s, models)),
             queue_s=queue_s,
             decode_s=computed.decode_s,
             compute_s=computed.compute_s,
@@ -81,21 +103,21 @@ class Service:
             fields["id"] = envelope.id
         return pack(fields, "outputs", outputs, as_json=[name for name in outputs if not binary[name]])
 
-    def receipt(self, start_s: float) -> Receipt:
+    def receipt(self, start_s: float, models: str | None = None) -> Receipt:
         return Receipt(
-            models=self._models,
+            models=models or self._models,
             held_s=time.monotonic() - start_s,
             recent_queue_s=self._admission.recent_wait_s,
         )
 
-    async def report(self, agent_id: str, body: bytes) -> ReportReply:
+    async def report(self, agent_id: str, body: bytes, models: str | None = None) -> ReportReply:
         start_s = time.monotonic()
         report = parse_json(NodeReport, body)
         _check_figures(report)
         # With no room left an agent plans alone. It may still offload.
         no_room = Assignment(plan=None, valid_s=0, agents=0)
         assignment = await self.coordinator.report(agent_id, report) or no_room
-        return ReportReply(**dict(self.receipt(start_s)), assignment=assignment)
+        return ReportReply(**dict(self.receipt(start_s, models)), assignment=assignment)
 
     async def view(self) -> FleetView:
         agents, server = self.coordinator.agents(), self._settings.server

@@ -14,17 +14,17 @@ import uvicorn
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.http.access import Guard, is_loopback, read_token, require_token_beyond_loopback
+from maoi.core.http.sockets import bind, listen, url_of
+from maoi.core.http.uvicorn_setup import uvicorn_config
 from maoi.core.settings import Settings
 from maoi.core.settings.edge import ServerSettings
 from maoi.edge.server.routes import make_app
-from maoi.edge.server.sockets import bind, impatient_protocol, listen
 from maoi.edge.server.worker import Calibrate, Worker, Workers
 
 __all__ = ["serve"]
 
 log = logging.getLogger(__name__)
 
-_KEEP_ALIVE_S = 75  # longer than the agents keep a connection
 _SPARE_CONNECTIONS = 256
 _FAREWELL_S = 5
 
@@ -43,25 +43,16 @@ def serve(settings: Settings, calibrate: Calibrate, on_ready: Callable[[str], No
         bind(server) as listener,
         _workers(settings, calibrate, listener) as workers,
     ):
-        config = uvicorn.Config(
+        config = uvicorn_config(
             Guard(make_app(settings, workers), token, server.host),
-            interface="asgi3",
-            http=impatient_protocol(server.max_wait_s, _KEEP_ALIVE_S),
-            ws="none",
-            log_config=None,
-            log_level="error",
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
-            timeout_keep_alive=_KEEP_ALIVE_S,
-            timeout_graceful_shutdown=_FAREWELL_S,
-            limit_concurrency=connections,
-            ssl_certfile=cert,
-            ssl_keyfile=key,
+            connections=connections,
+            header_wait_s=server.max_wait_s,
+            farewell_s=_FAREWELL_S,
+            cert=cert,
+            key=key,
         )
         listen(listener, server, connections)
-        host = f"[{server.host}]" if ":" in server.host and "[" not in server.host else server.host
-        on_ready(f"{'https' if cert else 'http'}://{host}:{listener.getsockname()[1]}")
+        on_ready(url_of(listener, server.host, has_tls=cert is not None))
         signal.signal(signal.SIGTERM, _exit)
         uvicorn.Server(config).run([listener])
 

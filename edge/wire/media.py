@@ -9,6 +9,7 @@ import soundfile
 import soxr
 from PIL import Image, ImageOps
 
+from maoi.core.media import open_media
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats, Pixels
 from maoi.edge.wire.protocol import Refusal
 
@@ -75,7 +76,7 @@ def _read_opus(data: bytes, max_audio_s: float) -> Floats:
     blocks, length = [], 0
     # Without the list, opening would decode any video stream in the file, at any size.
     options = {"codec_whitelist": "opus"}
-    with av.open(io.BytesIO(data), "r", "ogg", container_options=options, metadata_errors="ignore") as file:
+    with open_media(io.BytesIO(data), "ogg", container_options=options) as file:
         stream = file.streams.audio[0]
         if stream.codec_context is None or stream.codec_context.name != "opus":
             raise ValueError

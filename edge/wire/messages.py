@@ -20,14 +20,18 @@ PROBE_PATH = "/maoi/probe"
 AGENTS_PATH = "/maoi/agents"
 
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
+Side = Annotated[int, Field(gt=0, le=10_000)]
 
 
 class PictureSizes(Data):
     """The sides of the squares that the image networks see."""
 
-    classifier_px: int = Field(gt=0, le=10_000)
-    detector_px: int | None = Field(None, gt=0, le=10_000)  # None when it is off
+    classifier_px: Side
+    detector_px: Side | None = None  # None when it is off
     keeps_shape: bool = False  # the detector pads the picture, where the others stretch it
+    # Since revision 2, the exact size of a picture that keeps its shape:
+    letterbox_px: tuple[Side, Side] | None = None  # it is scaled to fit this width and height
+    is_unstretched: bool = False  # it is scaled to `detector.unstretched_px`
 
 
 class Capability(Data):
@@ -38,12 +42,14 @@ class Capability(Data):
     cpu_s: dict[NetworkName, Law]
     pictures: PictureSizes
     cores: int = Field(gt=0)
+    detects_coco: bool = False  # its detector is a YOLO with COCO's classes
 
     @property
     def digest(self) -> str:
-        """Changes with the models or their input sizes."""
+        """Changes with the models or their input sizes. Every release must compute the same."""
         models = sorted((name, one.model, one.weights) for name, one in self.networks.items())
-        return hashlib.sha256(repr((models, self.pictures.model_dump())).encode()).hexdigest()[:16]
+        sizes = self.pictures.model_dump(include={"classifier_px", "detector_px", "keeps_shape"})
+        return hashlib.sha256(repr((models, sizes)).encode()).hexdigest()[:16]
 
     def service_s(self, sizes: Mapping[NetworkName, float]) -> float:
         """The networks run side by side: the slowest sets the time, unless the cores run out first."""
@@ -61,6 +67,7 @@ class Versioned(Data):
 class ServerInfo(Versioned):
     capability: Capability
     expiry_s: float = Field(gt=0)  # an agent silent for this long leaves the joint plan
+    revision: int = 1  # see `releases.REVISION`
 
 
 class Receipt(Data):

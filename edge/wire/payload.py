@@ -13,6 +13,7 @@ from maoi.core.settings.edge import EdgeSettings
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats, Pixels, SignalSample, Update
 from maoi.edge.wire.messages import PictureSizes
 from maoi.edge.wire.protocol import Tensor
+from maoi.models.vision.detector import unstretched_px
 from maoi.models.vision.pixels import resize
 
 __all__ = ["Payload", "encode"]
@@ -58,20 +59,39 @@ def encode(
 
 def encode_for_detector(pixels: Pixels, settings: EdgeSettings, sizes: PictureSizes) -> Payload:
     """A request that runs the detector and no other network."""
-    assert sizes.detector_px is not None
-    picture = _picture(_shrunk(pixels, sizes.detector_px, sizes.keeps_shape), settings, full_colour=False)
+    picture = _picture(_for_detector(pixels, sizes), settings, full_colour=False)
     return Payload({"detector_image": picture}, {"detect": True})
+
+
+def encode_for_logits(pixels: Pixels, sizes: PictureSizes) -> Payload:
+    """Always lossless: on a small picture, JPEG can move the logits as far as another scene does."""
+    picture = _picture(_shrunk(pixels, sizes.classifier_px), EdgeSettings(lossless=True), full_colour=True)
+    return Payload({"image": picture}, {"logits": True})
 
 
 def _pictures(pixels: Pixels, sizes: PictureSizes, detect: bool, lossless: bool) -> dict[str, Pixels]:
     if not detect or sizes.detector_px is None:
         return {"image": _shrunk(pixels, sizes.classifier_px)}
     if lossless:  # resizing twice would lose something, so each network gets its own
-        return {
-            "image": _shrunk(pixels, sizes.classifier_px),
-            "detector_image": _shrunk(pixels, sizes.detector_px, sizes.keeps_shape),
-        }
-    return {"image": _shrunk(pixels, max(sizes.classifier_px, sizes.detector_px), sizes.keeps_shape)}
+        return {"image": _shrunk(pixels, sizes.classifier_px), "detector_image": _for_detector(pixels, sizes)}
+    shared = _for_detector(pixels, sizes)
+    if min(shared.shape[:2]) < min(*pixels.shape[:2], sizes.classifier_px):  # too little for the classifier
+        shared = _shrunk(pixels, max(sizes.classifier_px, sizes.detector_px), sizes.keeps_shape)
+    return {"image": shared}
+
+
+def _for_detector(pixels: Pixels, sizes: PictureSizes) -> Pixels:
+    """At the size that the detector would make of it. Never enlarged."""
+    assert sizes.detector_px is not None
+    rows, columns = pixels.shape[:2]
+    if sizes.letterbox_px:
+        scale = min(sizes.letterbox_px[0] / columns, sizes.letterbox_px[1] / rows)
+        width, height = max(1, round(columns * scale)), max(1, round(rows * scale))
+    elif sizes.is_unstretched:
+        width, height = unstretched_px(pixels, sizes.detector_px)
+    else:
+        return _shrunk(pixels, sizes.detector_px, sizes.keeps_shape)
+    return resize(pixels, width, height) if width * height < rows * columns else pixels
 
 
 def _shrunk(pixels: Pixels, side_px: int, keep_shape: bool = False) -> Pixels:
