@@ -178,7 +178,7 @@ def _from_yolo(weights: _Weights) -> Recipe:
         export=lambda folder: _adopt_yolo(weights.fetch(), folder),
         reference=reference,
         needs_torch=False,
-        variant=_digests(weights.labels),
+        variant=f"{_digests(weights.labels)} {CANNOT_SATURATE}",
     )
 
 

@@ -1,4 +1,4 @@
-"""Finds out what a user's YOLO ONNX file takes and gives. It needs only ONNX Runtime."""
+"""Finds out what a user's YOLO ONNX file takes and gives."""
 
 import ast
 import shutil
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from maoi.core.child_process import run_apart
 from maoi.core.errors import InputError
 from maoi.models.runtime import engines
 from maoi.models.vision.labels import COCO_LABELS, labels_for, own_labels
@@ -30,6 +31,9 @@ def adopt(path: Path, folder: Path) -> None:
     except Exception as error:  # ONNX Runtime's own exceptions share no base
         cause = " ".join(str(error).replace(str(copy), path.name).split())[:300]
         raise InputError(f"{path} is not a working ONNX graph in a single file: {cause}") from None
+    if description.layout == "cells":  # apart, so that an agent keeps neither onnx nor the tapped graphs
+        arguments = {"graph": copy, "description": description}
+        description = run_apart("maoi.models.vision.yolox_graph:improve", arguments, f"preparing {path.name}")
     (folder / "description.json").write_bytes(description.model_dump_json().encode())
 
 

@@ -6,7 +6,7 @@ here is in the same standard form (QuantizeLinear and DequantizeLinear pairs), w
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,9 @@ __all__ = ["Range", "activations", "fold_normalising", "quantize", "round_keepin
 Range = tuple[float, float]
 # DETR's feed-forward layers. Its attention and both networks' heads are small and stay in float.
 _DENSE_WEIGHTS = re.compile(r"\.fc[12]\.weight$")
+_SELECTING = ("MaxPool", "Resize")
+_FOLLOWING = (*_SELECTING, "Add", "Concat", "Mul", "Sigmoid")  # in integers when all that they read is
+_SILU_FLOOR = -7.0  # below it, x * sigmoid(x) is within 0.007 of zero
 
 
 def fold_normalising(model: onnx.ModelProto) -> None:
@@ -50,12 +53,12 @@ def fold_normalising(model: onnx.ModelProto) -> None:
     graph.node.insert(0, helper.make_node("Transpose", ["pixels"], ["planes"], perm=(0, 3, 1, 2)))
 
 
-def activations(model: onnx.ModelProto) -> list[str]:
-    """The tensors that become bytes, in the order of the graph."""
-    return list(_plan(model)[1])
+def activations(model: onnx.ModelProto, in_float: Collection[str] = ()) -> list[str]:
+    """The tensors that become bytes, in the order of the graph. `in_float` names nodes to leave alone."""
+    return list(_plan(model, in_float)[1])
 
 
-def _plan(model: onnx.ModelProto) -> tuple[set[str], dict[str, bool]]:
+def _plan(model: onnx.ModelProto, in_float: Collection[str]) -> tuple[set[str], dict[str, bool]]:
     """The nodes that compute in integers, and for each tensor of bytes whether such a node writes it."""
     readers = defaultdict(list)
     for node in model.graph.node:
@@ -64,11 +67,13 @@ def _plan(model: onnx.ModelProto) -> tuple[set[str], dict[str, bool]]:
     nodes: set[str] = set()
     tensors: dict[str, bool] = {}
     for node in model.graph.node:
+        if node.name in in_float:
+            continue
         following = readers[node.output[0]]
         has_relu = [reader.op_type for reader in following] == ["Relu"]
         if node.op_type == "Conv" or (node.op_type == "Gemm" and _DENSE_WEIGHTS.search(node.input[1])):
             tensors.setdefault(node.input[0], False)
-        elif not (node.op_type in ("Add", "MaxPool") and all(tensors.get(name) for name in node.input)):
+        elif not (node.op_type in _FOLLOWING and all(map(tensors.get, _data_inputs(node)))):
             continue
         nodes.add(node.name)
         if has_relu or node.op_type != "Gemm":
@@ -76,17 +81,21 @@ def _plan(model: onnx.ModelProto) -> tuple[set[str], dict[str, bool]]:
     return nodes, tensors
 
 
-def quantize(model: onnx.ModelProto, spans: Sequence[Range]) -> None:
+def _data_inputs(node: onnx.NodeProto) -> Sequence[str]:
+    return node.input[:1] if node.op_type in _SELECTING else node.input
+
+
+def quantize(model: onnx.ModelProto, spans: Sequence[Range], in_float: Collection[str] = ()) -> None:
     """Rewrite `model` in place. `spans` has the lowest and highest value of each of its `activations`."""
-    integer_nodes, tensors = _plan(model)
+    integer_nodes, tensors = _plan(model, in_float)
     ranges = dict(zip(tensors, spans, strict=True))
-    _narrow_summands(model, integer_nodes, ranges)
+    _narrow(model, integer_nodes, ranges)
     writer = _Writer(model)
     for node in model.graph.node:
         is_integer = node.name in integer_nodes
-        if is_integer and node.op_type == "MaxPool":  # fused only when its input and output share a scale
+        if is_integer and node.op_type in _SELECTING:  # fused only when its input and output share a scale
             ranges[node.output[0]] = ranges[node.input[0]]
-        elif is_integer and node.op_type != "Add":
+        elif is_integer and node.op_type not in _FOLLOWING:
             writer.round_weights(node, _step(ranges[node.input[0]]))
         for index, name in enumerate(node.input):
             if name in tensors and (is_integer or tensors[name]):
@@ -97,12 +106,16 @@ def quantize(model: onnx.ModelProto, spans: Sequence[Range]) -> None:
     writer.finish()
 
 
-def _narrow_summands(model: onnx.ModelProto, integer_nodes: set[str], ranges: dict[str, Range]) -> None:
-    """A ReLU follows each residual sum, so values too negative for the other summand to lift need no room."""
+def _narrow(model: onnx.ModelProto, integer_nodes: set[str], ranges: dict[str, Range]) -> None:
+    """Values that the next step turns into zero need no room."""
+    rectified = {node.input[0] for node in model.graph.node if node.op_type == "Relu"}
     for node in model.graph.node:
-        if node.op_type == "Add" and node.name in integer_nodes:
+        if node.name in integer_nodes and node.op_type == "Add" and node.output[0] in rectified:
             for one, other in (node.input, node.input[::-1]):
                 ranges[one] = (max(ranges[one][0], -ranges[other][1]), ranges[one][1])
+        elif node.name in integer_nodes and node.op_type == "Sigmoid":
+            low, high = ranges[node.input[0]]
+            ranges[node.input[0]], ranges[node.output[0]] = (max(low, _SILU_FLOOR), high), (0.0, 1.0)
 
 
 def round_keeping_sums(weights: np.ndarray) -> np.ndarray:
