@@ -21,10 +21,12 @@ def report(
     ] = None,
     csv: Annotated[Path | None, typer.Option(help="Also write every update to this CSV file.")] = None,
     as_json: JsonFlag = False,
+    events_csv: Annotated[Path | None, typer.Option(help="Also write every event to this CSV file.")] = None,
 ) -> None:
     """Write one self-contained HTML page about a run, or a comparison of several."""
     from maoi.agent.outputs.runlog import read_runs
     from maoi.agent.report import write_report, write_table
+    from maoi.agent.report.table import write_event_table
 
     chosen = []
     for path in runs:
@@ -33,10 +35,15 @@ def report(
         if len(found) > 1 and not every:
             err.print(f"{path} holds {len(found)} runs. Taking the newest; --all compares them.")
     written = write_report(chosen, page)
-    if csv:
-        if csv.exists() and csv.samefile(written.path):
-            raise InputError(f"--csv would overwrite the report {written.path}")
-        write_table(chosen, csv)
+    files = [written.path]
+    for flag, table, write in ("--csv", csv, write_table), ("--events-csv", events_csv, write_event_table):
+        if table:
+            if table.exists() and (taken := next(filter(table.samefile, files), None)):
+                raise InputError(
+                    f"{flag} would overwrite the {'report' if taken == written.path else 'table'} {taken}"
+                )
+            write(chosen, table)
+            files.append(table)
 
     for run in written.runs:
         if not run["complete"]:
@@ -44,7 +51,14 @@ def report(
         if run["damaged_lines"]:
             err.print(f"{run['log']}: damaged lines skipped: {run['damaged_lines']}")
     if as_json:
-        print_json({"report": str(written.path), "csv": csv and str(csv), "runs": written.runs})
+        print_json(
+            {
+                "report": str(written.path),
+                "csv": csv and str(csv),
+                "events_csv": events_csv and str(events_csv),
+                "runs": written.runs,
+            }
+        )
     else:
-        for path in filter(None, (written.path, csv)):
+        for path in files:
             out.print(f"Wrote {path}")

@@ -9,10 +9,11 @@ from typing import Any, Literal
 __all__ = ["HEADERS", "render_page"]
 
 HEADERS = {"cache-control": "no-store", "x-content-type-options": "nosniff"}
+_LIVE_PARTS = ("senses", "areas", "camera", "events", "page")
 _SCRIPTS = {
-    "live": ("dom", "charts", "timeline", "polling", "senses", "live"),
+    "live": ("dom", "charts", "timeline", "polling", *(f"live/{part}" for part in _LIVE_PARTS)),
     "fleet": ("dom", "charts", "polling", "fleet"),
-    "report": ("dom", "charts", "timeline", "run", "report"),
+    "report": ("dom", "charts", "timeline", "report/run", "report/page"),
 }
 _PAGE = """<!doctype html>
 <html lang="en">

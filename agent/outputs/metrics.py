@@ -17,11 +17,18 @@ from starlette.routing import Route
 
 from maoi.agent.outputs.server import BackgroundServer
 from maoi.agent.outputs.sink import Sink
+from maoi.core.settings import Settings
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.names import MODALITIES
 from maoi.core.types.records import Record, StartRecord, UpdateRecord
+from maoi.core.types.samples import Frame
 
 log = logging.getLogger(__name__)
+
+
+def open_sink(settings: Settings, sinks: Sequence[Sink]) -> Sink:
+    return Metrics(settings.outputs, settings.outputs.metrics_port or 0, sinks)
 
 
 class Metrics(Sink):
@@ -30,10 +37,11 @@ class Metrics(Sink):
     name = "metrics"
 
     def __init__(self, settings: OutputSettings, port: int, others: Sequence[Sink]) -> None:
-        self._others = tuple(others)
+        self._others = others
         self._lock = threading.Lock()  # held only to add to the totals, or to copy them
         self._start: StartRecord | None = None
         self._last: tuple[UpdateRecord, float] | None = None  # and when it came
+        self._scene: Scene | None = None
         self._totals: dict[str, Counter[Any]] = defaultdict(Counter)
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -54,10 +62,22 @@ class Metrics(Sink):
                     fallbacks=record.fallback is not None, sent=record.payload_bytes or 0
                 )
                 self._totals["answers"].update(record.teeth.keys())
+                self._totals["reused"].update(record.reused)
                 self._totals["errors"].update(record.errors.keys())
                 self._totals["events"].update({name: int(seen) for name, seen in record.events.items()})
                 self._totals["seconds"].update(record.spent_s)
                 self._totals["joules"].update(record.spent_j)
+
+    def tell(self, event: Event, frame: Frame | None) -> None:
+        with self._lock:
+            self._totals["told"][event.kind] += event.phase == "start"
+
+    def withheld(self, kind: EventKind) -> None:
+        with self._lock:
+            self._totals["withheld"][kind] += 1
+
+    def see(self, scene: Scene, frame: Frame | None) -> None:
+        self._scene = scene
 
     def close(self) -> None:
         self._server.close()
@@ -70,11 +90,13 @@ class Metrics(Sink):
         with self._lock:
             start, last = self._start, self._last
             totals = defaultdict(dict, {name: dict(total) for name, total in self._totals.items()})
-        missed = {sink.name: sink.missed for sink in self._others}
+        missed = {sink.name: sink.missed for sink in self._others if sink is not self}
         yield _metric("missed_records_total", "Records that a consumer did not get", missed, "consumer")
         if start is None:
             return
         yield from _totals(start, totals)
+        if (scene := self._scene) is not None:
+            yield from _there_now(scene)
         if last is not None:
             yield from _latest(start, last[0], time.monotonic() - last[1])
 
@@ -83,17 +105,29 @@ def _totals(start: StartRecord, totals: Mapping[str, Mapping[Any, float]]) -> It
     places = {"local": 0, "edge": 0, **totals["places"]}
     answers = {**dict.fromkeys(start.sources, 0), **totals["answers"]}
     errors = {**dict.fromkeys(start.networks, 0), **totals["errors"]}
-    node = start.name.encode(errors="replace").decode()
-    yield _metric("info", "The node's name and power meter", 1, node=node, meter=start.power_meter)
+    reused = {**dict.fromkeys(start.sources, 0), **totals["reused"]}
+    told, withheld = ({**dict.fromkeys(start.watched, 0), **totals[name]} for name in ("told", "withheld"))
+    yield _metric("info", "The node's name and power meter", 1, node=start.name, meter=start.power_meter)
     yield _metric("power_budget_watts", "The power budget", start.power_budget_w)
     yield _metric("updates_total", "Updates, by where they were computed", places, "place")
     yield _metric("fallbacks_total", "Failed offloads, computed here", totals["plain"].get("fallbacks", 0))
     yield _metric("payload_bytes_total", "Bytes offloaded", totals["plain"].get("sent", 0))
     yield _metric("answers_total", "Answers", answers, "modality")
+    yield _metric("reused_answers_total", "Answers kept for an unchanged input", reused, "modality")
+    yield _metric("events_told_total", "Starts of events", told, "kind")
+    yield _metric("events_withheld_total", "Starts past the rate limit", withheld, "kind")
     yield _metric("events_total", "Updates whose feature passed its threshold", totals["events"], "modality")
     yield _metric("network_errors_total", "Failed runs of a network", errors, "network")
     yield _metric("step_seconds_total", "Time spent", totals["seconds"], "step")
     yield _metric("step_joules_total", "Energy spent", totals["joules"], "step", estimated=_estimated(start))
+
+
+def _there_now(scene: Scene) -> Iterator[Metric]:
+    counts = {(count.label, count.zone or ""): count.count for count in scene.counts}
+    states = {(name, state): 1 for name, state in scene.states.items() if state is not None}
+    yield _metric("objects", "Objects in view, or in a zone", counts, "label", "zone")
+    yield _metric("present", "1 while the radar senses someone", scene.present)
+    yield _metric("state", "1 for the class that a taught set is in", states, "set", "state")
 
 
 def _latest(start: StartRecord, update: UpdateRecord, since_s: float) -> Iterator[Metric]:
@@ -121,11 +155,12 @@ def _estimated(start: StartRecord) -> str:
     return "true" if start.power_estimated else "false"
 
 
-def _metric(name: str, text: str, values: Any, label: str | None = None, **fixed: str) -> Metric:
-    """`values` is one number, or with `label` a number for each value of that label."""
+def _metric(name: str, text: str, values: Any, *labels: str, **fixed: str) -> Metric:
+    """`values` is one number, or a number for each value of the label, or for each tuple of the labels'."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    metric = kind(f"maoi_agent_{name}", text, labels=[*fixed, label] if label else [*fixed])
-    for key, value in values.items() if label else [("", values)]:
+    metric = kind(f"maoi_agent_{name}", text, labels=[*fixed, *labels])
+    for key, value in values.items() if labels else [((), values)]:
         if value is not None:
-            metric.add_metric([*fixed.values(), key] if label else [*fixed.values()], float(value))
+            texts = *fixed.values(), *(key if isinstance(key, tuple) else [key])
+            metric.add_metric([part.encode(errors="replace").decode() for part in texts], float(value))
     return metric

@@ -48,7 +48,7 @@ class BackgroundServer(uvicorn.Server):
         self._thread = threading.Thread(target=self._serve_on, args=[listener], name="maoi-http", daemon=True)
         self._thread.start()
 
-    def soon(self, work: Callable[[], None]) -> None:
+    def soon(self, work: Callable[[], object]) -> None:
         """Do `work` on the server's thread, between requests."""
         with contextlib.suppress(RuntimeError):  # closed already
             self._loop.call_soon_threadsafe(work)

@@ -2,7 +2,8 @@
 
 import json
 import re
-from typing import Any
+
+from pydantic import BaseModel
 
 from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.records import Record
@@ -40,9 +41,9 @@ class Sink:
         """Deliver what is left, waiting a few seconds at most."""
 
 
-def json_text(value: Record | dict[str, Any]) -> str:
+def json_text(value: object) -> str:
     """One line of ASCII, so that no tool splits it at a Unicode line separator in someone's text."""
-    plain = value if isinstance(value, dict) else value.model_dump()
+    plain = value.model_dump() if isinstance(value, BaseModel) else value
     text = json.dumps(plain, separators=(",", ":"), default=str, ensure_ascii=False)
     # A file name that is not Unicode holds lone surrogates, which strict JSON parsers refuse.
     return _NOT_ASCII.sub(lambda match: json.dumps(match[0].encode(errors="replace").decode())[1:-1], text)

@@ -4,6 +4,8 @@ from collections import Counter, defaultdict, deque
 from typing import Any
 
 from maoi.agent.outputs.runlog import Run
+from maoi.core.phrases import Narrator, sure_label
+from maoi.core.types.events import Event
 from maoi.core.types.records import NoticeRecord, SummaryRecord, UpdateRecord
 from maoi.core.types.results import Forecast
 from maoi.web.timeline import Series, Timeline
@@ -11,7 +13,8 @@ from maoi.web.timeline import Series, Timeline
 _FEATURES = ("i_img", "r_img", "v_sem", "d_sig")
 _MAX_FORECAST_COLUMNS = 4
 _MAX_LABELS = 8
-_MAX_LISTED = 500  # of words and of notices, the latest
+_MAX_EVENT_ROWS = 16
+_MAX_LISTED = 500  # of events, of words and of notices, the latest
 
 
 class Digest:
@@ -27,15 +30,27 @@ class Digest:
         self._counts: Counter[str] = Counter()
         self._words: deque[tuple[float, str]] = deque(maxlen=_MAX_LISTED)
         self._notices: deque[NoticeRecord] = deque(maxlen=_MAX_LISTED)
+        self._narrator = Narrator()
+        self._story: deque[tuple[float, str]] = deque(maxlen=_MAX_LISTED)
+        self._starts: Counter[tuple[str, str, str | None]] = Counter()  # by kind, label and zone
         self._summary: SummaryRecord | None = None
-        for record in run.records():
+        for record in run.entries():
             self._counts[record.type] += 1
             if isinstance(record, UpdateRecord):
                 self._add(record)
+            elif isinstance(record, Event):
+                self._add_event(record)
             elif isinstance(record, NoticeRecord):
                 self._notices.append(record)
             else:
                 self._summary = record
+
+    def _add_event(self, event: Event) -> None:
+        if event.phase == "start":
+            self._starts[event.kind, event.label, event.zone] += 1
+        if sentence := self._narrator.say(event):
+            self._counts["story"] += 1
+            self._story.append((event.at_s, sentence))
 
     def _add(self, update: UpdateRecord) -> None:
         last = self._timeline.last
@@ -52,8 +67,9 @@ class Digest:
                 totals[step] += amount
         self._counts[update.place] += 1
         self._counts["fallbacks"] += update.fallback is not None
-        if outputs.image and outputs.image.label:
-            self._labels[outputs.image.label] += 1
+        self._counts["labelled"] += bool(outputs.image and outputs.image.label)
+        if label := sure_label(outputs.image):
+            self._labels[label] += 1
         if outputs.audio and outputs.audio.text:
             self._counts["words"] += 1
             self._words.append((update.time_s, outputs.audio.text))
@@ -81,6 +97,7 @@ class Digest:
             "complete": self._summary is not None,
             "updates": self._summary.updates if self._summary else last.seq + 1 if last else 0,
             "updates_logged": self._counts["update"],
+            "events": self._starts.total() if self._run.start.watched else None,
             "damaged_lines": self._run.damaged_lines,
             "duration_s": self._summary.duration_s if self._summary else last.done_s if last else None,
             **{name: getattr(self._summary or last, name, None) for name in means},
@@ -111,7 +128,10 @@ class Digest:
             "spent_s": self._spent_s,
             "spent_j": self._spent_j,
             "labels": self._labels.most_common(_MAX_LABELS),
-            "labelled": self._labels.total(),
+            "labelled": self._counts["labelled"],
+            "guesses": self._counts["labelled"] - self._labels.total(),
+            "story": list(self._story),
+            "starts": [[*key, times] for key, times in self._starts.most_common(_MAX_EVENT_ROWS)],
             "words": list(self._words),
             "notices": [notice.model_dump() for notice in self._notices],
         }

@@ -1,4 +1,4 @@
-"""The updates of runs as CSV, a row each. An unknown value is an empty cell."""
+"""The updates or the events of runs as CSV, a row each. An unknown value is an empty cell."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from maoi.agent.outputs.runlog import Run
 from maoi.agent.report.target import refuse_unfit_target
 from maoi.core.csv_out import write_csv
+from maoi.core.types.events import Event
 from maoi.core.types.names import MODALITIES, NETWORKS
 from maoi.core.types.records import Features, UpdateRecord
 
@@ -21,6 +22,8 @@ HEADER = (
     *(f"{name}_s" for name in NETWORKS),
     *("energy_j", *_MEANS, "power_estimated"),
 )
+_EVENT_KEYS = ("at_s", "reported_s", "kind", "phase", "id", "label", "score", "zone", "cause")
+_BOX_SIDES = ("left", "top", "right", "bottom")
 
 
 def write_table(runs: Sequence[Run], path: Path) -> None:
@@ -29,11 +32,25 @@ def write_table(runs: Sequence[Run], path: Path) -> None:
     write_csv(path, HEADER, rows)
 
 
+def write_event_table(runs: Sequence[Run], path: Path) -> None:
+    refuse_unfit_target(path, runs)
+    rows = (_event_row(run, entry) for run in runs for entry in run.entries() if isinstance(entry, Event))
+    write_csv(path, ("log", "node", *_EVENT_KEYS, *_BOX_SIDES), rows)
+
+
+def _origin(run: Run) -> tuple[str, str]:
+    return run.files[0].as_posix().encode(errors="replace").decode(), run.start.name
+
+
+def _event_row(run: Run, event: Event) -> tuple[object, ...]:
+    sides = (getattr(event.box, side, None) for side in _BOX_SIDES)
+    return *_origin(run), *(getattr(event, key) for key in _EVENT_KEYS), *sides
+
+
 def _row(run: Run, update: UpdateRecord) -> tuple[object, ...]:
     image, audio = update.outputs.image, update.outputs.audio
     return (
-        run.files[0].as_posix().encode(errors="replace").decode(),
-        run.start.name,
+        *_origin(run),
         *(getattr(update, name) for name in _PLAIN),
         image and image.label,
         image and image.confidence,

@@ -1,12 +1,24 @@
 """Where the results go."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 from pydantic import Field
 
 from maoi.core.types.schema import Typed
 
 
+@dataclass(frozen=True)
+class TurnsOn:
+    """Marks the setting that starts an output, and names its module within `agent/outputs`."""
+
+    module: str
+
+
 class OutputSettings(Typed):
-    out: str | None = Field(None, min_length=1, description="The folder for run logs; default: keep none")
+    out: Annotated[str | None, TurnsOn("runlog.writer")] = Field(
+        None, min_length=1, description="The folder for run logs; default: keep none"
+    )
     log_max_mb: float = Field(
         2000.0, ge=0.1, description="The most that the logs in that folder may take; the oldest go first"
     )
@@ -14,16 +26,13 @@ class OutputSettings(Typed):
         1.0, ge=0, le=3600, description="The least time between flushes to disk; raise it on an SD card"
     )
 
-    web: bool = Field(False, description="Serve the live page")
+    web: Annotated[bool, TurnsOn("live.sink")] = Field(False, description="Serve the live page")
     web_port: int = Field(8080, ge=0, le=65_535, description="The live page's port; 0 picks a free one")
-    metrics_port: int | None = Field(
-        None, ge=0, le=65_535, description="Serve Prometheus metrics on this port; 0 picks a free one"
-    )
     host: str = Field("127.0.0.1", min_length=1, description="The address of the live page and the metrics")
     token_file: str | None = Field(None, description="A file with their token; default: MAOI_TOKEN")
     no_token: bool = Field(False, description="Serve them beyond loopback without a token")
 
-    mqtt: str | None = Field(
+    mqtt: Annotated[str | None, TurnsOn("mqtt.publisher")] = Field(
         None, description="The broker, as mqtt://[user@]host[:port], or mqtts:// for TLS"
     )
     mqtt_password_file: str | None = Field(
@@ -35,3 +44,7 @@ class OutputSettings(Typed):
     mqtt_prefix: str = Field("maoi", description="Topics start with this, followed by the node's name")
     home_assistant: bool = Field(True, description="Announce the node's sensors to Home Assistant")
     home_assistant_prefix: str = Field("homeassistant", description="Home Assistant's discovery prefix")
+
+    metrics_port: Annotated[int | None, TurnsOn("metrics")] = Field(
+        None, ge=0, le=65_535, description="Serve Prometheus metrics on this port; 0 picks a free one"
+    )

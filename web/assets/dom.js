@@ -4,6 +4,7 @@
 const UNKNOWN = "–";
 const MODALITIES = ["image", "audio", "signal"];
 const TITLES = { image: "Image", audio: "Audio", signal: "Signal", edge: "Edge", place: "Place" };
+const KIND_COLOURS = { command: "audio", object: "image", presence: "signal", state: "accent" };
 
 /** el("p.note.faint", "text", child, ...). Children that are null, undefined or false are left out. */
 function el(spec, ...children) {

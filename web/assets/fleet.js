@@ -45,7 +45,7 @@ function agentTable({ agents, expiry_s }) {
   document.body.append(el("main", header, figures, plots, agents, footer));
 
   let history = [];
-  poll(() => "fleet/view", POLL_MS, (view) => {
+  poll(() => "fleet/view", () => POLL_MS, (view) => {
     const { load, uptime_s } = view;
     const last_s = history.at(-1)?.[0];
     if (uptime_s < last_s) history = [];

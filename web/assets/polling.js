@@ -1,8 +1,9 @@
 // Asks the server for news, but only while the page is visible.
 
 const ANSWER_TIMEOUT_MS = 5000;
+const RETRY_MS = 2000;
 
-function poll(path, every_ms, show) {
+function poll(path, pause_ms, show) {
   const lost = el(".banner");
   lost.setAttribute("role", "alert");
   lost.hidden = true;
@@ -24,7 +25,7 @@ function poll(path, every_ms, show) {
     else lost.textContent = answered ? `No answer since ${answered.toLocaleTimeString()}. This is how things stood then.` : "No answer yet.";
     lost.hidden = Boolean(news);
     document.body.classList.toggle("lost", !news);
-    setTimeout(ask, news ? every_ms : 4 * every_ms);
+    setTimeout(ask, news ? pause_ms() : RETRY_MS);
     if (news) show(news);
   }
   ask();

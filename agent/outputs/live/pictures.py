@@ -6,10 +6,14 @@ from typing import Any
 import cv2
 import numpy as np
 
+from maoi.core.types.results import Box
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, ImageSample, Pixels, Sample, SignalSample
 from maoi.web.timeline import rounded
 
 _MAX_FRAME_PX = 960
+_MAX_FOLLOWING_PX = 768
+_THUMBNAIL_PX = 160
+_THUMBNAIL_MARGIN = 1.4  # the frame may be a little newer than the box
 _MAX_POINTS = 1000
 _MAX_COLUMNS = 4
 _MAX_FRAMES = 600
@@ -20,11 +24,29 @@ _MEL_KNEE_HZ = 700
 
 def picture_of(sample: Sample) -> dict[str, Any]:
     if isinstance(sample, ImageSample):
-        return _frame(sample.pixels)
+        return _frame(sample.pixels, _MAX_FRAME_PX, cv2.INTER_AREA)
     if isinstance(sample, AudioSample):
         spectrogram = cv2.applyColorMap(spectrogram_of(sample), cv2.COLORMAP_MAGMA)
         return {"picture": _data_url(spectrogram), "duration_s": sample.duration_s}
     return _signal(sample)
+
+
+def following_picture(pixels: Pixels) -> dict[str, Any]:
+    """Made several times a second, so it is smaller and scaled more cheaply than an update's."""
+    return _frame(pixels, _MAX_FOLLOWING_PX, cv2.INTER_LINEAR)
+
+
+def thumbnail(pixels: Pixels, box: Box | None) -> str:
+    """The square around the box, or the whole picture."""
+    height, width = pixels.shape[:2]
+    if box is not None:
+        extent_px = max((box.right - box.left) * width, (box.bottom - box.top) * height)
+        side = round(min(max(_THUMBNAIL_MARGIN * extent_px, _THUMBNAIL_PX / 2), height, width))
+        left = round(np.clip((box.left + box.right) / 2 * width - side / 2, 0, width - side))
+        top = round(np.clip((box.top + box.bottom) / 2 * height - side / 2, 0, height - side))
+        pixels = pixels[top : top + side, left : left + side]
+    step = max(1, max(pixels.shape[:2]) // (2 * _THUMBNAIL_PX))  # averaging every pixel of 4K is slow
+    return _frame(pixels[::step, ::step], _THUMBNAIL_PX, cv2.INTER_AREA)["picture"]
 
 
 def spectrogram_of(sample: AudioSample) -> Pixels:
@@ -40,11 +62,11 @@ def spectrogram_of(sample: AudioSample) -> Pixels:
     return np.interp(decibels, (_FLOOR_DB, _CEILING_DB), (0, 255)).astype(np.uint8)
 
 
-def _frame(pixels: Pixels) -> dict[str, Any]:
+def _frame(pixels: Pixels, max_px: int, interpolation: int) -> dict[str, Any]:
     height, width = pixels.shape[:2]
-    scale = min(1.0, _MAX_FRAME_PX / max(height, width))
+    scale = min(1.0, max_px / max(height, width))
     size = max(1, round(width * scale)), max(1, round(height * scale))
-    small = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA)
+    small = cv2.resize(pixels, size, interpolation=interpolation)
     return {"picture": _data_url(cv2.cvtColor(small, cv2.COLOR_RGB2BGR)), "width": width, "height": height}
 
 

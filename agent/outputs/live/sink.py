@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from starlette.applications import Starlette
@@ -12,13 +13,18 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
+from maoi.agent.outputs.live.feed import Feed
 from maoi.agent.outputs.live.pictures import picture_of
+from maoi.agent.outputs.live.scene_view import SceneView
 from maoi.agent.outputs.server import BackgroundServer
 from maoi.agent.outputs.sink import Sink, json_text
+from maoi.core.phrases import objects_in, sure_label
+from maoi.core.settings import Settings
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.names import NETWORK_OF, Modality
 from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord, UpdateRecord
-from maoi.core.types.samples import Sample, Update
+from maoi.core.types.samples import Frame, Sample, Update
 from maoi.web.page import HEADERS, render_page
 from maoi.web.timeline import Timeline
 
@@ -29,8 +35,12 @@ _NOTICES_SHOWN = 5
 _WORDS_SHOWN = 6
 
 
+def open_sink(settings: Settings, _: Sequence[Sink]) -> Sink:
+    return LivePage(settings.outputs)
+
+
 class LivePage(Sink):
-    """The loop only leaves references here. Pictures and plots are made for a request, once an update."""
+    """The loop only leaves references here. Only events' pictures are made before a browser asks."""
 
     name = "web"
 
@@ -47,6 +57,7 @@ class LivePage(Sink):
         self._run_id = os.urandom(4).hex()
         self._changes = 0
         self._cached = ("", "null")  # a revision and its state, as JSON
+        self._feed, self._view = Feed(), SceneView()
         routes = [Route("/", self._page), Route("/state", self._state)]
         self._server = BackgroundServer(Starlette(routes=routes), settings, settings.web_port, "web_port")
         self.url = f"{self._server.url}/"
@@ -54,6 +65,16 @@ class LivePage(Sink):
 
     def show(self, update: Update) -> None:
         self._shown = update
+
+    def tell(self, event: Event, frame: Frame | None) -> None:
+        self._feed.add(event, frame)
+        self._server.soon(self._feed.develop)
+
+    def see(self, scene: Scene, frame: Frame | None) -> None:
+        self._view.see(scene, frame)
+
+    def withheld(self, kind: EventKind) -> None:
+        self._feed.withheld += 1
 
     def publish(self, record: Record) -> None:
         with self._lock:
@@ -82,12 +103,18 @@ class LivePage(Sink):
         return HTMLResponse(render_page("live"), headers=HEADERS)
 
     async def _state(self, request: Request) -> Response:
-        """The state is left out when the browser has that revision already."""
+        """The query says which state, picture and events the browser has. Those are left out."""
         revision = f"{self._run_id}-{self._changes}"
         if revision != self._cached[0]:
             self._cached = revision, json_text(self._current_state())
         state = "null" if request.query_params.get("have") == revision else self._cached[1]
-        news = {"run": self._run_id, "revision": revision, "early": self._early}
+        news = {
+            "run": self._run_id,
+            "revision": revision,
+            "early": self._early,
+            "scene": self._view.news(request.query_params.get("picture")),
+            "feed": self._feed.news(request.query_params.get("feed")),
+        }
         head = json_text(news | {"now_s": time.monotonic() - self._started_s})
         body = f'{head.removesuffix("}")},"state":{state}}}'
         return Response(body, media_type="application/json", headers=HEADERS)
@@ -96,11 +123,13 @@ class LivePage(Sink):
         with self._lock:
             updates, notices, words = list(self._updates), list(self._notices), list(self._words)
             start, newest = self._start, dict(self._newest)
+        objects = start.settings.get("objects", {}) if start else {}
         timeline = Timeline()
         for update in updates:
             timeline.add(update)
         return {
             "start": start and start.model_dump(exclude={"settings"}),
+            "areas": {key: objects.get(key) for key in ("zones", "masks")},
             "update": updates[-1].model_dump() if updates else None,
             "senses": {name: _sense(name, sample, record) for name, (sample, record) in newest.items()},
             "timeline": timeline.plots(_UPDATES_SHOWN * 2),
@@ -115,4 +144,6 @@ def _sense(name: Modality, sample: Sample, record: UpdateRecord) -> dict[str, An
     sense = {"seq": record.seq, "time_s": record.time_s, "error": record.errors.get(NETWORK_OF[name])}
     if name == "image":
         sense |= record.model_dump(include={"boxes", "boxes_age_s", "done_s"})
+        objects = None if record.boxes is None else objects_in(record.boxes)
+        sense |= {"objects": objects, "label": sure_label(output)}
     return sense | {"output": output and output.model_dump(), **picture_of(sample)}

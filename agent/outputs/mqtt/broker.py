@@ -14,6 +14,12 @@ from maoi.core.text import read_text
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 _TLS_SCHEMES = ("mqtts", "ssl")
 _FORM = "outputs.mqtt must look like mqtt://[user[:password]@]host[:port], or mqtts:// for TLS"
+# OpenSSL's complaints about a certificate's form: "invalid CA certificate", and those of X509_STRICT.
+_STRICT_CODES = range(78, 95)
+_STRICT_ADVICE = (
+    "Python 3.13 and later check certificates strictly. Issue the authority's certificate again, from the "
+    "same key and with a keyUsage extension: docs/outputs.md has the commands"
+)
 
 
 @dataclass(frozen=True)
@@ -72,18 +78,26 @@ def _tls_context(settings: OutputSettings, wanted: bool) -> ssl.SSLContext | Non
     try:
         context = ssl.create_default_context(cafile=authority)
     except OSError as error:
-        raise InputError(f"outputs.mqtt_ca_file: cannot use {authority}: {_cause(error)}") from None
+        raise InputError(f"outputs.mqtt_ca_file: cannot use {authority}: {_file_fault(error)}") from None
     try:
         if certificate:
             # Without a password, OpenSSL would stop to ask for an encrypted key's on the terminal.
             context.load_cert_chain(certificate, key, password="")
     except OSError as error:
         pair = f"{certificate} with {key}" if key else certificate
-        raise InputError(f"outputs.mqtt_cert_file: cannot use {pair}: {_cause(error)}") from None
+        raise InputError(f"outputs.mqtt_cert_file: cannot use {pair}: {_file_fault(error)}") from None
     return context
 
 
-def _cause(error: OSError) -> str | None:
+def cause_of(error: OSError) -> str:
+    """Why a connection could not be made."""
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        return error.strerror or str(error)
+    advice = _STRICT_ADVICE if error.verify_code in _STRICT_CODES else "see outputs.mqtt_ca_file"
+    return f"its certificate is not trusted ({error.verify_message}); {advice}"
+
+
+def _file_fault(error: OSError) -> str | None:
     if isinstance(error, ssl.SSLError):
         return "expected PEM certificates, and an unencrypted key that matches"
     return error.strerror

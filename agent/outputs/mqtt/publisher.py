@@ -1,47 +1,52 @@
-"""Hands records to the broker, and keeps reconnecting to it."""
+"""Hands records, events and the scene to the broker, and keeps reconnecting to it."""
 
+import math
 import os
-import ssl
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.reasoncodes import ReasonCode
-
+from maoi.agent.outputs.mqtt import home_assistant
 from maoi.agent.outputs.mqtt.broker import broker_of
+from maoi.agent.outputs.mqtt.connection import Connection
+from maoi.agent.outputs.mqtt.retained import Retained
 from maoi.agent.outputs.mqtt.topics import Topics
 from maoi.agent.outputs.sink import Sink, json_text
+from maoi.core.backoff import Backoff
+from maoi.core.settings import Settings
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.events import Event, Scene
 from maoi.core.types.records import Record, StartRecord
+from maoi.core.types.samples import Frame
 
 MAX_WAITING_RECORDS = 256
 MAX_WAIT_S = 5.0  # after which a record would be stale news
+MAX_WAITING_EVENTS = 1000
+MAX_COMMAND_WAIT_S = 1.0
+_COMMAND_TRANSIT_S = 2.0
 _MAX_IN_FLIGHT = 16
-_KEEPALIVE_S = 20
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 15.0
 _CLOSE_WAIT_S = 3.0
 
 
-@dataclass
-class _Connection:
-    client: Client
-    accepted: bool = False
-    ended: str | None = None  # the cause
-    needs_online: bool = True
-    announced: bool = False
-    in_flight: dict[int, bool] = field(default_factory=dict)  # by message id: is it a record?
-    acknowledged: list[int] = field(default_factory=list)
+def open_sink(settings: Settings, _: Sequence[Sink]) -> Sink:
+    return MqttPublisher(settings.outputs.mqtt or "", settings.name, settings.outputs)
+
+
+@dataclass(eq=False)
+class _Parcel:
+    topic: str
+    content: Record | dict[str, Any]
+    since_s: float
+    outlasts_outage: bool = False
 
 
 class MqttPublisher(Sink):
-    """Publishes at QoS 1. A record that the broker does not acknowledge is counted, never sent late.
-
-    Each connection gets a new paho client, since an old one would resend what it held, however stale.
-    """
+    """Events wait for a broker that is away. Records and commands are counted as missed, never sent late."""
 
     name = "mqtt"
 
@@ -51,22 +56,59 @@ class MqttPublisher(Sink):
         self._home_assistant = settings.home_assistant
         # Unique, so that two nodes of one name do not keep throwing each other off the broker.
         self._client_id = f"maoi{os.urandom(8).hex()}"
+        self._start: StartRecord | None = None
+        self._scene: Scene | None = None
         self._changed = threading.Condition()  # guards all below. Never held across a call into paho
-        self._waiting: deque[tuple[float, Record]] = deque()
-        self._sent = 0  # records not yet acknowledged
-        self._discovery: dict[str, str] = {}
+        self._retained = Retained(self._topics)
+        self._records: deque[_Parcel] = deque()
+        self._events: deque[_Parcel] = deque()
+        self._commands: deque[_Parcel] = deque()
+        self._sent: list[_Parcel] = []  # not yet acknowledged
         self._problem: str | None = None
+        self._is_down = False
         self._closing = False
         self._thread = threading.Thread(target=self._stay_connected, name="maoi-mqtt", daemon=True)
         self._thread.start()
 
     def publish(self, record: Record) -> None:
         with self._changed:
-            if not isinstance(record, StartRecord):
-                self._waiting.append((time.monotonic(), record))
-                self._drop_stale()
-            elif self._home_assistant:
-                self._discovery = self._topics.discovery(record)
+            if isinstance(record, StartRecord):
+                self._start = record
+                self._announce(record, None)
+            else:
+                self._records.append(_Parcel(self._topics.of(record), record, time.monotonic()))
+                self._drop_overdue()
+            self._changed.notify()
+
+    def tell(self, event: Event, frame: Frame | None) -> None:
+        happened = datetime.now(UTC) - timedelta(seconds=event.reported_s - event.at_s)
+        content = event.model_dump() | {
+            "time": happened.isoformat(timespec="milliseconds"),
+            "event_type": home_assistant.event_type(event, self._start),
+        }
+        parcel = _Parcel(self._topics.events(event.kind), content, time.monotonic(), event.kind != "command")
+        with self._changed:
+            if parcel.outlasts_outage:
+                self._events.append(parcel)
+            elif self._is_down:
+                self.missed += 1
+            else:
+                self._commands.append(parcel)
+            self._drop_overdue()
+            self._changed.notify()
+
+    def see(self, scene: Scene, frame: Frame | None) -> None:
+        start, last = self._start, self._scene
+        if start is None or (last and _values(last) == _values(scene)):
+            return
+        self._scene, topics = scene, self._topics
+        values: dict[str, Any] = {topics.count(count): count.count for count in scene.counts}
+        values |= {topics.state(name): state for name, state in scene.states.items()}
+        values |= {topics.presence: scene.present} if "presence" in start.watched else {}
+        with self._changed:
+            self._retained.keep({topic: json_text(value) for topic, value in values.items()})
+            if last is None or (len(last.counts), len(last.states)) != (len(scene.counts), len(scene.states)):
+                self._announce(start, scene)
             self._changed.notify()
 
     def problem(self) -> str | None:
@@ -78,135 +120,129 @@ class MqttPublisher(Sink):
             self._changed.notify()
         self._thread.join(_CLOSE_WAIT_S)
         with self._changed:
-            self.missed += len(self._waiting) + self._sent
-            self._waiting.clear()
-            self._sent = 0
+            for parcels in self._records, self._events, self._commands, self._sent:
+                self.missed += len(parcels)
+                parcels.clear()
 
-    def _drop_stale(self) -> None:
-        oldest_s = time.monotonic() - MAX_WAIT_S
-        while self._waiting and (len(self._waiting) > MAX_WAITING_RECORDS or self._waiting[0][0] < oldest_s):
-            self._waiting.popleft()
-            self.missed += 1
-            self._problem = self._problem or f"the broker at {self._broker} is not keeping up"
+    def _announce(self, start: StartRecord, scene: Scene | None) -> None:
+        configs = home_assistant.discovery(self._topics, start, scene) if self._home_assistant else {}
+        self._retained.keep({topic: text for topic, text in configs.items() if text})
+        if scene is not None or not start.watched:
+            self._retained.complete(topic for topic, text in configs.items() if not text)
+
+    def _drop_overdue(self) -> None:
+        now_s = time.monotonic()
+        for parcels, most, max_wait_s in (
+            (self._records, MAX_WAITING_RECORDS, MAX_WAIT_S),
+            (self._commands, MAX_WAITING_RECORDS, MAX_COMMAND_WAIT_S),
+            (self._events, MAX_WAITING_EVENTS, math.inf),
+        ):
+            while parcels and (len(parcels) > most or now_s - parcels[0].since_s > max_wait_s):
+                parcels.popleft()
+                self._miss_for_slowness()
+
+    def _miss_for_slowness(self) -> None:
+        self.missed += 1
+        self._problem = self._problem or f"the broker at {self._broker} is not keeping up"
 
     def _stay_connected(self) -> None:
-        retry_s = _FIRST_RETRY_S
+        backoff = Backoff(_LAST_RETRY_S, _FIRST_RETRY_S)
         while True:
-            connection = self._new_connection()
-            began_s = time.monotonic()
-            try:
-                connection.client.connect(self._broker.host, self._broker.port, _KEEPALIVE_S)
-            except OSError as error:
-                connection.ended = _cause(error)
-            else:
-                connection.client.loop_start()
+            will, began_s = self._topics.status, time.monotonic()
+            connection = Connection(self._broker, self._client_id, will, self._changed, self._retained.hear)
+            if connection.open() and self._survey(connection):
                 self._send_until_ended(connection)
-                connection.client.disconnect()
-                connection.client.loop_stop()
-            _release(connection.client)
-            if time.monotonic() - began_s > _LAST_RETRY_S and connection.accepted:
-                retry_s = _FIRST_RETRY_S
             with self._changed:
-                self.missed += self._sent
-                self._sent = 0
+                self._is_down = True
+                again = [parcel for parcel in self._sent if parcel.outlasts_outage]
+                self._events.extendleft(reversed(again))
+                self.missed += len(self._sent) - len(again) + len(self._commands)
+                self._sent.clear()
+                self._commands.clear()
                 if not (self._closing and connection.accepted):
                     self._problem = f"no connection to the broker at {self._broker}: {connection.ended}"
-                if self._changed.wait_for(lambda: self._closing, retry_s):
+            connection.close()
+            if time.monotonic() - began_s > _LAST_RETRY_S and connection.accepted:
+                backoff.reset()
+            with self._changed:
+                if self._changed.wait_for(lambda: self._closing, backoff.next_pause_s()):
                     return
-            retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
-    def _new_connection(self) -> _Connection:
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
-        connection = _Connection(client)
-        client.max_inflight_messages_set(0)
-        client.will_set(self._topics.status, "offline", qos=1, retain=True)
-        if self._broker.user:
-            client.username_pw_set(self._broker.user, self._broker.password)
-        if self._broker.tls:
-            client.tls_set_context(self._broker.tls)
+    def _survey(self, connection: Connection) -> bool:
+        """Learn what the broker holds under this node's name, before changing any of it."""
+        topics = self._topics
+        configs = [topics.config("+", "+")] if self._home_assistant else []
+        connection.client.subscribe([(topic, 0) for topic in (topics.status, topics.whole_scene, *configs)])
+        if not self._is_listening(connection, None):
+            return False
+        with self._changed:
+            self._is_down = False
+            self._retained.send_again()
+        return True
 
-        def on_connect(_client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
-            if not reason.is_failure:
-                client.subscribe(self._topics.status)
-            with self._changed:
-                connection.accepted = not reason.is_failure
-                connection.ended = f"it refused the login ({reason})" if reason.is_failure else None
-                self._changed.notify()
+    def _is_listening(self, connection: Connection, within_s: float | None) -> bool:
+        """Whether the broker has dealt with all that was sent. It must answer this, and tells nobody else."""
+        return connection.is_answered(connection.client.unsubscribe(self._topics.whole_scene)[1], within_s)
 
-        def on_disconnect(*_: Any) -> None:
-            with self._changed:
-                unanswered = (
-                    "it did not answer in MQTT; check the port, mqtt:// or mqtts://, and certificates"
-                )
-                connection.ended = connection.ended or ("it went away" if connection.accepted else unanswered)
-                self._changed.notify()
-
-        def on_publish(_client: Client, _data: Any, message_id: int, *_: Any) -> None:
-            with self._changed:
-                connection.acknowledged.append(message_id)
-                self._changed.notify()
-
-        def on_message(_client: Client, _data: Any, message: MQTTMessage) -> None:
-            # After a power cut, the broker gives out the dead connection's will when this one is already up.
-            with self._changed:
-                connection.needs_online |= message.payload == b"offline" and not message.retain
-                self._changed.notify()
-
-        client.on_connect, client.on_disconnect = on_connect, on_disconnect
-        client.on_publish, client.on_message = on_publish, on_message
-        return connection
-
-    def _send_until_ended(self, connection: _Connection) -> None:
+    def _send_until_ended(self, connection: Connection) -> None:
+        client = connection.client
+        in_flight: dict[int, _Parcel | None] = {}  # by message id
         while True:
             with self._changed:
-                self._settle(connection)
+                self._settle(connection, in_flight)
                 if connection.ended:
                     return
-                retained, record = self._next(connection)
-                if not retained and record is None:
-                    if self._closing and connection.accepted and not connection.in_flight:
+                command, retained, parcel = self._next(has_room=len(in_flight) < _MAX_IN_FLIGHT)
+                if not (command or retained or parcel):
+                    if self._closing and not in_flight:
                         break
                     self._changed.wait()
             for topic, text in retained.items():
-                connection.in_flight[connection.client.publish(topic, text, 1, retain=True).mid] = False
-            if record is not None:
-                message = connection.client.publish(self._topics.of(record), json_text(record), 1)
-                connection.in_flight[message.mid] = True
+                in_flight[client.publish(topic, text, 1, retain=True).mid] = None
+            if parcel:
+                in_flight[client.publish(parcel.topic, json_text(parcel.content), 1).mid] = parcel
+            if command and not self._deliver(connection, command):
+                with self._changed:
+                    self._miss_for_slowness()
         # A clean goodbye cancels the will.
-        farewell = connection.client.publish(self._topics.status, "offline", 1, retain=True)
-        with self._changed:
-            self._changed.wait_for(lambda: farewell.mid in connection.acknowledged, _CLOSE_WAIT_S)
+        farewell = client.publish(self._topics.status, "offline", 1, retain=True)
+        connection.is_answered(farewell.mid, _CLOSE_WAIT_S)
 
-    def _settle(self, connection: _Connection) -> None:
+    def _deliver(self, connection: Connection, command: _Parcel) -> bool:
+        """At QoS 0, which no broker keeps for an absent subscriber.
+
+        TCP would hold it through a stall, so it goes only to a broker that has just answered.
+        """
+        if not self._is_listening(connection, command.since_s + MAX_COMMAND_WAIT_S - time.monotonic()):
+            return False
+        connection.client.publish(command.topic, json_text(command.content), 0)
+        if self._is_listening(connection, _COMMAND_TRANSIT_S):
+            return True
+        connection.abort("it stalled")
+        return False
+
+    def _settle(self, connection: Connection, in_flight: dict[int, _Parcel | None]) -> None:
         for message_id in connection.acknowledged:
-            if connection.in_flight.pop(message_id, False) and self._sent:
-                self._sent -= 1
-        if connection.acknowledged and not self._waiting:
+            if (parcel := in_flight.pop(message_id, None)) and parcel in self._sent:
+                self._sent.remove(parcel)
+        if connection.acknowledged and not (self._records or self._events):
             self._problem = None
         connection.acknowledged.clear()
 
-    def _next(self, connection: _Connection) -> tuple[dict[str, str], Record | None]:
-        """The retained messages that are due, and the next record if there is room for it."""
-        retained: dict[str, str] = {}
-        if not connection.accepted:
-            return retained, None
-        if self._discovery and not connection.announced:
-            retained, connection.announced = dict(self._discovery), True
-        if connection.needs_online:
-            retained[self._topics.status], connection.needs_online = "online", False
-        self._drop_stale()
-        if not self._waiting or self._sent >= _MAX_IN_FLIGHT:
-            return retained, None
-        self._sent += 1
-        return retained, self._waiting.popleft()[1]
+    def _next(self, *, has_room: bool) -> tuple[_Parcel | None, dict[str, str], _Parcel | None]:
+        """A command, or else the retained messages that are due and the next event or record."""
+        self._drop_overdue()
+        # A command overtakes only the events that have to wait.
+        event_s = self._events[0].since_s if has_room and self._events else math.inf
+        if self._commands and self._commands[0].since_s < event_s:
+            return self._commands.popleft(), {}, None
+        if not has_room:
+            return None, {}, None
+        waiting = self._events or self._records
+        parcel = waiting.popleft() if waiting else None
+        self._sent += [parcel] if parcel else []
+        return None, self._retained.take_due(), parcel
 
 
-def _release(client: Client) -> None:
-    """paho closes its own pair of sockets only when it is freed, which our callbacks' cycle would put off."""
-    client.on_connect = client.on_disconnect = client.on_publish = client.on_message = None
-
-
-def _cause(error: OSError) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message}); see outputs.mqtt_ca_file"
-    return error.strerror or str(error)
+def _values(scene: Scene) -> object:
+    return scene.counts, scene.present, scene.states

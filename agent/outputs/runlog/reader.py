@@ -6,56 +6,63 @@ import json
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import Field, TypeAdapter, ValidationError
 
 from maoi.agent.outputs.runlog.folder import log_files
 from maoi.core.errors import InputError
-from maoi.core.types.records import (
-    RUN_LOG_VERSION,
-    NoticeRecord,
-    Record,
-    StartRecord,
-    SummaryRecord,
-    UpdateRecord,
-)
+from maoi.core.types.events import Event
+from maoi.core.types.records import RUN_LOG_VERSION, NoticeRecord, StartRecord, SummaryRecord, UpdateRecord
 from maoi.core.types.schema import refuse_newer, validated
 
 MAX_LINE_CHARACTERS = 4_000_000
-_RECORD: TypeAdapter[Record] = TypeAdapter(Record)
+Entry = UpdateRecord | NoticeRecord | SummaryRecord | Event
+_RECORD: TypeAdapter[Entry | StartRecord] = TypeAdapter(
+    Annotated[Entry | StartRecord, Field(discriminator="type")]
+)
 _PADDING = "\0\x1a \t\n"  # some file systems fill what a power cut interrupted with zeros
 
 
 class Run:
-    """One run's log. `records` streams it; `updates`, `notices` and `summary` hold it all in memory."""
+    """One run's log. `records` and `entries` stream it; the properties hold it all in memory."""
 
     def __init__(self, files: Sequence[Path]) -> None:
         self.files = tuple(files)
         self.start = _start_of(self.files[0])
-        self.damaged_lines = 0  # skipped by the last pass through `records`
+        self.damaged_lines = 0  # skipped by the last pass through the log
 
     def records(self) -> Iterator[UpdateRecord | NoticeRecord | SummaryRecord]:
+        """What follows the start record, in order, but for the events."""
+        return (entry for entry in self.entries() if not isinstance(entry, Event))
+
+    def entries(self) -> Iterator[Entry]:
         """What follows the start record, in order."""
         self.damaged_lines = 0
         for path in self.files:
             for line in _lines(path):
                 try:
                     record = _RECORD.validate_json(line)
-                except ValidationError:
-                    self.damaged_lines += 1
+                except ValidationError as error:
+                    # A later release may add a type of line, as it may add a key.
+                    self.damaged_lines += error.errors()[0]["type"] != "union_tag_invalid"
                     continue
                 if isinstance(record, StartRecord) and record != self.start:
                     raise InputError(f"{path} holds more than one run; keep each in a file of its own")
-                if isinstance(record, UpdateRecord | NoticeRecord | SummaryRecord):
+                if isinstance(record, Entry):
                     yield record
 
     @cached_property
-    def _all(self) -> list[UpdateRecord | NoticeRecord | SummaryRecord]:
-        return list(self.records())
+    def _all(self) -> list[Entry]:
+        return list(self.entries())
 
     @property
     def updates(self) -> list[UpdateRecord]:
         return [record for record in self._all if isinstance(record, UpdateRecord)]
+
+    @property
+    def events(self) -> list[Event]:
+        return [record for record in self._all if isinstance(record, Event)]
 
     @property
     def notices(self) -> list[NoticeRecord]:

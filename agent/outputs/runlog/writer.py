@@ -8,13 +8,18 @@ import os
 import queue
 import threading
 import time
+from collections.abc import Sequence
 from io import FileIO
 from pathlib import Path
 
 from maoi.agent.outputs.runlog.folder import LogFile, create_next, drop_oldest
 from maoi.agent.outputs.sink import Sink, json_text
 from maoi.core.errors import InputError
+from maoi.core.files import user_path
+from maoi.core.settings import Settings
+from maoi.core.types.events import Event
 from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord
+from maoi.core.types.samples import Frame
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +27,12 @@ MAX_WAITING_RECORDS = 2048
 _FILES_PER_CAP = 10  # so making room gives up a tenth of the history at a time
 _CLOSE_WAIT_S = 5.0
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+
+
+def open_sink(settings: Settings, _: Sequence[Sink]) -> Sink:
+    outputs = settings.outputs
+    max_bytes = int(outputs.log_max_mb * 1e6)
+    return RunLog(user_path(outputs.out or ""), max_bytes=max_bytes, sync_s=outputs.log_sync_s)
 
 
 class RunLog(Sink):
@@ -46,7 +57,7 @@ class RunLog(Sink):
         self._told_of_cap = False
         self._failure: str | None = None
         self._counting = threading.Lock()
-        self._waiting: queue.SimpleQueue[Record | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[Record | Event | None] = queue.SimpleQueue()
         try:
             self._file, self._stream = create_next(folder, None)
         except OSError as error:
@@ -57,8 +68,13 @@ class RunLog(Sink):
         self._thread.start()
 
     def publish(self, record: Record) -> None:
-        if isinstance(record, OutputRecord):
-            return
+        if not isinstance(record, OutputRecord):
+            self._queue(record)
+
+    def tell(self, event: Event, frame: Frame | None) -> None:
+        self._queue(event)
+
+    def _queue(self, record: Record | Event) -> None:
         if self._waiting.qsize() < MAX_WAITING_RECORDS or record.type == "summary":
             self._waiting.put(record)
         else:
@@ -95,14 +111,14 @@ class RunLog(Sink):
                 break
             try:
                 self._write(record)
-                if not isinstance(record, NoticeRecord):  # so short that it may fit on a full disk
+                if not isinstance(record, NoticeRecord | Event):  # so short that it may fit on a full disk
                     self._failure = None
             except OSError as error:
                 self._fail(error)
                 self._miss(not isinstance(record, StartRecord))  # that one is kept, and tried again
         self._close_file()
 
-    def _write(self, record: Record) -> None:
+    def _write(self, record: Record | Event) -> None:
         line = _line(record)
         if isinstance(record, StartRecord):
             self._header, line = line, b""
@@ -176,5 +192,5 @@ class RunLog(Sink):
         self._failure = f"cannot write the run log in {self._folder}: {error.strerror or error}"
 
 
-def _line(record: Record) -> bytes:
+def _line(record: Record | Event) -> bytes:
     return json_text(record).encode() + b"\n"

@@ -6,7 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families as parse_tex
 from maoi.agent.outputs import open_sinks
 from maoi.core.settings import Settings
 from maoi.core.types.records import Features, Health, LinkState
-from support.records import MARKUP, start_record, update_record
+from support.records import MARKUP, WATCHED, event, scene, start_record, update_record
 from support.waiting import free_port, wait_until
 
 
@@ -89,3 +89,28 @@ def test_what_other_consumers_missed_is_reported():
     mqtt.close()
     assert scrape(metrics)["missed_records_total", "mqtt"] == 1
     metrics.close()
+
+
+def test_events_and_the_scene(metrics):
+    metrics.publish(start_record(watched=WATCHED))
+    metrics.publish(update_record(0, reused=("image",)))
+    metrics.see(scene(2, 1, MARKUP, present=False, states={"gate": "open", "bin": None}), None)
+    for phase in "start", "end":
+        metrics.tell(event("object", "person", phase=phase), None)
+    metrics.withheld("command")
+    expected = {
+        ("events_told_total", "object"): 1,
+        ("events_told_total", "command"): 0,
+        ("events_withheld_total", "command"): 1,
+        ("reused_answers_total", "image"): 1,
+        ("objects", "person", ""): 2,
+        ("objects", "person", MARKUP): 1,
+        ("objects", "car", ""): 0,
+        ("present",): 0,
+    }
+    values = scrape(metrics)
+    assert expected.items() <= values.items()
+    assert [key for key in values if key[0] == "state"] == [("state", "gate", "open")]
+
+    metrics.see(scene(None, states={"gate": None}), None)
+    assert [key for key in scrape(metrics) if key[0] in ("objects", "present", "state")] == []

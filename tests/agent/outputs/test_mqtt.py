@@ -1,7 +1,10 @@
 import gc
 import json
 import re
+import shlex
+import shutil
 import signal
+import ssl
 import subprocess
 import sys
 from contextlib import closing
@@ -20,7 +23,7 @@ from maoi.agent.outputs.mqtt.topics import node_id
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.records import Features, OutputRecord
-from maoi.core.types.results import AudioOutput, Outputs
+from maoi.core.types.results import AudioOutput, ImageOutput, Outputs
 from support.records import MARKUP, start_record, update_record, whole_run
 from support.services.broker import Mosquitto, password_file
 from support.waiting import free_port, wait_until
@@ -183,6 +186,37 @@ def test_a_failed_login_names_its_cause_but_no_password(guarded, url, dropped, c
     assert "secret" not in problem
 
 
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_an_authority_that_python_3_13_refuses_is_mended_as_the_docs_say(tmp_path, monkeypatch):
+    def strict(*, cafile, create=ssl.create_default_context):
+        context = create(cafile=cafile)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT  # the default from 3.13 on
+        return context
+
+    def run(*commands):
+        for command in commands:
+            subprocess.run(shlex.split(command), cwd=tmp_path, check=True, capture_output=True)
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    (tmp_path / "names").write_text("subjectAltName=IP:127.0.0.1\nauthorityKeyIdentifier=keyid\n")
+    run(
+        f"openssl req -new -x509 -extensions v3_ca {key} -keyout ca.key -out ca.crt -subj /CN=home",
+        f"openssl req -new {key} -keyout server.key -out server.csr -subj /CN=broker",
+        "openssl x509 -req -in server.csr -CA ca.crt -CAkey ca.key -set_serial 2 "
+        "-extfile names -out server.crt",
+    )
+    lines = [f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key", "allow_anonymous true"]
+    with Mosquitto(tmp_path, lines) as broker:
+        url, messages = f"mqtts://127.0.0.1:{broker.secure_port}", broker.listen()
+        with connect(url, mqtt_ca_file=f"{tmp_path}/ca.crt") as sink:
+            assert re.search(r"key usage.*Python 3\.13.*docs/outputs\.md", wait_until(sink.problem))
+        page = (Path(__file__).parents[3] / "docs" / "outputs.md").read_text().replace("\\\n", "")
+        run(*re.findall(r"^openssl .*", page, re.MULTILINE))
+        with connect(url, mqtt_ca_file=f"{tmp_path}/ca-new.crt"):
+            wait_until(lambda: ONLINE in messages)
+
+
 @pytest.mark.parametrize(
     ("url", "settings", "message"),
     [
@@ -218,7 +252,7 @@ def test_home_assistants_templates_read_the_updates(broker):
     messages = broker.listen()
     unknown = update_record(
         1,
-        outputs=Outputs(audio=AudioOutput(text="go " * 200)),
+        outputs=Outputs(image=ImageOutput(label="alp", confidence=0.31), audio=AudioOutput(text="go " * 200)),
         features=Features(),
         psi=(None, 0.5, None),
         age_s={},

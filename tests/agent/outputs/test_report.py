@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -35,6 +36,28 @@ def test_one_run_needs_nothing_but_its_file(browser, tmp_path):
         expect(energy.locator("h2")).to_contain_text("estimated")
         expect(page.locator(".labels tbody tr")).to_have_text(["park bench100%20"])
         expect(page.locator(".list li")).to_have_text(["0:00stop", "0:10stop", "0:20stop", "0:30stop"])
+
+
+def test_events_are_told_and_guesses_are_not(browser, maoi_cli, tmp_path):
+    log = Path(__file__).parents[2] / "formats" / "run-log-v1-events.jsonl"
+    done = maoi_cli(
+        "report", log, "--out", tmp_path / "page.html", "--events-csv", tmp_path / "e.csv", "--json"
+    )
+    assert json.loads(done.stdout)["runs"][0]["events"] == 5
+    with (tmp_path / "e.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = [[row[key] for key in ("at_s", "kind", "zone", "left")] for row in csv.DictReader(file)]
+    assert (len(rows), rows[:2]) == (9, [["0.5", "command", "", ""], ["1.0", "object", "", "0.25"]])
+    with visit(browser, (tmp_path / "page.html").as_uri(), viewport=PHONE) as page:
+        expect(page.locator(".starts tbody tr")).to_have_text(
+            ["“stop”1", "person1", "person in door1", "radar presence1", "gate: open1"]
+        )
+        expect(page.locator(".starts")).to_contain_text("5 in all; 2 more were past the rate limit")
+        expect(page.locator(".list").first.locator("li").last).to_have_text(
+            "0:03a person left door, after 2 s"
+        )
+        expect(page.locator(".labels")).to_contain_text("50% were guesses")
+        expect(page.locator(".labels tbody tr")).to_have_text(["park bench50%1"])
+        assert not overflows(page)
 
 
 def test_a_long_run_is_averaged_and_zooms_to_every_update(browser, tmp_path):

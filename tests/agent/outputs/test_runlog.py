@@ -16,7 +16,17 @@ from maoi.agent.outputs.runlog import read_run, read_runs, writer
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.records import NoticeRecord, OutputRecord
-from support.records import MARKUP, save_log, start_record, summary_record, update_record, whole_run
+from support.records import (
+    MARKUP,
+    PERSON,
+    WATCHED,
+    event,
+    save_log,
+    start_record,
+    summary_record,
+    update_record,
+    whole_run,
+)
 from support.waiting import wait_until
 
 TESTS = Path(__file__).parents[2]
@@ -71,6 +81,33 @@ def test_a_file_name_that_is_not_unicode_is_logged(tmp_path):
 def test_the_version_1_example_opens():
     run = read_run(TESTS / "formats" / "run-log-v1.jsonl")
     assert (run.start.version, len(run.updates), run.summary.updates, run.damaged_lines) == (1, 3, 3, 0)
+
+
+def test_events_are_logged_and_stay_out_of_the_records(tmp_path):
+    events = [event("object", "person", box=PERSON, zone=MARKUP), event("command", "go", number=2)]
+    log = open_log(tmp_path)
+    log.publish(start_record(watched=WATCHED))
+    log.tell(events[0], None)
+    log.publish(update_record(0))
+    log.tell(events[1], None)
+    log.close()
+    run = read_run(tmp_path)
+    assert (run.start.version, run.events, list(run.records())) == (1, events, [update_record(0)])
+    assert [entry.type for entry in run.entries()] == ["event", "update", "event"]
+
+
+def test_the_example_with_events_opens():
+    run = read_run(TESTS / "formats" / "run-log-v1-events.jsonl")
+    assert (run.start.version, len(run.updates), run.summary.updates, run.damaged_lines) == (1, 2, 2, 0)
+    assert {told.kind for told in run.events} == set(WATCHED)
+    assert (run.events[1].box, run.events[-1].cause) == (PERSON, "run ended")
+
+
+def test_a_later_type_of_line_is_no_damage(tmp_path):
+    log = save_log(tmp_path, whole_run(1))
+    log.write_text(log.read_text() + '{"type":"weather"}\n{"type":"event"}\n{}\n')
+    run = read_run(log)
+    assert (len(run.updates), run.events, run.damaged_lines) == (1, [], 2)
 
 
 @pytest.mark.parametrize("filler", [b"", b"\0" * 5000])

@@ -74,6 +74,18 @@ class Mosquitto:
         wait_until(subscribed.is_set)
         return messages
 
+    def collect_for(self, session, topic):
+        """What the broker has kept for a lasting session at QoS 1. The first call opens the session."""
+        command = [_program("mosquitto_sub"), *self._address(), "-c", "-i", session, "-q", "1", "-t", topic]
+        done = subprocess.run([*command, "-W", "1"], capture_output=True, text=True)
+        return done.stdout.splitlines()
+
+    def retained(self):
+        messages = self.listen()
+        subprocess.run([_program("mosquitto_pub"), *self._address(), "-t", "end", "-n"], check=True)
+        wait_until(lambda: any(topic == "end" for topic, _ in messages))
+        return dict(messages)
+
     def retain(self, topic, text):
         subprocess.run(
             [_program("mosquitto_pub"), *self._address(), "-r", "-t", topic, "-m", text], check=True

@@ -2,6 +2,8 @@
 
 const UNTRAINED = "untrained: answer withheld";
 
+const troubleText = (health) => (health && health.state !== "ok" ? [health.state, health.detail].filter(Boolean).join(": ") : health?.detail);
+
 /** The frame around a panel, which says when its sample is missing or old. */
 function sensePanel(name, title, body, showSample) {
   const source = el("span.source");
@@ -15,7 +17,7 @@ function sensePanel(name, title, body, showSample) {
       const sense = senses[name];
       const health = update?.health[name];
       const old = sense && sense.seq !== update.seq;
-      const trouble = health && health.state !== "ok" ? [health.state, health.detail].filter(Boolean).join(": ") : null;
+      const trouble = troubleText(health);
       source.title = start.sources[name];
       source.textContent = start.sources[name];
       node.classList.toggle("old", Boolean(old));
@@ -40,20 +42,22 @@ function imagePanel() {
     // The detector skips still scenes, so its boxes may come from an earlier frame.
     const earlier = sense.boxes_age_s > sense.done_s - sense.time_s + 0.5;
     const named = namedBoxes(sense.boxes ?? []);
-    const boxes = (sense.boxes ?? []).map((box) => {
-      const edges = { left: box.left, top: box.top, right: 1 - box.right, bottom: 1 - box.bottom };
-      const node = el(earlier ? ".box.earlier" : ".box", named.includes(box) && el("span", box.label));
-      node.title = `${box.label}, ${percent(box.score)}`;
-      node.classList.toggle("high", box.top < 0.06);
-      node.classList.toggle("far", box.left > 0.85);
-      return styled(node, Object.fromEntries(Object.entries(edges).map(([side, share]) => [side, `${100 * share}%`])));
-    });
+    const boxes = (sense.boxes ?? []).map((box) => boxNode(earlier ? ".box.earlier" : ".box", box, named.includes(box)));
     fill(styled(frame, { "--ratio": sense.width / sense.height }), picture, boxes);
-    const [label, sure] = [sense.output?.label, percent(sense.output?.confidence)];
-    if (!sense.boxes) return [el(".headline", label, el("small", sure)), "objects unknown"];
-    const when = earlier ? ` · objects as of ${duration(sense.boxes_age_s)} earlier` : "";
-    return [el(".headline", objectsText(sense.boxes)), `label: ${label}, ${sure}${when}`];
+    const label = sense.label && `looks like ${sense.label}, ${percent(sense.output.confidence)}`;
+    const when = sense.boxes && earlier && `objects as of ${duration(sense.boxes_age_s)} earlier`;
+    const headline = sense.boxes ? el(".headline", sense.objects) : el(".headline.faint", "objects unknown");
+    return [headline, [label, when].filter(Boolean).join(" · ")];
   });
+}
+
+function boxNode(spec, box, isNamed) {
+  const edges = { left: box.left, top: box.top, right: 1 - box.right, bottom: 1 - box.bottom };
+  const node = el(spec, isNamed && el("span", box.label));
+  node.title = `${box.label}, ${percent(box.score)}`;
+  node.classList.toggle("high", box.top < 0.06);
+  node.classList.toggle("far", box.left > 0.85);
+  return styled(node, Object.fromEntries(Object.entries(edges).map(([side, share]) => [side, `${100 * share}%`])));
 }
 
 /** Where names would cover one another, only the surest box shows its own. */
@@ -63,13 +67,6 @@ function namedBoxes(boxes) {
     if (!named.some((other) => Math.abs(other.left - box.left) < 0.1 && Math.abs(other.top - box.top) < 0.045)) named.push(box);
   }
   return named;
-}
-
-function objectsText(boxes) {
-  const counts = new Map();
-  for (const { label } of boxes) counts.set(label, (counts.get(label) ?? 0) + 1);
-  const kinds = [...counts].sort((a, b) => b[1] - a[1]).map(([label, times]) => (times > 1 ? `${label} ×${times}` : label));
-  return kinds.slice(0, 3).join(", ") + (kinds.length > 3 ? ", …" : "") || "no objects";
 }
 
 function audioPanel() {

@@ -3,6 +3,7 @@
 const STEP_TITLES = {
   resnet: "image network", ds2: "speech network", tft: "forecast network", encode: "encoding",
   queue: "queue at the server", server: "on the server", failed_offload: "failed offloads",
+  watching: "watchers", looks: "looks between ticks",
 };
 const FEATURES = [
   ["i_img", "image", "Image change I"], ["r_img", "image", "Object coverage R"],
@@ -15,7 +16,7 @@ const edgeShare = (run) => (run.updates_logged ? (run.counts.edge ?? 0) / run.up
 
 function runView(run, axis) {
   const { start, timeline } = run;
-  const head = [cautions(run).map((text) => el(".banner", text)), el("section.card.figures", runFigures(run))];
+  const head = [cautions(run).map((text) => el(".banner", text)), el("section.card.figures", runFigures(run)), start.watched.length > 0 && eventCards(run)];
   if (!run.updates_logged) return [head, noticesCard(run), factsCard(run)];
 
   const modalities = MODALITIES.filter((name) => name in start.sources);
@@ -94,9 +95,21 @@ function forecastsCard({ columns, series, ahead_s, band }, axis) {
   }));
 }
 
-function labelsCard({ labels, labelled }) {
+function eventCards({ starts, story, counts, events, summary }) {
+  const title = ([kind, label, zone]) =>
+    ({ command: `“${label}”`, presence: "radar presence", state: `${zone}: ${label}` })[kind] ?? (zone == null ? label : `${label} in ${zone}`);
+  const rows = starts.map((row) => [title(row), bar(row[3] / starts[0][3], KIND_COLOURS[row[0]]), number(row[3])]);
+  const withheld = total(summary?.events_withheld ?? {});
+  const aside = el("span.faint", `${number(events)} in all${withheld ? `; ${number(withheld)} more were past the rate limit` : ""}`);
+  const tally = card("starts", "Commonest events", aside, rows.length ? table("shares", ["Event", "", "Times"], rows) : el("p.faint", "None"));
+  return el(".pair", tally, listCard("Events", story.length, counts.story, timedList(story)));
+}
+
+const timedList = (entries) => el("ul.events", entries.map(([time_s, text]) => el("li", el("time", clock(time_s)), el("span", text))));
+
+function labelsCard({ labels, labelled, guesses }) {
   const rows = labels.map(([label, times]) => [label, bar(times / labels[0][1], "image"), percent(times / labelled), number(times)]);
-  return card("labels", "Commonest labels", null, rows.length ? table("shares", ["Label", "", "Share", "Updates"], rows) : el("p.faint", "None"));
+  return card("labels", "Commonest labels", guesses > 0 && el("span.faint", `${percent(guesses / labelled)} were guesses, and are left out`), rows.length ? table("shares", ["Label", "", "Share", "Updates"], rows) : el("p.faint", "None"));
 }
 
 function listCard(title, shown, all, list) {
@@ -105,14 +118,14 @@ function listCard(title, shown, all, list) {
 }
 
 const wordsCard = ({ words, counts }) =>
-  listCard("Words", words.length, counts.words, el("ul.events", words.map(([time_s, text]) => el("li", el("time", clock(time_s)), el("span", text)))));
+  listCard("Words", words.length, counts.words, timedList(words));
 
 const noticesCard = ({ notices, counts }) => listCard("Notices", notices.length, counts.notice, noticeList(notices));
 
 function factsCard({ start, summary, log }) {
   const modalityText = ({ answers, maoi, aoi }) => `${count(answers, "answer")}, MAoI ${number(maoi)}, AoI ${number(aoi, "s")}`;
   const sources = Object.entries(start.sources).map(([name, source]) =>
-    [TITLES[name], [source, summary?.modalities[name] && el(".faint", modalityText(summary.modalities[name]))]]);
+    [TITLES[name], [source, el(".faint", start.understood[name]), summary?.modalities[name] && el(".faint", modalityText(summary.modalities[name]))]]);
   const missed = Object.entries(summary?.missed ?? {}).map(([name, records]) => [`Missed by ${name}`, count(records, "record")]);
   const meter = [start.power_meter, el(".faint", `power is ${start.power_estimated ? "estimated" : "measured"}, ${start.idle_in_budget ? "with" : "above"} idle`)];
   const networks = Object.values(start.networks).map((network) => el("", networkText(network)));

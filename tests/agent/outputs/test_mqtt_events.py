@@ -1,0 +1,216 @@
+import json
+import signal
+from contextlib import closing
+from datetime import UTC, datetime
+
+import jinja2
+import pytest
+
+from maoi.agent.outputs import open_sinks
+from maoi.agent.outputs.mqtt import publisher
+from maoi.core.settings import Settings
+from maoi.core.types.events import Scene
+from support.records import MARKUP, WATCHED, event, scene, start_record, update_record
+from support.services.broker import Mosquitto
+from support.services.proxy import Proxy
+from support.waiting import wait_until
+
+ONLINE, OFFLINE = ("maoi/gate/status", "online"), ("maoi/gate/status", "offline")
+START = start_record(watched=WATCHED, commands=("go", "stop"))
+TEMPLATES = jinja2.Environment(undefined=jinja2.StrictUndefined)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as running:
+        yield running
+
+
+def node(url, start=START, first_scene=None):
+    (sink,) = open_sinks(Settings(name="gate", outputs={"mqtt": url}))
+    if start:
+        sink.publish(start)
+        sink.see(first_scene or scene(None), None)
+    return closing(sink)
+
+
+def events_in(messages):
+    return [json.loads(text) for topic, text in list(messages) if topic.startswith("maoi/gate/event/")]
+
+
+def ids_in(messages):
+    return [told["id"] for told in events_in(messages)]
+
+
+def flush(sink, messages, seq=0):
+    """Updates go last, so all else has arrived when this one has."""
+    sink.publish(update_record(seq))
+    wait_until(lambda: any(f'"seq":{seq},' in text for _, text in list(messages)))
+
+
+def entities(messages):
+    """By name: its state, by the rules in Home Assistant's documentation of MQTT entities."""
+    newest = dict(messages)
+
+    def read(topic, template):
+        text = newest[topic]
+        return TEMPLATES.from_string(template).render(value=text, value_json=json.loads(text))
+
+    def state(config):
+        first, second = config["availability"]
+        availability = {newest[first["topic"]], read(second["topic"], second["value_template"])}
+        assert config["availability_mode"] == "all"
+        return (
+            read(config["state_topic"], config["value_template"])
+            if availability == {"online"}
+            else "unavailable"
+        )
+
+    configs = [json.loads(text) for topic, text in newest.items() if topic.endswith("/config") and text]
+    assert len({config["unique_id"] for config in configs}) == len(configs)
+    return {config["name"]: state(config) for config in configs if "availability" in config}
+
+
+def test_each_event_has_a_type_that_its_entity_lists(broker):
+    messages = broker.listen()
+    told = {
+        "stop": event("command", "stop"),
+        "speech": event("command", "open the gate", number=2),
+        "start": event("object", "person", number=3, zone=MARKUP),
+        "end": event("state", "open", number=4, phase="end", zone="gate"),
+        "lost": event("presence", "presence", number=5, phase="end", cause="radar lost"),
+    }
+    with node(broker.url) as sink:
+        wait_until(lambda: ONLINE in messages)
+        for each in told.values():
+            sink.tell(each, None)
+        flush(sink, messages)
+    configs = [json.loads(text) for topic, text in messages if topic.startswith("homeassistant/event/")]
+    types = {config["state_topic"]: config["event_types"] for config in configs}
+    for payload, (name, each) in zip(
+        sorted(events_in(messages), key=lambda e: e["id"]), told.items(), strict=True
+    ):
+        assert 0.5 <= (datetime.now(UTC) - datetime.fromisoformat(payload.pop("time"))).total_seconds() < 600
+        assert payload == each.model_dump() | {"event_type": name}
+        assert name in types[f"maoi/gate/event/{each.kind}"]
+    assert (sink.missed, events_in(broker.retained().items())) == (0, [])
+
+
+def test_the_scene_becomes_sensors_and_unknown_is_unavailable(broker):
+    messages = broker.listen()
+    with node(broker.url, first_scene=scene(2, 0, MARKUP, present=True, states={MARKUP: MARKUP})) as sink:
+        flush(sink, messages)
+        expected = {"Radar occupancy": "ON", MARKUP: MARKUP, "Person count": "2", "Person occupancy": "ON"}
+        for title in f"Person in {MARKUP}", "Car", f"Car in {MARKUP}":
+            expected |= {f"{title} count": "0", f"{title} occupancy": "OFF"}
+        assert entities(messages) == expected
+
+        before = len(messages)
+        for time_s in range(100):
+            sink.see(scene(2, 1, MARKUP, time_s, present=True, states={MARKUP: MARKUP}), None)
+        flush(sink, messages, 1)
+        assert [text for _, text in messages[before:-1]] == ["1"]
+
+        sink.see(scene(None, 0, MARKUP, states={MARKUP: None}), None)
+        flush(sink, messages, 2)
+        assert entities(messages) == dict.fromkeys(expected, "unavailable")
+
+
+def test_events_outlast_an_outage_in_order_and_commands_do_not(broker, monkeypatch):
+    monkeypatch.setattr(publisher, "MAX_WAITING_EVENTS", 40)
+    messages = broker.listen()
+    with Proxy(broker.port) as link, node(f"mqtt://127.0.0.1:{link.port}") as sink:
+        flush(sink, messages)
+        wait_until(lambda: not sink._sent)
+        link.cut()
+        wait_until(sink.problem)
+        for number in range(50):
+            sink.tell(event("object", "person", number=number), None)
+        sink.tell(event("command", "stop", number=99), None)
+        sink.see(scene(3), None)
+        link.restore()
+        wait_until(lambda: sink.problem() is None)
+        flush(sink, messages, 1)
+        assert (ids_in(messages), sink.missed) == (list(range(10, 50)), 11)
+        assert dict(messages)["maoi/gate/now/count/person"] == "3"
+
+
+def test_an_event_in_flight_when_the_broker_dies_is_sent_again(broker):
+    messages = broker.listen()
+    with Proxy(broker.port) as link, node(f"mqtt://127.0.0.1:{link.port}") as sink:
+        flush(sink, messages)
+        broker.process.send_signal(signal.SIGSTOP)
+        for number in range(30):
+            sink.tell(event("object", "person", number=number), None)
+        wait_until(lambda: len(sink._sent) > 1)
+        link.cut()
+        broker.stop()
+        broker.start()
+        messages = broker.listen()
+        link.restore()
+        wait_until(lambda: 29 in ids_in(messages))
+    assert ids_in(messages) == list(range(30))
+
+
+def test_a_command_does_not_sit_out_a_stall_in_the_network(broker, monkeypatch):
+    monkeypatch.setattr(publisher, "MAX_COMMAND_WAIT_S", 0.2)
+    messages = broker.listen()
+    with Proxy(broker.port) as link, node(f"mqtt://127.0.0.1:{link.port}") as sink:
+        flush(sink, messages)
+        link.stall()
+        sink.tell(event("command", "stop", number=1), None)
+        sink.tell(event("object", "person", number=2), None)
+        wait_until(lambda: sink.missed)
+        link.restore()
+        flush(sink, messages, 1)
+    assert ids_in(messages) == [2]
+
+
+def test_the_broker_keeps_no_command_for_a_lasting_session(broker):
+    assert broker.collect_for("away", "maoi/gate/event/#") == []
+    messages = broker.listen()
+    with node(broker.url) as sink:
+        flush(sink, messages)
+        sink.tell(event("command", "stop", number=1), None)
+        sink.tell(event("object", "person", number=2), None)
+        wait_until(lambda: ids_in(messages) == [1, 2])
+    assert [json.loads(text)["id"] for text in broker.collect_for("away", "maoi/gate/event/#")] == [2]
+
+
+def test_the_next_run_shows_no_old_count_and_removes_a_zone_that_is_gone(broker, caplog):
+    messages = broker.listen()
+    with node(broker.url, first_scene=scene(2, 2, "old")) as sink:
+        flush(sink, messages)
+    wait_until(lambda: OFFLINE in messages)
+    with node(broker.url, start=None) as sink:
+        flush(sink, messages, 1)
+        assert set(entities(messages).values()) == {"unavailable"}
+        sink.publish(START)
+        sink.see(scene(0, 0, "new"), None)
+        flush(sink, messages, 2)
+        held = broker.retained()
+    assert entities(held.items())["Person in new count"] == "0"
+    assert [topic for topic in held if "old" in topic] == [] == caplog.messages
+
+
+def test_a_second_node_of_one_name_is_warned_and_removes_nothing(broker, caplog):
+    messages = broker.listen()
+    with node(broker.url, first_scene=scene(2)) as first:
+        flush(first, messages)
+        radar_only = start_record(sources={"signal": "simulated"}, watched=("presence",))
+        with node(broker.url, radar_only, Scene(time_s=0, present=True)) as second:
+            flush(second, messages, 1)
+        wait_until(lambda: OFFLINE in messages and messages[-1] == ONLINE)
+        assert [topic for topic, text in messages[messages.index(ONLINE) :] if not text] == []
+        assert entities(messages)["Person count"] == "2"
+    assert ["--name" in message for message in caplog.messages] == [True, True]
+
+
+def test_a_sensor_that_another_node_removes_is_announced_again(broker):
+    messages, topic = broker.listen(), "homeassistant/sensor/maoi_gate/label/config"
+    with node(broker.url) as sink:
+        flush(sink, messages)
+        broker.retain(topic, "")
+        wait_until(
+            lambda: [bool(text) for name, text in list(messages) if name == topic] == [True, False, True]
+        )
