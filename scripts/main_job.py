@@ -1,4 +1,4 @@
-"""What the checks of an install share: a copy of the project, and the commands that it must be able to run."""
+"""What the checks of an install share: a copy of the project, and the commands that must work."""
 
 import contextlib
 import json

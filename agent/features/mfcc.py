@@ -36,7 +36,8 @@ def mel_levels_db(blocks: Iterable[Floats]) -> Iterator[Floats]:
 
 def cepstrum(levels_db: Floats, *, peak_db: float) -> Floats:
     """`peak_db` is the loudest level of the whole sound: levels far below it are raised to a floor."""
-    return np.maximum(levels_db, peak_db - _RANGE_DB) @ _cosine_basis()
+    # Not `@`: BLAS rounds a row differently by its place in the matrix, so equal frames would differ.
+    return np.einsum("fb,cb->fc", np.maximum(levels_db, peak_db - _RANGE_DB), _cosine_basis())
 
 
 def _levels_db(padded: Floats) -> Floats:
@@ -68,6 +69,6 @@ def _mel_filters() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @functools.cache
 def _cosine_basis() -> Floats:
-    """The orthonormal DCT-II."""
-    basis = np.cos(np.outer(np.arange(_BANDS) + 0.5, np.arange(_COEFFICIENTS)) * np.pi / _BANDS)
-    return (basis / np.linalg.norm(basis, axis=0)).astype(np.float32)
+    """The orthonormal DCT-II, as (coefficients, bands)."""
+    basis = np.cos(np.outer(np.arange(_COEFFICIENTS), np.arange(_BANDS) + 0.5) * np.pi / _BANDS)
+    return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)

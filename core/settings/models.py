@@ -37,13 +37,25 @@ class ModelSettings(Typed):
     )
     image_px: int = Field(224, ge=32, le=2048, description="Side of the square that ResNet-18 sees.")
     detector_px: int = Field(
-        320, ge=64, le=1333, description="Side of the square that the detector sees, unless it has its own."
+        320,
+        ge=64,
+        le=1333,
+        description="DETR sees a picture in its own proportions, with the area of a square of this side. "
+        "Other detectors see that square, unless they have a size of their own.",
     )
     detector_min_score: float | None = Field(
-        None, gt=0, le=1, description="The score that a box needs. Default: each detector has its own."
+        None,
+        gt=0,
+        le=1,
+        description="The score that a box needs. Default: DETR 0.6, and 0.9 for people; SSDLite 0.5; "
+        "YOLOX 0.4; other YOLOs 0.25.",
     )
     threads: int | None = Field(
-        None, ge=1, le=256, description="Threads for each network. Default: the usable cores, at most 4."
+        None,
+        ge=1,
+        le=256,
+        description="Threads for each network. Default: the usable cores, at most 4, or one if the "
+        "calibration finds that this saves energy which the budget needs.",
     )
     engine: Literal["auto", "onnxruntime", "openvino"] = Field(
         "auto", description='"auto" takes the calibration\'s choice for each network.'

@@ -9,6 +9,7 @@ from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import Detection
 from maoi.core.types.samples import ImageSample
 from maoi.models.store.exporting import export_onnx
+from maoi.models.vision.detector import unstretched_px
 from maoi.models.vision.published import DETR_DECODING
 from maoi.models.vision.pytorch.detr_module import Detr
 from maoi.models.vision.pytorch.pixels import ANY_SIZE, FromBytes, example_pixels, plain_input
@@ -20,8 +21,9 @@ class PlainDetr:
         self._settings = settings
 
     def __call__(self, sample: ImageSample) -> Detection:
+        size_px = unstretched_px(sample.pixels, self._settings.detector_px)
         with torch.inference_mode():
-            scores, corners = self.module(plain_input(sample, self._settings.detector_px))
+            scores, corners = self.module(plain_input(sample, *size_px))
         return DETR_DECODING.decode(scores.numpy(), corners.numpy(), self._settings.detector_min_score)
 
     def export(self, folder: Path) -> Path:

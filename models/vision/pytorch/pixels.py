@@ -29,7 +29,7 @@ def example_pixels(side_px: int) -> dict[str, Tensor]:
     return {"pixels": torch.zeros(1, side_px, side_px, 4, dtype=torch.uint8)}
 
 
-def plain_input(sample: ImageSample, side_px: int) -> Tensor:
+def plain_input(sample: ImageSample, width_px: int, height_px: int) -> Tensor:
     """torchvision's own resizing and normalising."""
-    image = functional.resize(torch.tensor(sample.pixels).permute(2, 0, 1), [side_px, side_px])
+    image = functional.resize(torch.tensor(sample.pixels).permute(2, 0, 1), [height_px, width_px])
     return functional.normalize(image / 255, *IMAGENET)[None]

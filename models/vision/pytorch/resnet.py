@@ -26,7 +26,8 @@ class PlainResNet:
 
     def __call__(self, sample: ImageSample) -> ImageOutput:
         with torch.inference_mode():
-            return top_class(self.module(plain_input(sample, self._side_px))[0].numpy(), self._labels)
+            logits = self.module(plain_input(sample, self._side_px, self._side_px))
+        return top_class(logits[0].numpy(), self._labels)
 
     def export(self, folder: Path) -> Path:
         graph = folder / "classifier.onnx"

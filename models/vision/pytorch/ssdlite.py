@@ -1,11 +1,14 @@
 """torchvision's SSDLite in PyTorch, and its export."""
 
+import functools
 from pathlib import Path
 
 import torch
 from torch import Tensor, nn
+from torchvision.models import mobilenet_v3_large
 from torchvision.models.detection import SSDLite320_MobileNet_V3_Large_Weights, ssdlite320_mobilenet_v3_large
 from torchvision.models.detection.image_list import ImageList
+from torchvision.models.detection.ssdlite import SSDLiteFeatureExtractorMobileNet, SSDLiteHead
 
 from maoi.core.types.results import Detection
 from maoi.core.types.samples import ImageSample
@@ -20,6 +23,9 @@ _SIDE_PX = 320
 _MIN_SCORE = 0.5
 _ANCHORS_A_CELL = 6
 _CLASS_BIAS = "head.classification_head.module_list.0.1.bias"
+_TAIL_KERNELS = "head.classification_head.module_list.1.0.0.weight"  # one for each channel of the tail
+_FULL_TAIL_CHANNELS = [672, 960, 512, 256, 256, 128]  # of the six feature maps
+_FIRST_MAP_BLOCK = 13
 
 
 class _Candidates(nn.Module):
@@ -39,6 +45,14 @@ class _Candidates(nn.Module):
         return heads["cls_logits"][0].softmax(-1)[:, 1:], corners  # class 0 is the background
 
 
+def _widen_tail(ssd: nn.Module, classes: int) -> None:
+    """As in a model trained from an ImageNet backbone. torchvision builds that only with a download."""
+    norm = functools.partial(nn.BatchNorm2d, eps=0.001)
+    blocks = mobilenet_v3_large(norm_layer=norm).features
+    ssd.backbone = SSDLiteFeatureExtractorMobileNet(blocks, _FIRST_MAP_BLOCK, norm)
+    ssd.head = SSDLiteHead(_FULL_TAIL_CHANNELS, [_ANCHORS_A_CELL] * len(_FULL_TAIL_CHANNELS), classes, norm)
+
+
 class PlainSsdLite:
     def __init__(self, path: Path, min_score: float | None) -> None:
         weights = read_weights(path)
@@ -47,6 +61,8 @@ class PlainSsdLite:
         self.module = ssdlite320_mobilenet_v3_large(
             weights_backbone=None, num_classes=classes, score_thresh=self._min_score
         )
+        if _TAIL_KERNELS in weights and len(weights[_TAIL_KERNELS]) == _FULL_TAIL_CHANNELS[1]:
+            _widen_tail(self.module, classes)
         fill(self.module, weights, path, "torchvision SSDLite")
         coco = SSDLite320_MobileNet_V3_Large_Weights.COCO_V1.meta["categories"]
         self._labels = labels_for(path, classes - 1, coco[1:])

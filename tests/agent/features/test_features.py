@@ -1,5 +1,9 @@
 import json
 import math
+import os
+import platform
+import subprocess
+import sys
 
 import librosa
 import numpy as np
@@ -50,6 +54,17 @@ def test_steady_noise_at_any_level_is_near_the_floor_and_seldom_an_event(level):
 def test_v_sem_of_silence_is_zero_and_of_one_frame_unknown():
     assert v_sem(np.zeros(32_000, np.float32)) == 0
     assert v_sem(np.ones(100, np.float32)) is None
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="these BLAS kernels are x86's")
+@pytest.mark.parametrize("kernel", ["Haswell", "Sandybridge", "Nehalem"])
+def test_v_sem_of_silence_is_zero_whatever_the_blas_kernel(kernel):
+    program = (
+        "import numpy; from maoi.agent.features.measures import v_sem; "
+        "print(max(v_sem(numpy.zeros(length, 'float32')) for length in range(160, 40_000, 997)))"
+    )
+    environment = os.environ | {"OPENBLAS_CORETYPE": kernel}
+    assert float(subprocess.check_output([sys.executable, "-c", program], env=environment)) == 0
 
 
 def test_i_img_by_hand():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import torch
 from safetensors.torch import save_file
-from torchvision.models import resnet18, resnet34
+from torchvision.models import MobileNet_V3_Large_Weights, mobilenet_v3_large, resnet18, resnet34
 from torchvision.models.detection import SSDLite320_MobileNet_V3_Large_Weights, ssdlite320_mobilenet_v3_large
 
 from maoi.core.errors import InputError
@@ -114,6 +114,21 @@ def test_ssdlite_comes_from_where_torchvision_keeps_it():
     assert recipes.SSDLITE_URL.endswith(
         f"-{recipe_for('detector', ModelSettings(detector='ssdlite')).weights}.pth"
     )
+
+
+def test_ssdlite_trained_from_an_imagenet_backbone_has_the_full_tail(tmp_path, monkeypatch):
+    torch.manual_seed(0)
+    undownloaded = mobilenet_v3_large().state_dict()
+    monkeypatch.setattr(MobileNet_V3_Large_Weights, "get_state_dict", lambda *_, **__: undownloaded)
+    ssd = ssdlite320_mobilenet_v3_large(weights_backbone=MobileNet_V3_Large_Weights.DEFAULT, num_classes=3)
+    save_file(ssd.state_dict(), tmp_path / "ssd.safetensors")
+    ours = (
+        recipe_for("detector", ModelSettings(detector=str(tmp_path / "ssd.safetensors"))).reference().module
+    )
+    images = torch.rand(2, 3, 320, 320)
+    with torch.no_grad():  # in training mode, as batch statistics keep a random network's signal alive
+        found, expected = (each.train().head(list(each.backbone(images).values())) for each in (ours, ssd))
+    torch.testing.assert_close(found, expected)
 
 
 def test_ssdlite_finds_the_boxes_that_torchvision_does(tmp_path):
