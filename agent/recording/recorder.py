@@ -183,7 +183,7 @@ class _Track:
 
     def _new_items(self, now_s: float) -> list[tuple[Any, float]]:
         if not self._is_video:
-            return self.backlog.take()
+            return self.sensor.read(now_s) or []
         if now_s < self._next_frame_s or (sample := self.sensor.read(now_s)) is None:
             return []
         self._next_frame_s = max(self._next_frame_s + self._frame_period_s, now_s + self._frame_period_s / 2)

@@ -12,13 +12,12 @@ from maoi.agent.sensors.sensor import Sensor
 from maoi.agent.sensors.simulator import SimulatedRadar
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
-from maoi.core.settings.sensors import SensorSettings
+from maoi.core.settings.sensors import SOURCE_SETTINGS, SensorSettings
 from maoi.core.types.names import Modality
 
 __all__ = ["open_sensors"]
 
 OFF, SIMULATED = "off", "simulated"
-_SETTING: dict[Modality, str] = {"image": "camera", "audio": "mic", "signal": "radar"}
 _SAMPLES: dict[Modality, tuple[Path, str]] = {
     "image": (sample_data.CAMERA, "sample video"),
     "audio": (sample_data.MIC, "sample sound (partly synthetic)"),
@@ -28,7 +27,7 @@ _SAMPLES: dict[Modality, tuple[Path, str]] = {
 
 def open_sensors(settings: SensorSettings, *, loop: bool) -> dict[Modality, Sensor[Any]]:
     """A sensor for each modality that is on, not yet started. With `loop`, recordings play over and over."""
-    named = {modality: getattr(settings, setting) for modality, setting in _SETTING.items()}
+    named = {modality: getattr(settings, setting) for modality, setting in SOURCE_SETTINGS.items()}
     sources = {modality: source for modality, source in named.items() if source is not None}
     if settings.live:
         sources = live.discover() | sources
@@ -36,7 +35,7 @@ def open_sensors(settings: SensorSettings, *, loop: bool) -> dict[Modality, Sens
         sources = {modality: str(path) for modality, (path, _) in _SAMPLES.items()} | sources
     sensors: dict[Modality, Sensor[Any]] = {}
     with ExitStack() as opened:
-        for modality in _SETTING:
+        for modality in SOURCE_SETTINGS:
             if (source := sources.get(modality, OFF)).lower() != OFF:
                 sensors[modality] = _open(modality, source, settings, loop)
                 opened.callback(sensors[modality].close)
@@ -50,7 +49,7 @@ def open_sensors(settings: SensorSettings, *, loop: bool) -> dict[Modality, Sens
 
 def _open(modality: Modality, source: str, settings: SensorSettings, loop: bool) -> Sensor[Any]:
     if not source.strip():
-        raise InputError(f"--{_SETTING[modality]} is empty; name a source, or `off`")
+        raise InputError(f"--{SOURCE_SETTINGS[modality]} is empty; name a source, or `off`")
     if modality == "signal" and source.lower() == SIMULATED:
         radar = SimulatedRadar(settings.radar_rate_hz) if settings.radar_rate_hz else SimulatedRadar()
         return SignalReplay(radar, "simulated radar", settings.signal_window_s, loop=False)

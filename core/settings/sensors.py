@@ -4,8 +4,10 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from maoi.core.types.names import Modality
 from maoi.core.types.schema import Typed
 
+SOURCE_SETTINGS: dict[Modality, str] = {"image": "camera", "audio": "mic", "signal": "radar"}
 _Side = Annotated[int, Field(ge=16, le=8192)]
 
 
@@ -29,6 +31,11 @@ class SensorSettings(Typed):
     stream_clock: bool = Field(
         True, description="Date a network camera's frames and sound by its own clock, not on arrival"
     )
+    certificate: str | None = Field(
+        None,
+        description="A PEM file that must vouch for an `https://` or `rtsps://` camera: its own certificate, "
+        "or its authority's. Default: any certificate is accepted",
+    )
     audio_window_s: float = Field(2.0, ge=0.25, le=30, description="The sound that one update takes")
     signal_window_s: float = Field(3.0, ge=0.25, le=86_400, description="The signal that one update takes")
     radar_rate_hz: float | None = Field(
@@ -44,7 +51,9 @@ class SensorSettings(Typed):
     radar_baud: int | None = Field(
         None, gt=0, le=20_000_000, description="The data port's speed. Default: the usual ones are tried"
     )
-    image_rate_hz: float = Field(1.0, gt=0, le=1000, description="Images a second, for a folder of images")
+    image_rate_hz: float = Field(
+        1.0, gt=0, le=1000, description="Images a second, for a folder of images or a snapshot URL"
+    )
     stall_s: float = Field(5.0, gt=0, le=86_400, description="A live source silent for this long is reopened")
 
     @field_validator("camera", "mic", mode="before")

@@ -2,10 +2,10 @@
 
 import ctypes
 import functools
-import queue
 import re
 import sys
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,11 +17,13 @@ import soxr
 
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.core.errors import MaoiError
+from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 _BLOCK_S = 0.04
 _QUEUED_BLOCKS = 50
-_POLL_S = 0.1
+_CHECK_S = 0.25
+_GAP_S = 0.25  # blocks further apart than this are not joined, so that each keeps its time
 _USUAL_RATES_HZ = (48_000, 44_100, AUDIO_RATE_HZ)
 _MAX_REAL_CHANNELS = 8  # a sound server claims 32 or more, and fills the spare ones with silence
 _CARD_NUMBER = re.compile(r" \(hw:\d+,\d+\)$")  # may change when the device is plugged in again
@@ -108,39 +110,57 @@ def choose(devices: list[InputDevice], wanted: str) -> InputDevice:
     raise MaoiError(f"no microphone matches '{wanted}'; found: {listed or 'none'}")
 
 
+class _Blocks:
+    """PortAudio's thread only sets blocks aside. Whoever wants sound converts them, which spares waking a
+    second thread for each."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._waiting: deque[tuple[Floats, float]] = deque(maxlen=_QUEUED_BLOCKS)
+        self._lock = threading.Lock()
+
+    def expect(self, rate_hz: int) -> None:
+        self._rate_hz, self._resampler = rate_hz, soxr.ResampleStream(rate_hz, AUDIO_RATE_HZ, 1)
+
+    def add(self, block: Floats, frames: int, times: Any, status: Any) -> None:
+        if status.input_overflow or len(self._waiting) == _QUEUED_BLOCKS:
+            self._connection.faults += 1
+        self._waiting.append((block.copy(), self._connection.now_s()))
+
+    def deliver(self) -> None:
+        with self._lock:
+            while self._waiting:
+                block, end_s = self._waiting.popleft()
+                run = [block]
+                while self._waiting and self._waiting[0][1] - end_s < _GAP_S:
+                    block, end_s = self._waiting.popleft()
+                    run.append(block)
+                sound = np.concatenate(run)
+                mono = sound[:, 0] if sound.shape[1] == 1 else sound.mean(axis=1, dtype=np.float32)
+                if len(samples := self._resampler.resample_chunk(mono)):
+                    delay_s = self._resampler.delay() / AUDIO_RATE_HZ
+                    self._connection.deliver(Sound(samples, self._rate_hz), end_s - delay_s)
+
+
 class Microphone:
     """Records at the device's own rate and channels. Blocks that cannot be kept up with count as faults."""
 
     opening_s = 3.0
 
-    def __init__(self, wanted: str) -> None:
+    def __init__(self, wanted: str, settings: SensorSettings) -> None:
         self.description = f"microphone {wanted}"
         self._library = _portaudio()
-        self._wanted = wanted
+        self._wanted, self._check_s = wanted, min(_CHECK_S, settings.stall_s / 4)
 
     def run(self, connection: Connection) -> None:
-        blocks: queue.Queue[tuple[Floats, float]] = queue.Queue(_QUEUED_BLOCKS)
-
-        def on_block(block: Floats, frames: int, times: Any, status: Any) -> None:
-            connection.faults += bool(status.input_overflow)
-            try:
-                blocks.put_nowait((block.copy(), connection.now_s()))
-            except queue.Full:
-                connection.faults += 1
-
-        with self._recording(on_block) as stream:
-            rate_hz = round(stream.samplerate)
-            resampler = soxr.ResampleStream(rate_hz, AUDIO_RATE_HZ, 1)
-            while not connection.cancelled.is_set():
-                try:
-                    block, end_s = blocks.get(timeout=_POLL_S)
-                except queue.Empty:
-                    if not stream.active:
-                        raise MaoiError("it stopped recording; was it unplugged?") from None
-                    continue
-                samples = resampler.resample_chunk(block.mean(axis=1, dtype=np.float32))
-                if len(samples):
-                    connection.deliver(Sound(samples, rate_hz), end_s - resampler.delay() / AUDIO_RATE_HZ)
+        blocks = _Blocks(connection)
+        with self._recording(blocks.add) as stream:
+            blocks.expect(round(stream.samplerate))
+            connection.before_read = connection.before_fresh = blocks.deliver
+            while not connection.cancelled.wait(self._check_s):
+                blocks.deliver()
+                if not stream.active:
+                    raise MaoiError("it stopped recording; was it unplugged?")
 
     @contextmanager
     def _recording(self, on_block: Any) -> Iterator[Any]:

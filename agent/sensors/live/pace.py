@@ -28,7 +28,9 @@ class Pace:
     def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
         self.now_s = now_s
         self.is_resting = False
-        self.tick_s: float | None = None  # of the next tick, until it has taken its frame
+        self.is_frame_unpaid = False  # the newest frame has yet to be decoded
+        self.tick_s: float | None = None  # of the next tick
+        self._ticked_s: float | None = None
         self._share: float | None = None
         self._capacity_s = self._credit_s = math.inf
         self._settled_s: float | None = None
@@ -76,6 +78,11 @@ class Pace:
 
     def is_tick_within(self, span_s: float) -> bool:
         return self.tick_s is not None and self.tick_s - self.now_s() <= span_s
+
+    def note_tick(self) -> None:
+        """Until the loop says otherwise, the next is taken to follow after the same gap."""
+        last_s, now_s = self._ticked_s, self.now_s()
+        self._ticked_s, self.tick_s = now_s, None if last_s is None else 2 * now_s - last_s
 
     def note_poll(self) -> None:
         """A watcher asked for a frame, and is taken to ask again after the same gap."""

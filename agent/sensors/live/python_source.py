@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from importlib import import_module, util
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +15,7 @@ from maoi.agent.sensors.live.signal.readings import SteadyColumns, frame_of
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
+from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.names import Modality
 
 _INT16_SCALE = 32768
@@ -25,9 +26,9 @@ class PythonSource:
 
     opening_s = 5.0
 
-    def __init__(self, modality: Modality, source: str, columns: Sequence[str] | None) -> None:
+    def __init__(self, modality: Modality, source: str, settings: SensorSettings) -> None:
         self.description = source
-        self._modality, self._columns = modality, columns
+        self._modality, self._columns = modality, settings.radar_columns
         self._readings = _load(source)
         self._steady = SteadyColumns()
 

@@ -32,7 +32,9 @@ class Connection:
         self.faults = 0  # overflows, broken frames, unreadable lines
         self.hint: str | None = None  # the likely cause, should nothing be delivered from here on
         self.warning: str | None = None  # what is amiss although data comes
-        self.before_read: Callable[[], None] | None = None  # for a source that delivers when asked
+        # For a source that delivers when asked. A tick may be kept waiting, and a watcher may not.
+        self.before_read: Callable[[], None] | None = None
+        self.before_fresh: Callable[[], None] | None = None
         self.excused_until_s = -math.inf
         self.first_s: float | None = None
         self.last_s: float | None = None
@@ -59,6 +61,9 @@ class Connection:
 
 
 class Source(Protocol):
+    """Made from what the user typed and the SensorSettings. A signal source may also have a `rate_hz`, and a
+    camera `advice` on how to make it cheaper."""
+
     description: str  # never holds a password
     opening_s: float  # how much longer than a stall the first data may take
 

@@ -83,10 +83,12 @@ class LiveSensor(Generic[SampleT]):
     def read(self, now_s: float) -> SampleT | None:
         if (connection := self._connection) and (before_read := connection.before_read):
             before_read()
-        self._pace.tick_s = None
+        self._pace.note_tick()
         return self._store.take(partial=self._has_ended)
 
     def fresh(self, now_s: float) -> Any | None:
+        if (connection := self._connection) and (before_fresh := connection.before_fresh):
+            before_fresh()
         return self._store.fresh()
 
     def health(self, now_s: float) -> Health:

@@ -9,10 +9,12 @@ import itertools
 import re
 import select
 import socket
+import ssl
 import struct
 import threading
 import time
 from fractions import Fraction
+from functools import partial
 
 import av
 import cv2
@@ -51,13 +53,21 @@ def jpeg(number):
 class CameraServer:
     """`stall()` leaves connections open and silent, `cut()` drops and refuses them; `restore()` mends."""
 
-    def __init__(self, rate_hz=20, login=None):
+    def __init__(self, rate_hz=20, login=None, tls=None, clip=None):
+        """`tls` is a certificate and its key. `clip` is RGB pictures for RTSP to loop."""
         self.rate_hz, self.login = rate_hz, login
         self.captured_s = {}  # by picture number, on time.monotonic
         self.connections = 0
         self.delay_s = 0.0  # how long each RTSP picture is held between capture and sending
         self.is_damaged = False  # MJPEG parts hold no picture
-        self.port = 0
+        self.is_frozen = False  # every picture is number 0
+        self.is_udp_only = False  # it agrees to TCP, and names UDP
+        self.snapshot_end = "length"  # or "chunked", "close", or "early"
+        self.requests = []  # (method, target, whether it had a login)
+        self.port, self._clip, self._tls, self._udp_ports = 0, clip, None, {}
+        if tls:
+            self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            self._tls.load_cert_chain(*tls)
         self._numbers = itertools.count()
         self._flowing = threading.Event()
         self._listener, self._threads, self._clients = None, [], set()
@@ -72,7 +82,8 @@ class CameraServer:
     def url(self, kind="rtsp"):
         """`kind` is "rtsp", "mjpeg", "snapshot" or "page"."""
         login = f"{self.login}@" if self.login else ""
-        return f"{'rtsp' if kind == 'rtsp' else 'http'}://{login}127.0.0.1:{self.port}/{kind}"
+        scheme = ("rtsp" if kind == "rtsp" else "http") + ("s" if self._tls else "")
+        return f"{scheme}://{login}127.0.0.1:{self.port}/{kind}"
 
     def stall(self):
         self._flowing.clear()
@@ -101,6 +112,8 @@ class CameraServer:
             if select.select([listener], [], [], 0.02)[0]:
                 client = listener.accept()[0]
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                if self._tls:
+                    client = self._tls.wrap_socket(client, server_side=True, do_handshake_on_connect=False)
                 self._clients.add(client)
                 self.connections += 1
                 thread = threading.Thread(target=self._serve, args=(client,), daemon=True)
@@ -117,6 +130,11 @@ class CameraServer:
                 if not self._answer(client, request.decode()):
                     break
         self._clients.discard(client)
+        self._udp_ports.pop(client, None)
+
+    @property
+    def open_connections(self):
+        return len(self._clients)
 
     def _await_flow(self, client):
         while not self._flowing.wait(0.02):
@@ -126,6 +144,7 @@ class CameraServer:
         """Returns whether another request may follow."""
         method, target, protocol = request.split("\r\n")[0].split()
         sequence = "".join(re.findall(r"CSeq: \d+\r\n", request))
+        self.requests.append((method, target, "Authorization" in request))
 
         def reply(headers="", body=b"", status="200 OK", length=True):
             size = f"Content-Length: {len(body)}\r\n" if length else ""
@@ -136,23 +155,38 @@ class CameraServer:
         elif method == "DESCRIBE":
             reply(f"Content-Type: application/sdp\r\nContent-Base: {target}/\r\n", _SDP.encode())
         elif method == "SETUP":
-            channels = re.search(r"interleaved=\d+-\d+", request)[0]
-            reply(f"Session: 1\r\nTransport: RTP/AVP/TCP;unicast;{channels}\r\n")
+            reply(f"Session: 1\r\nTransport: {self._transport(client, request)}\r\n")
         elif method == "PLAY":
             reply("Session: 1\r\n")
-            self._send_rtp(client)
+            with socket.socket(type=socket.SOCK_DGRAM) as udp:
+                self._send_rtp(client, udp)
         elif method != "GET":
             reply("Public: OPTIONS, DESCRIBE, SETUP, PLAY, TEARDOWN\r\n")
         elif target.startswith("/mjpeg"):
             reply("Content-Type: multipart/x-mixed-replace; boundary=frame\r\n", length=False)
             self._send_mjpeg(client)
-        elif target == "/snapshot":
-            reply("Content-Type: image/jpeg\r\n", jpeg(next(self._captures(client))))
+        elif target.startswith("/snapshot"):
+            kind, data = "Content-Type: image/jpeg\r\n", jpeg(next(self._captures(client)))
+            if self.snapshot_end == "early":
+                data = data[:-100]
+            elif self.snapshot_end == "chunked":
+                kind, data = (
+                    f"{kind}Transfer-Encoding: chunked\r\n",
+                    b"%x\r\n%b\r\n0\r\n\r\n" % (len(data), data),
+                )
+            reply(kind, data, length=self.snapshot_end == "length")
         elif target == "/page":
             reply("Content-Type: text/html\r\n", b"<html><body>Welcome to your camera</body></html>")
         else:
             reply(status="404 Not Found")
         return protocol.startswith("RTSP")
+
+    def _transport(self, client, request):
+        if ports := re.search(r"client_port=(\d+)-\d+", request):
+            self._udp_ports.setdefault(client, []).append(int(ports[1]))
+            return f"RTP/AVP;unicast;{ports[0]}"
+        channels = re.search(r"interleaved=\d+-\d+", request)[0]
+        return "RTP/AVP;unicast" if self.is_udp_only else f"RTP/AVP/TCP;unicast;{channels}"
 
     def _captures(self, client, is_delayed=False):
         due_s = time.monotonic()
@@ -162,7 +196,7 @@ class CameraServer:
             delay_s = self.delay_s if is_delayed else 0.0
             due_s = max(due_s + 1 / self.rate_hz, time.monotonic() - delay_s)
             time.sleep(max(0.0, due_s + delay_s - time.monotonic()))
-            number = next(self._numbers)
+            number = 0 if self.is_frozen else next(self._numbers)
             self.captured_s[number] = due_s
             yield number
 
@@ -172,17 +206,27 @@ class CameraServer:
             head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(data)}\r\n\r\n"
             client.sendall(head.encode() + data + b"\r\n")
 
-    def _send_rtp(self, client):
+    def _send_rtp(self, client, udp):
         encoder = av.CodecContext.create("libx264", "w")
-        encoder.width, encoder.height, encoder.pix_fmt = WIDTH, HEIGHT, "yuv420p"
+        encoder.height, encoder.width = self._clip[0].shape[:2] if self._clip else (HEIGHT, WIDTH)
+        encoder.pix_fmt = "yuv420p"
         encoder.time_base, encoder.gop_size, encoder.thread_count = Fraction(1, self.rate_hz), 10, 1
-        encoder.options = {"preset": "ultrafast", "tune": "zerolatency"}
-        video, sound = _Track(client, 0, 96), _Track(client, 2, 97)
+        encoder.options = {"preset": "ultrafast", "tune": "zerolatency", "sc_threshold": "0"}
+
+        def send(track, packet):
+            if ports := self._udp_ports.get(client):
+                udp.sendto(packet, ("127.0.0.1", ports[track]))
+            else:
+                client.sendall(struct.pack(">cBH", b"$", 2 * track, len(packet)) + packet)
+
+        video, sound = _Track(partial(send, 0), 96), _Track(partial(send, 1), 97)
         start_s, sent = None, 0
         for index, number in enumerate(self._captures(client, is_delayed=True)):
             start_s = start_s or self.captured_s[number]
             time_s = self.captured_s[number] - start_s
-            frame = av.VideoFrame.from_ndarray(picture(number), "rgb24")
+            frame = av.VideoFrame.from_ndarray(
+                self._clip[number % len(self._clip)] if self._clip else picture(number), "rgb24"
+            )
             frame.pts = index
             parts = _h264_payloads(b"".join(map(bytes, encoder.encode(frame))))
             for at, part in enumerate(parts, start=1):
@@ -194,15 +238,15 @@ class CameraServer:
 
 
 class _Track:
-    def __init__(self, client, channel, payload_type):
-        self._client, self._channel, self._type, self._sequence = client, channel, payload_type, 0
+    def __init__(self, send, payload_type):
+        self._send, self._type, self._sequence = send, payload_type, 0
 
     def send(self, payload, ticks, is_last=False):
         self._sequence = (self._sequence + 1) % 2**16
         header = struct.pack(
             ">2BH2I", 0x80, self._type | is_last << 7, self._sequence, ticks % 2**32, self._type
         )
-        self._client.sendall(struct.pack(">cBH", b"$", self._channel, 12 + len(payload)) + header + payload)
+        self._send(header + payload)
 
 
 def _h264_payloads(annex_b):

@@ -2,8 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,18 @@ import cv2
 import numpy as np
 
 from maoi.agent.sensors.live.camera.frames import array_frame, grey_view, lazy_frame
+from maoi.agent.sensors.live.camera.freezing import FreezeCheck
+from maoi.agent.sensors.live.camera.spells import Spells
 from maoi.agent.sensors.live.devices import PICAMERA_FIX, access_problem
 from maoi.agent.sensors.live.source import Connection
 from maoi.core.errors import MaoiError
-from maoi.core.types.samples import Frame
+from maoi.core.settings.sensors import SensorSettings
+from maoi.core.types.samples import Frame, Pixels
 
 _LONGEST_WAIT_S = 0.5  # in the dark a webcam slows to a few frames a second
+_SETTLING_S = 0.5  # of the exposure, once a camera is opened again
 _PICAMERA_SIZE = (640, 480)
+_MACOS_FIX = "; allow this terminal in System Settings > Privacy & Security > Camera"
 
 
 class _Shutter:
@@ -26,21 +31,37 @@ class _Shutter:
     a watcher, and the first to arrive after a tick asks. The others go back untouched."""
 
     def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+        self._connection, self._freeze = connection, FreezeCheck(connection)
         self._is_wanted = False
         self._copied = threading.Event()
+        self._first_due_s: float | None = None
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        connection = self._connection
+        self._first_due_s = 0.0 if connection.first_s is None else connection.now_s() + _SETTLING_S
         connection.before_read = self._await_frame
+        try:
+            yield
+        finally:
+            connection.before_read = None
 
     def offer(self, copy: Callable[[float], Frame]) -> None:
-        connection, is_wanted = self._connection, self._is_wanted
-        # The first is copied too: a camera counts as open only once it has given a picture.
-        if is_wanted or connection.first_s is None or connection.pace.claim_for_watcher():
-            connection.deliver(copy(connection.now_s()))
-            if is_wanted:
-                self._is_wanted = False
-                self._copied.set()
-        else:
+        connection, is_wanted, now_s = self._connection, self._is_wanted, self._connection.now_s()
+        # The first is always copied: a camera counts as open only once it has given a picture.
+        is_due = (
+            connection.pace.claim_for_watcher() if self._first_due_s is None else now_s >= self._first_due_s
+        )
+        if not (is_wanted or is_due):
             connection.excuse()
+            return
+        frame, self._first_due_s = copy(now_s), None
+        if self._freeze.wants_picture:
+            self._freeze.see_picture(frame.grey())
+        connection.deliver(frame)
+        if is_wanted:
+            self._is_wanted = False
+            self._copied.set()
 
     def _await_frame(self) -> None:
         self._copied.clear()
@@ -48,42 +69,62 @@ class _Shutter:
         self._copied.wait(_LONGEST_WAIT_S)
 
 
-class UsbCamera:
-    opening_s = 10.0
+# Waits for the next frame, and offers it to the shutter.
+_Grab = Callable[[_Shutter], None]
 
-    def __init__(self, device: int | str, size: tuple[int, int] | None) -> None:
-        self.description = f"camera {device}"
-        self._device, self._size = device, size
+
+class _Attached:
+    opening_s = 90.0 if sys.platform == "win32" else 10.0  # Media Foundation can take a minute
+    advice = "try a smaller sensors.camera_size, or raise the budget"
 
     def run(self, connection: Connection) -> None:
+        spells, shutter = Spells(connection, self.opening_s), _Shutter(connection)
+        is_wanted = True
+        while is_wanted:
+            with self._opened(connection) as grab, shutter.opened():
+                while spells.goes_on():
+                    grab(shutter)
+            is_wanted = spells.await_next()
+
+    def _opened(self, connection: Connection) -> AbstractContextManager[_Grab]:
+        raise NotImplementedError
+
+
+class UsbCamera(_Attached):
+    def __init__(self, source: str, settings: SensorSettings) -> None:
+        self._device = int(source) if source.isascii() and source.isdecimal() else source
+        self.description, self._size = f"camera {self._device}", settings.camera_size
         # Otherwise OpenCV prints warnings of its own at every attempt.
         cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+        if sys.platform == "darwin" and threading.current_thread() is threading.main_thread():
+            self._open().release()  # only here can OpenCV show the system's request for permission
+
+    @contextmanager
+    def _opened(self, connection: Connection) -> Iterator[_Grab]:
         capture = self._open()
 
         def copy(captured_s: float) -> Frame:
             is_read, pixels = capture.retrieve()
             if not is_read:
                 raise MaoiError(self._no_picture(connection))
-            code = cv2.COLOR_GRAY2RGB if pixels.ndim == 2 else cv2.COLOR_BGR2RGB
-            return lazy_frame(
-                captured_s,
-                lambda: np.asarray(cv2.cvtColor(pixels, code), np.uint8),
-                partial(grey_view, pixels),
-                connection,
-            )
+            return lazy_frame(captured_s, partial(_rgb, pixels), partial(grey_view, pixels), connection)
+
+        def grab(shutter: _Shutter) -> None:
+            if not capture.grab():
+                raise MaoiError(self._no_picture(connection))
+            shutter.offer(copy)
 
         try:
             if not capture.isOpened():
-                raise MaoiError("it does not open: it is absent, in use by another program, or not a camera")
+                raise MaoiError(
+                    "it does not open: it is absent, in use by another program, or not a camera"
+                    + (_MACOS_FIX if sys.platform == "darwin" else "")
+                )
             if self._size:
                 capture.set(cv2.CAP_PROP_FRAME_WIDTH, self._size[0])
                 capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self._size[1])
-            shutter = _Shutter(connection)
             connection.hint = self._no_picture(connection)
-            while not connection.cancelled.is_set():
-                if not capture.grab():
-                    raise MaoiError(self._no_picture(connection))
-                shutter.offer(copy)
+            yield grab
         finally:
             capture.release()
 
@@ -102,10 +143,13 @@ class UsbCamera:
         return "it opens but gives no picture; for a Raspberry Pi's ribbon camera use `--camera picamera`"
 
 
-class PiCamera:
-    opening_s = 10.0
+def _rgb(pixels: Any) -> Pixels:
+    code = cv2.COLOR_GRAY2RGB if pixels.ndim == 2 else cv2.COLOR_BGR2RGB
+    return np.asarray(cv2.cvtColor(pixels, code), np.uint8)
 
-    def __init__(self, number: int, size: tuple[int, int] | None) -> None:
+
+class PiCamera(_Attached):
+    def __init__(self, source: str, settings: SensorSettings) -> None:
         try:
             from picamera2 import Picamera2
         except ImportError as error:
@@ -113,10 +157,12 @@ class PiCamera:
         except ValueError as error:  # the system's simplejpeg was built against NumPy 1
             fix = "run `pip install --ignore-installed --no-deps simplejpeg`"
             raise MaoiError(f"Picamera2 cannot be loaded ({error}): {fix}") from None
-        self.description = f"picamera:{number}"
-        self._open, self._number, self._size = Picamera2, number, size or _PICAMERA_SIZE
+        self._open, self._number = Picamera2, int(source.partition(":")[2] or 0)
+        self.description = f"picamera:{self._number}"
+        self._size, self._stall_s = settings.camera_size or _PICAMERA_SIZE, settings.stall_s
 
-    def run(self, connection: Connection) -> None:
+    @contextmanager
+    def _opened(self, connection: Connection) -> Iterator[_Grab]:
         if self._number >= len(self._open.global_camera_info()):
             raise MaoiError(
                 "libcamera finds no such camera; check the ribbon, and `rpicam-hello --list-cameras`"
@@ -124,16 +170,39 @@ class PiCamera:
         with closing(self._open(self._number)) as camera:
             # libcamera names formats from the high byte down: "BGR888" is R, G, B in memory.
             main = {"size": self._size, "format": "BGR888"}
-            camera.configure(camera.create_video_configuration(main=main, queue=False))
+            sensor = _widest_mode(camera.sensor_modes, self._size)
+            camera.configure(camera.create_video_configuration(main=main, sensor=sensor, queue=False))
             camera.start()
-            shutter = _Shutter(connection)
-            while not connection.cancelled.is_set():
-                request = camera.capture_request()
-                try:
-                    shutter.offer(partial(_copy_request, request))
-                finally:
-                    request.release()
+            yield partial(self._grab, camera)
+
+    def _grab(self, camera: Any, shutter: _Shutter) -> None:
+        try:
+            request = camera.capture_request(wait=self._stall_s)
+        except TimeoutError:
+            camera.cancel_all_and_flush()  # else closing waits for ever behind this request
+            raise MaoiError("it stopped giving pictures; check the ribbon") from None
+        try:
+            shutter.offer(lambda captured_s: array_frame(request.make_array("main"), captured_s))
+        finally:
+            request.release()
 
 
-def _copy_request(request: Any, captured_s: float) -> Frame:
-    return array_frame(request.make_array("main"), captured_s)
+def _widest_mode(modes: list[dict[str, Any]], size: tuple[int, int]) -> dict[str, Any]:
+    """The smallest that sees the most. Unasked, Picamera2 takes a crop of the middle for 640 by 480."""
+
+    def rank(mode: dict[str, Any]) -> tuple[int, bool, int]:
+        width, height = mode["size"]
+        _, _, seen_width, seen_height = mode["crop_limits"]
+        is_too_small = width < size[0] or height < size[1]
+        return (
+            -round(seen_width * seen_height / widest * 10),
+            is_too_small,
+            width * (-1 if is_too_small else 1),
+        )
+
+    raw = [mode for mode in modes if "crop_limits" in mode]  # a USB camera under libcamera has none
+    if not raw:
+        return {}
+    widest = max(mode["crop_limits"][2] * mode["crop_limits"][3] for mode in raw)
+    best = min(raw, key=rank)
+    return {"output_size": best["size"], "bit_depth": best["bit_depth"]}

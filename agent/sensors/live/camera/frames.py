@@ -83,6 +83,8 @@ def _converted(decoded: Any, layout: str) -> Pixels:
     import av
 
     try:
-        return np.asarray(decoded.to_ndarray(format=layout), np.uint8)
+        # From PyAV 17 on, each conversion would start and end a pool of threads.
+        threads = {"threads": 1} if int(av.__version__.partition(".")[0]) >= 17 else {}
+        return np.asarray(decoded.to_ndarray(format=layout, **threads), np.uint8)
     except av.FFmpegError as error:
         raise MaoiError(f"a frame cannot be converted: {error.strerror}") from None

@@ -4,8 +4,6 @@ from maoi.agent.sensors.live.pace import Saving
 from maoi.agent.sensors.live.supervisor import LiveSensor
 from maoi.core.types.samples import Frame, ImageSample
 
-_ATTACHED_ADVICE = "try a smaller sensors.camera_size, or raise the budget"
-
 
 class LiveCamera(LiveSensor[ImageSample]):
     def allow(self, cpu_share: float) -> None:
@@ -19,15 +17,17 @@ class LiveCamera(LiveSensor[ImageSample]):
         if self._pace.is_resting:
             return None
         self._pace.note_poll()
-        if getattr(self._source, "decodes_when_asked", False) and self._pace.is_in_debt:
+        if self._pace.is_frame_unpaid and self._pace.is_in_debt:
             self._pace.note(Saving.FEWER_FRAMES)
             return None
-        return self._store.fresh()
+        return super().fresh(now_s)
 
     def _warning(self) -> str | None:
         if warning := super()._warning():
             return warning
         saving = self._pace.saving
         return (
-            None if saving is None else f"{saving.value}; {getattr(self._source, 'advice', _ATTACHED_ADVICE)}"
+            None
+            if saving is None
+            else f"{saving.value}; {getattr(self._source, 'advice', 'raise the budget')}"
         )

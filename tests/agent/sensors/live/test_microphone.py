@@ -7,6 +7,7 @@ import pytest
 from maoi.agent.sensors.live import microphone
 from maoi.agent.sensors.live.microphone import InputDevice, choose
 from maoi.core.errors import MaoiError
+from maoi.core.settings.sensors import SensorSettings
 from support.sensors.live import health, next_sample, read, running, until_state
 from support.sensors.virtual_mic import NAME, TONE_HZ, VirtualMic
 from support.waiting import wait_until
@@ -34,6 +35,15 @@ def test_a_device_is_recorded_at_its_own_rate_and_resampled(device, source):
         assert 0.25 <= time.monotonic() - sample.start_s < 2
         assert len(sample.samples) == 4000
         assert sample.source_rate_hz == microphone.input_devices()[0].rate_hz > 16_000
+
+
+def test_a_watcher_gets_all_the_sound_once_and_takes_none_from_a_tick(device):
+    with running("audio", NAME, audio_window_s=2) as mic:
+        wait_until(lambda: mic.fresh(time.monotonic()))
+        parts = [wait_until(lambda: mic.fresh(time.monotonic())) for _ in range(4)]
+        heard = np.concatenate([part.samples for part in parts])
+        assert heard.tobytes() in mic._store.take(partial=True).samples.tobytes()
+        assert time.monotonic() - parts[-1].start_s < 1
 
 
 def test_a_device_that_takes_only_stereo_at_48_khz_is_mixed_down(device, monkeypatch):
@@ -73,7 +83,7 @@ def test_a_microphone_plugged_in_later_is_found_and_probing_is_silent(device, ca
 
 
 def test_overflows_are_counted_and_recording_goes_on(device, monkeypatch):
-    monkeypatch.setattr(microphone, "_QUEUED_BLOCKS", 2)
+    monkeypatch.setattr(microphone, "_QUEUED_BLOCKS", 10)
     with running("audio", NAME, audio_window_s=0.25) as mic:
         until_state(mic, "ok")
         before = health(mic).faults
@@ -88,7 +98,7 @@ def test_a_missing_portaudio_gets_the_command_that_installs_it(monkeypatch):
     monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
     monkeypatch.setattr("ctypes.util.find_library", lambda name: None)
     with pytest.raises(MaoiError, match="run `sudo apt install libportaudio2`"):
-        microphone.Microphone("default")
+        microphone.Microphone("default", SensorSettings())
 
 
 DEVICES = [

@@ -8,9 +8,10 @@ import numpy as np
 import psutil
 import pytest
 
-from maoi.agent.sensors.live import is_live_source, open_live, supervisor
+from maoi.agent.sensors.live import is_live_source, open_live, opening, supervisor
 from maoi.agent.sensors.live.source import Sound
 from maoi.agent.sensors.live.stores import NewestSound
+from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.clock import MonotonicClock
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings.sensors import SensorSettings
@@ -149,6 +150,24 @@ def test_threads_and_open_files_stay_flat_over_many_reconnections(no_pauses, mon
 )
 def test_devices_are_told_from_files_whether_or_not_they_exist(modality, live, files):
     assert [source for source in live + files if is_live_source(modality, source)] == live
+
+
+def test_one_line_registers_a_new_kind_of_sensor(monkeypatch):
+    class Lidar:
+        opening_s, rate_hz = 1.0, 10.0
+
+        def __init__(self, source, settings):
+            self.description = source
+
+        def run(self, connection):
+            for range_m in range(30):
+                connection.deliver(SignalFrame(np.float32([[range_m]]), ("range_m",), is_series=True))
+
+    monkeypatch.setattr(opening, "READERS", [*opening.READERS, ("signal", r"lidar:\d+", Lidar)])
+    assert is_live_source("signal", "lidar:1")
+    with running("signal", "lidar:1") as sensor:
+        until_state(sensor, "ended")
+        assert (len(sensor.fresh(0.0)), read(sensor).rate_hz) == (30, 10.0)
 
 
 def test_a_file_named_like_a_device_is_a_file(tmp_path, monkeypatch):

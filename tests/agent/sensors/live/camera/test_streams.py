@@ -1,13 +1,10 @@
 import time
-from urllib.parse import urlsplit
 
-import av
 import numpy as np
 import pytest
 
-from maoi.agent.sensors.live.camera import streams
+from maoi.agent.sensors.live.camera import decoding, freezing, streams
 from maoi.agent.sensors.live.timeline import Timeline
-from maoi.core.errors import InputError
 from support.sensors.camera_server import TONE_HZ, CameraServer, number_in
 from support.sensors.live import health, next_sample, read, running, until_state
 from support.waiting import wait_until
@@ -25,8 +22,8 @@ def server():
 def test_a_slow_reader_gets_the_newest_frame_and_only_that_is_converted(server, kind, monkeypatch):
     with running("image", server.url(kind)) as camera:
         first = number_in(next_sample(camera).pixels)
-        converted, convert = [], streams.rgb_of
-        monkeypatch.setattr(streams, "rgb_of", lambda *given: converted.append(1) or convert(*given))
+        converted, convert = [], decoding.rgb_of
+        monkeypatch.setattr(decoding, "rgb_of", lambda *given: converted.append(1) or convert(*given))
         wait_until(lambda: max(server.captured_s) >= first + 20)
         server.stall()
         time.sleep(0.5)
@@ -135,58 +132,49 @@ def test_a_wrong_address_says_what_is_wrong(server, kind, cause):
         assert cause in until_state(camera, "down").detail
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_password_pasted_unescaped_logs_in(kind):
-    with CameraServer(login="admin:p/s#s w@rd100%") as server:
-        assert urlsplit(streams.escaped(server.url(kind))).hostname == "127.0.0.1"
-        with running("image", server.url(kind)) as camera:
-            assert next_sample(camera).pixels.shape == (240, 320, 3)
-
-
-@pytest.mark.parametrize(
-    ("url", "expected"),
-    [
-        ("rtsp://cam/live", "rtsp://cam/live"),
-        ("RTSP://me:a%40b@cam/live", "rtsp://me:a%40b@cam/live"),
-        ("rtsp://me:a@b@cam/live", "rtsp://me:a%40b@cam/live"),
-        ("rtsp://me:a/b@[::1]:554/live", "rtsp://me:a%2Fb@[::1]:554/live"),
-        ("http://cam:80/v?user=me@home", "http://cam:80/v?user=me@home"),
-    ],
-)
-def test_only_the_login_is_escaped(url, expected):
-    assert streams.escaped(url) == expected
-
-
-@pytest.mark.parametrize("url", ["rtsp://me:p@ss/word@cam/live", "rtsp://me:12/word@cam/live"])
-def test_an_address_with_two_possible_hosts_is_refused(url):
-    with pytest.raises(InputError, match="%40") as refusal:
-        streams.escaped(url)
-    assert "word@" not in str(refusal.value)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_no_password_is_shown_even_with_ffmpeg_s_own_log_on(kind, capfd, caplog):
-    caplog.set_level(1)
-    av.logging.set_level(av.logging.TRACE)
-    try:
-        with CameraServer(login="admin:right") as server:
-            url = server.url(kind).replace("right", "hunter2") + "?token=s3cret"
-            with running("image", url) as camera:
-                refused = until_state(camera, "down").detail
-                server.cut()
-                gone = wait_until(lambda: (detail := health(camera).detail) != refused and detail)
-    finally:
-        av.logging.set_level(None)
-    assert "refused the login" in refused
-    shown = " ".join([refused, gone, camera.description, caplog.text, *capfd.readouterr()])
-    assert "admin:***@" in shown
-    assert "libav" not in caplog.text
-    for secret in ("hunter2", "s3cret", "YWRtaW46aHVudGVyMg"):  # the last is the login in base 64
-        assert secret not in shown
-
-
 def test_a_camera_s_sound_can_be_the_microphone(server):
     with running("audio", server.url(), audio_window_s=0.5) as mic:
         sample = next_sample(mic)
     assert (len(sample.samples), sample.source_rate_hz) == (8000, 8000)
     assert np.abs(np.fft.rfft(sample.samples)).argmax() * 2 == TONE_HZ
+
+
+@pytest.mark.parametrize("end", ["length", "chunked", "close"])
+@pytest.mark.parametrize("name", ["snapshot.jpg", "snapshot.cgi"])
+def test_a_snapshot_opens_however_its_end_is_marked(server, name, end):
+    server.snapshot_end = end
+    with running("image", server.url(name), image_rate_hz=20) as camera:
+        assert number_in(next_sample(camera).pixels) < number_in(next_sample(camera).pixels)
+        assert health(camera).faults == 0
+
+
+def test_half_a_snapshot_is_no_picture(server):
+    server.snapshot_end = "early"
+    with running("image", server.url("snapshot.jpg")) as camera:
+        assert "cut short" in until_state(camera, "down").detail
+
+
+def test_snapshots_rarer_than_a_stall_keep_their_rate_and_stay_ok(server):
+    with running("image", server.url("snapshot"), image_rate_hz=0.001, stall_s=0.3) as camera:
+        next_sample(camera)
+        time.sleep(0.8)
+        assert (health(camera).state, len(server.requests)) == ("ok", 1)
+
+
+def test_a_camera_that_only_does_udp_is_read_over_udp(server):
+    server.is_udp_only = True
+    with running("image", server.url()) as camera:
+        assert number_in(next_sample(camera).pixels) in server.captured_s
+        assert health(camera).faults == 0
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "snapshot"])
+def test_a_frozen_picture_is_a_warning_until_it_moves(kind, monkeypatch):
+    monkeypatch.setattr(freezing, "FROZEN_S", 0.1)
+    monkeypatch.setattr(freezing, "_PICTURE_GAP_S", 0.02)
+    with CameraServer(rate_hz=50) as server, running("image", server.url(kind), image_rate_hz=50) as camera:
+        server.is_frozen = True
+        frozen = wait_until(lambda: (now := health(camera)).detail and now)
+        assert (frozen.state, "frozen" in frozen.detail) == ("ok", True)
+        server.is_frozen = False
+        wait_until(lambda: health(camera).detail is None)

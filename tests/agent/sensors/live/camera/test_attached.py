@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+import threading
 import time
 from types import SimpleNamespace
 
@@ -12,8 +13,9 @@ from serial.tools import list_ports
 from maoi.agent.sensors.live import devices, discover
 from maoi.agent.sensors.live.camera import attached as cameras
 from maoi.core.errors import MaoiError
+from maoi.core.settings.sensors import SensorSettings
 from support.sensors.camera_server import CameraServer, number_in, picture
-from support.sensors.live import next_sample, read, running, until_state
+from support.sensors.live import health, next_sample, read, running, until_state
 from support.waiting import wait_until
 
 
@@ -60,19 +62,31 @@ def test_an_absent_camera_is_named():
         assert "/dev/video987 does not exist" in until_state(camera, "down").detail
 
 
-def test_picamera_requests_are_all_given_back_and_only_used_ones_copied(monkeypatch):
-    calls, numbers = [], itertools.count()
+@pytest.fixture
+def picamera(monkeypatch):
+    """The modes are those of Camera Module 2."""
+    seen, numbers = SimpleNamespace(calls=[], is_loose=False), itertools.count()
+    calls, whole = seen.calls, (0, 0, 3280, 2464)
+    crops = {(640, 480): (1000, 752, 1280, 960), (1640, 1232): whole, (1920, 1080): (680, 692, 1920, 1080)}
+    crops[3280, 2464] = whole
 
     class Picamera2:
         global_camera_info = staticmethod(lambda: [{}, {}])
-        create_video_configuration = staticmethod(lambda main, queue: main)
+        create_video_configuration = staticmethod(lambda main, sensor, queue: (main, sensor["output_size"]))
         configure, start, close = staticmethod(calls.append), lambda _: None, lambda _: calls.append("close")
+        cancel_all_and_flush = staticmethod(lambda: calls.append("cancel"))
 
         def __init__(self, number):
             calls.append(number)
+            self.sensor_modes = [
+                {"size": size, "crop_limits": crops[size], "bit_depth": 10} for size in crops
+            ]
 
-        def capture_request(self):
-            time.sleep(0.01)
+        def capture_request(self, wait):
+            if seen.is_loose:
+                raise TimeoutError
+            time.sleep(0.005)
+            calls.append("request")
             pixels = picture(next(numbers))
             return SimpleNamespace(
                 make_array=lambda name: calls.append("copy") or pixels,
@@ -80,18 +94,56 @@ def test_picamera_requests_are_all_given_back_and_only_used_ones_copied(monkeypa
             )
 
     monkeypatch.setitem(sys.modules, "picamera2", SimpleNamespace(Picamera2=Picamera2))
+    return seen
+
+
+def test_picamera_requests_are_all_given_back_and_only_used_ones_copied(picamera):
+    calls = picamera.calls
     with running("image", "picamera:1", camera_size=(320, 240)) as camera:
         wait_until(lambda: calls.count("release") >= 20)
         assert calls.count("copy") == 1
         assert number_in(next_sample(camera).pixels) >= 20
-    assert calls[:2] == [1, {"size": (320, 240), "format": "BGR888"}]
-    assert (calls.count("release"), calls[-1]) == (next(numbers), "close")
+    assert calls[:2] == [1, ({"size": (320, 240), "format": "BGR888"}, (1640, 1232))]
+    assert (calls.count("release"), calls[-1]) == (calls.count("request"), "close")
+
+
+def test_a_loose_ribbon_is_named_and_the_camera_closed(picamera):
+    picamera.is_loose = True
+    with running("image", "picamera", camera_size=(1920, 1080)) as camera:
+        assert "ribbon" in until_state(camera, "down").detail
+    assert (picamera.calls[1][1], picamera.calls[2:4]) == ((3280, 2464), ["cancel", "close"])
+
+
+def test_a_watcher_gets_one_copy_for_each_poll_and_a_tick_gets_a_closed_camera_opened(picamera):
+    calls = picamera.calls
+    with running("image", "picamera") as camera:
+        until_state(camera, "ok")
+        frames = [time.sleep(0.05) or camera.fresh(time.monotonic()) for _ in range(6)]
+        assert 2 <= len(list(filter(None, frames))) <= calls.count("copy") <= 7
+        assert frames[0].grey().shape == (240, 320)
+        camera.allow(0.0)
+        camera.prepare(time.monotonic() + 3600)
+        camera._pace.charge(10.0)
+        wait_until(lambda: "camera_size" in (health(camera).detail or "") and calls[-1] == "close")
+        last = calls.count("request")
+        camera.prepare(time.monotonic())
+        wait_until(lambda: calls.count("request") > last)
+        assert number_in(next_sample(camera).pixels) >= last
+
+
+def test_on_macos_the_camera_is_first_opened_on_the_main_thread(monkeypatch):
+    threads, denied = [], SimpleNamespace(isOpened=lambda: False, release=lambda: None)
+    monkeypatch.setattr(cameras, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(cv2, "VideoCapture", lambda _: threads.append(threading.current_thread()) or denied)
+    with running("image", "0") as camera:
+        assert "Privacy & Security" in until_state(camera, "down").detail
+    assert threads[0] is threading.main_thread()
 
 
 def test_a_missing_picamera2_gets_the_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "picamera2", None)
     with pytest.raises(MaoiError, match="apt install python3-picamera2"):
-        cameras.PiCamera(0, None)
+        cameras.PiCamera("picamera", SensorSettings())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="device files are Linux's")
