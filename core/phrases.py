@@ -10,7 +10,7 @@ from maoi.core.types.results import Box, ImageOutput
 MIN_LABEL_CONFIDENCE = 0.6
 
 _MAX_KINDS_NAMED = 4
-_RUN_ENDED = "run ended"
+_CLOSING_CAUSES = ("run ended", "recording ended")
 _PLURALS = {"person": "people", "mouse": "mice", "knife": "knives", "sheep": "sheep"}
 _COUNTED_BY = {"skis": "pair", "scissors": "pair", "broccoli": "piece"}
 
@@ -50,7 +50,7 @@ class Narrator:
         self._began_s: dict[int, float] = {}
 
     def say(self, event: Event) -> str | None:
-        """None for an end that only closes the run, which is no news."""
+        """None for what is no news: an end that only closes the run, or a state's, as the next one starts."""
         if event.kind == "command":
             return f'heard "{event.label}"'
         if event.phase == "start":
@@ -58,7 +58,9 @@ class Narrator:
             return _start(event)
         began_s = self._began_s.pop(event.id, None)
         if event.cause is not None:
-            return None if event.cause == _RUN_ENDED else f"{_loss(event)}: {event.cause}"
+            return None if event.cause in _CLOSING_CAUSES else f"{_loss(event)}: {event.cause}"
+        if event.kind == "state":
+            return None
         return _end(event) if began_s is None else f"{_end(event)}, after {_span(event.at_s - began_s)}"
 
 
@@ -75,8 +77,6 @@ def _start(event: Event) -> str:
 def _end(event: Event) -> str:
     if event.kind == "presence":
         return "the radar senses nobody"
-    if event.kind == "state":
-        return f"{event.zone}: no longer {event.label}"
     return f"{counted(1, event.label)} left{'' if event.zone is None else f' {event.zone}'}"
 
 

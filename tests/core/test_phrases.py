@@ -47,3 +47,11 @@ def test_a_story():
         "a car left": event("object", "car", 613, 6, "end"),
     }
     assert list(map(Narrator().say, story.values())) == list(story)
+
+
+@pytest.mark.parametrize(
+    ("cause", "text"),
+    [(None, None), ("recording ended", None), ("camera lost", "gate is unknown: camera lost")],
+)
+def test_a_state_ends_in_silence_unless_it_is_lost(cause, text):
+    assert Narrator().say(event("state", "open", phase="end", zone="gate", cause=cause)) == text

@@ -43,9 +43,8 @@ class Run:
             for line in _lines(path):
                 try:
                     record = _RECORD.validate_json(line)
-                except ValidationError as error:
-                    # A later release may add a type of line, as it may add a key.
-                    self.damaged_lines += error.errors()[0]["type"] != "union_tag_invalid"
+                except ValidationError:
+                    self.damaged_lines += 1
                     continue
                 if isinstance(record, StartRecord) and record != self.start:
                     raise InputError(f"{path} holds more than one run; keep each in a file of its own")

@@ -77,12 +77,13 @@ def test_the_page_tells_what_happens_and_a_zone_can_be_drawn(browser, sink):
         assert (zone["y"] - picture["y"]) / picture["height"] == pytest.approx(0.5, abs=0.02)
 
         page.get_by_role("button", name="Draw a zone").click()
-        for x, y in (0.6, 0.5), (0.1, 0.1), (0.99, 0.5), (0.75, 0.9):
+        for x, y in (0.6, 0.5), (0.99, 0.5), (0.75, 0.9), (0.9, 0.1):
             page.locator(".drawing").click(position={"x": x * picture["width"], "y": y * picture["height"]})
-            if x == 0.1:
-                page.get_by_role("button", name="Undo").click()
-        name = "a.b \\ ] \x7f 🚪" + MARKUP[:30]
-        page.get_by_label("The zone's name").fill(name)
+        expect(page.locator(".area-form")).to_contain_text("The sides cross")
+        expect(page.get_by_role("button", name="Copy settings")).to_be_disabled()
+        page.get_by_role("button", name="Undo").click()
+        name = "a.b \\ ] 🚪" + MARKUP[:36]
+        page.get_by_label("The zone's name").fill(f" {name}\x7f")
         page.get_by_role("button", name="Copy settings").click()
         expect(page.get_by_role("button", name="Copied")).to_be_visible()
         copied = tomllib.loads(page.evaluate("navigator.clipboard.readText()"))["objects"]

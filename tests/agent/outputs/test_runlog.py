@@ -103,13 +103,6 @@ def test_the_example_with_events_opens():
     assert (run.events[1].box, run.events[-1].cause) == (PERSON, "run ended")
 
 
-def test_a_later_type_of_line_is_no_damage(tmp_path):
-    log = save_log(tmp_path, whole_run(1))
-    log.write_text(log.read_text() + '{"type":"weather"}\n{"type":"event"}\n{}\n')
-    run = read_run(log)
-    assert (len(run.updates), run.events, run.damaged_lines) == (1, [], 2)
-
-
 @pytest.mark.parametrize("filler", [b"", b"\0" * 5000])
 def test_a_cut_anywhere_costs_only_the_last_line(tmp_path, filler):
     write(tmp_path, whole_run(4))

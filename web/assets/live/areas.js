@@ -30,15 +30,23 @@ function areasLayer({ zones, masks }) {
 /** The settings' areas with the new one among them, as TOML. */
 function areaSettings({ zones, masks }, kind, name, corners) {
   const list = (points) => `[${points.map(([x, y]) => `[${x}, ${y}]`).join(", ")}]`;
-  // TOML's strings are JSON's, but that DEL needs an escape and half a surrogate pair has none.
-  const quoted = (text) => JSON.stringify(text.replace(/\p{Surrogate}/gu, "\ufffd")).replaceAll("\x7f", "\\u007f");
   const named = new Map([...Object.entries(zones), ...(kind === "zone" ? [[name, corners]] : [])]);
   const hidden = [...masks, ...(kind === "mask" ? [corners] : [])];
   return [
     "[objects]",
     ...(hidden.length ? [`masks = [${hidden.map(list).join(", ")}]`] : []),
-    ...[...named].map(([key, points]) => `zones.${quoted(key)} = ${list(points)}`),
+    ...[...named].map(([key, points]) => `zones.${JSON.stringify(key)} = ${list(points)}`),
   ].join("\n");
+}
+
+/** Why the settings would refuse these corners, if they would. */
+function faultOf(corners) {
+  const turn = (a, b, c) => (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
+  const sides = corners.map((corner, index) => [corner, corners[(index + 1) % corners.length]]);
+  const straddles = ([a, b], [c, d]) => turn(a, b, c) * turn(a, b, d) < 0;
+  if (sides.some((one) => sides.some((other) => straddles(one, other) && straddles(other, one)))) return "The sides cross. Undo, and go around the area in order.";
+  const area = Math.abs(sides.reduce((sum, side) => sum + turn(corners[0], ...side), 0)) / 2;
+  return area < 1e-4 ? "The corners enclose nothing yet." : null;
 }
 
 /** It changes nothing on the node: the user takes the settings there. */
@@ -59,16 +67,18 @@ function areaTool(areas) {
   }
 
   function paint() {
-    const isWhole = corners.length >= 3 && (kind === "mask" || name.value.trim() !== "");
+    const title = name.value.replace(/[\p{C}\p{Z}]+/gu, " ").trim(); // names are printable
+    const where = kind === "zone" ? "around the ground that people stand on" : "around what to ignore";
+    const lack = corners.length < 3 ? `Click three or more corners on the picture, ${where}.` : faultOf(corners) ?? (kind === "zone" && !title && "Give it a name.");
+    const isWhole = !lack;
     layer.hidden = form.hidden = !kind;
     name.hidden = kind !== "zone";
     copy.disabled = settings.hidden = !isWhole;
     undo.disabled = !corners.length;
     copy.textContent = "Copy settings";
     fill(layer, shapeLayer(polygon("draft", corners)), corners.map((corner) => placedAt(el("i.corner"), corner)));
-    const where = kind === "zone" ? "around the ground that people stand on" : "around what to ignore";
-    hint.textContent = isWhole ? "Put this in the settings file, and start the node again." : `Click three or more corners on the picture, ${where}.`;
-    settings.value = isWhole ? areaSettings(areas, kind, name.value.trim(), corners) : "";
+    hint.textContent = lack || "Put this in the settings file, and start the node again.";
+    settings.value = isWhole ? areaSettings(areas, kind, title, corners) : "";
   }
 
   async function copySettings() {
