@@ -174,12 +174,14 @@ class EdgeClient:
         if not self.usable():
             exchange.close()
             raise EdgeUnavailable(str(self._session.health.detail))
-        future = asyncio.run_coroutine_threadsafe(exchange, self._loop)
+        future = asyncio.run_coroutine_threadsafe(_reply_or_reason(exchange), self._loop)
         try:
-            return future.result()
+            outcome = future.result()
         finally:
             future.cancel()  # on Ctrl-C
-            del future, exchange  # else a failure's traceback and its future keep each other, and the media
+        if isinstance(outcome, str):
+            raise EdgeUnavailable(outcome)
+        return outcome
 
     async def _infer(self, update: Update, detect: bool) -> EdgeReply:
         start_s = time.monotonic()
@@ -271,6 +273,14 @@ class EdgeClient:
         with contextlib.suppress(Exception):
             await self._session.close()
         await self._loop.shutdown_asyncgens()
+
+
+async def _reply_or_reason(exchange: Coroutine[Any, Any, EdgeReply]) -> EdgeReply | str:
+    """A task that ends in an exception forms a cycle with it, which would keep the media in memory."""
+    try:
+        return await exchange
+    except EdgeUnavailable as error:
+        return str(error)
 
 
 def _update_of(samples: Mapping[Modality, Any]) -> Update:

@@ -1,8 +1,10 @@
 import contextlib
+import gc
 import http.server
 import json
 import threading
 import time
+import weakref
 
 import httpx
 import pytest
@@ -11,12 +13,13 @@ from maoi.core.clock import ManualClock
 from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORKS
 from maoi.core.types.results import EngineChoice, NetworkIdentity, Result
-from maoi.core.types.samples import Update
+from maoi.core.types.samples import AudioSample, ImageSample, Update
 from maoi.edge.client.offloading import EdgeUnavailable
 from maoi.edge.client.session import PROBE_BYTES
 from maoi.edge.wire.messages import INFER_PATH, SERVER_PATH
 from maoi.edge.wire.protocol import pack, unpack
 from maoi.models.runtime.loading import Networks, identities
+from maoi.models.vision.classifier import LogitsWanted
 from support.payloads import sample_update
 from support.services.proxy import Proxy
 from support.waiting import free_port, wait_until
@@ -28,11 +31,39 @@ def test_a_lossless_update_gets_the_answers_that_it_would_get_at_home(server, co
     theirs = httpx.get(server.url + SERVER_PATH, trust_env=False).json()["capability"]["networks"]
     choices = {name: NetworkIdentity(**identity).choice for name, identity in theirs.items()}
     networks, update = Networks.load(Settings().models, NETWORKS, choices), sample_update()
-    result = connect(server.url, lossless=True).infer(update, detect=True).result
+    client = connect(server.url, lossless=True)
+    result = client.infer(update, detect=True).result
     assert result.outputs.image == networks.run("resnet", update.image)
     assert result.outputs.audio == networks.run("ds2", update.audio)
     assert result.outputs.signal == networks.run("tft", update.signal)
     assert result.detection == networks.run("detector", update.image)
+    crop = ImageSample(update.image.pixels[40:190, 100:220], 0.0)
+    word = AudioSample(update.audio.samples[:6000], 0.0)
+    for name, sample in (("detector", update.image), ("detector", crop), ("resnet", crop), ("ds2", word)):
+        reply = client.look(name, sample)
+        assert reply.output_of(name) == networks.run(name, sample) and list(reply.result.compute_s) == [name]
+    described = LogitsWanted(crop.pixels, 0.0)
+    there = connect(server.url, jpeg_quality=10).look("resnet", described).output_of("resnet")
+    assert (
+        there.logits == networks.run("resnet", described).logits and "logits" not in there.model_dump_json()
+    )
+
+
+def test_ticks_that_send_only_what_changed_are_priced_by_their_shares(server, connect):
+    client, whole = connect(server.url), sample_update()
+    size = {
+        name: client.infer(Update(0, 0.0, **{name: sample}), False).payload_bytes
+        for name, sample in whole.samples.items()
+    }
+    detecting = client.infer(Update(0, 0.0, whole.image), True).payload_bytes
+    shares = {"image": 0.5, "audio": 0.1, "signal": 0.0}
+    for update in (whole, Update(1, 0.0, audio=whole.audio), Update(2, 0.0)):
+        costs = client.costs(update, SIZES, 0.2, 5, shares)
+        assert costs.payload_bits / 8 == pytest.approx(
+            0.3 * size["image"] + 0.2 * detecting + 0.1 * size["audio"]
+        )
+    assert 0 < costs.service_s < client.costs(whole, SIZES, 1.0, 5).service_s
+    assert client.infer(Update(3, 0.0), True).result == Result()
 
 
 def test_the_solver_gets_the_real_bytes_and_the_measured_link(server, connect):
@@ -92,6 +123,23 @@ def test_a_broken_link_fails_the_update_and_the_client_returns_by_itself(server,
         proxy.restore()
         wait_until(client.usable)
         assert client.health().state == "ok" and client.health().faults >= 1
+
+
+@pytest.mark.parametrize("fault", ["stall", "cut"])
+def test_a_failed_update_is_freed_without_the_garbage_collector(server, connect, fault, request):
+    with Proxy(server.port) as proxy:
+        client = connect(proxy.url, clock=ManualClock(), deadline_s=0.7)
+        wait_until(client.usable)
+        gc.disable()
+        request.addfinalizer(gc.enable)
+        getattr(proxy, fault)()
+        update = Update(0, 0.0, signal=sample_update().signal)
+        with contextlib.suppress(EdgeUnavailable):
+            client.infer(update, False)
+        left = weakref.ref(update)
+        del update
+        assert not client.usable()
+        wait_until(lambda: left() is None, 3)
 
 
 def test_nobody_listening_is_said_plainly_and_backed_off_from(connect):

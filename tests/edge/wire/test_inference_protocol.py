@@ -43,6 +43,20 @@ def test_health_and_metadata(client):
         client.get_model_metadata("other")
 
 
+def test_the_model_configuration_is_one_that_triton_could_have_written(client):
+    config = client.get_model_config("maoi")
+    assert config == client.get_model_config("maoi", "1") and config["max_batch_size"] == 0
+    inputs = {one["name"]: (one["data_type"], one["dims"], one["optional"]) for one in config["input"]}
+    assert inputs["image"] == ("TYPE_STRING", [1], True) and inputs["pixels"] == (
+        "TYPE_UINT8",
+        [-1, -1, 3],
+        True,
+    )
+    assert {"name": "forecast", "data_type": "TYPE_FP32", "dims": [3, -1, -1]} in config["output"]
+    with pytest.raises(InferenceServerException, match="404"):
+        client.get_model_config("other")
+
+
 @pytest.mark.parametrize("compression", [None, "gzip", "deflate"])
 def test_inference_on_raw_tensors(client, compression):
     update = sample_update()

@@ -126,3 +126,12 @@ def test_a_version_1_request_still_decodes():
     np.testing.assert_allclose(samples["detector"].pixels, np.full((16, 16, 3), (200, 100, 0)), atol=3)
     assert samples["ds2"].duration_s == 0.25
     np.testing.assert_allclose(samples["tft"].descriptors, [[0, 1], [2, 3], [4, 5]], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("shape", "sent"), [((1080, 1920), (234, 416)), ((800, 600), (416, 312)), ((90, 60), (90, 60))]
+)
+def test_a_letterboxing_detector_is_sent_the_pixels_that_it_uses_and_no_more(shape, sent):
+    sizes = PictureSizes(classifier_px=224, detector_px=416, keeps_shape=True, letterbox_px=(416, 416))
+    update = Update(0, 0.0, ImageSample(np.zeros((*shape, 3), np.uint8), 0.0))
+    assert round_trip(encode(update, Settings(), True, sizes))["detector"].pixels.shape[:2] == sent
