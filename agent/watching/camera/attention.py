@@ -1,36 +1,28 @@
 """When a look can change what is told, and where it should be aimed."""
 
-import functools
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
+from maoi.agent.watching.camera.blobs import MIN_AREA_PX, Blob, find_blobs
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import Followed
 from maoi.agent.watching.watcher import Urgency
 from maoi.core.types.samples import Pixels
 
-_MIN_BLOB_PX = 20
-_MAX_BLOBS = 24
-_OWN_SHARE = 0.3  # beside a known object, less than this is its limb or its shadow
-_LIGHT_LIKENESS = 0.85
-_ENTERING_S = 0.9
-_MIN_GAP_S = 0.35
-_FIRST_PAUSE_S, _MAX_PAUSE_S, _FORGIVE_S = 0.4, 60.0, 60.0
-_CHECK_S, _REFRESH_S = 2.0, 60.0
-_SMALL, _MIN_CROP = 0.15, 0.4  # of the picture's longer side
-_CELL_PX = 8
-
-
-class Blob(NamedTuple):
-    """Foreground that no object accounts for."""
-
-    rect: Rect
-    area_px: int
+_MIN_GAP_S, _MAX_RETRY_S = 0.35, 15.0  # between looks; the gap doubles while they fail
+_ENTERING_S = 1.2  # a look at what is still coming into view would often be lost
+_FIRST_PAUSE_S, _MAX_PAUSE_S = 0.35, 60.0
+_LARGER = 2.5  # a blob this many times as large as what was looked at in vain is something else
+_SPECK_PX, _SPECK_S = 10 * MIN_AREA_PX, 0.3  # a blob this small must last this long
+_SCENERY_LOOKS = 3
+_CHECK_S, _CLEAR_CHECK_S, _REFRESH_S = 3.0, 8.0, 60.0
+_SMALL, _CROP = 0.12, 0.5  # of the picture's longer side
+_CELL_PX = 16
 
 
 class Aim(NamedTuple):
@@ -38,61 +30,70 @@ class Aim(NamedTuple):
     view: Rect
 
 
-class Attention:
-    """Each look that finds nothing in a blob doubles the pause before the next one at that place."""
+class Clutter:
+    """Where looks have found nothing. Each one doubles the pause before the next at that place."""
 
+    def __init__(self, motion: Motion) -> None:
+        cells = tuple(math.ceil(side / _CELL_PX) for side in motion.shape)
+        self._looks, self._area_px, self._last_s = np.zeros(cells), np.zeros(cells), np.full(cells, -math.inf)
+
+    def add(self, blobs: Sequence[Blob], now_s: float) -> None:
+        is_recent = self._last_s > now_s - 3 * _MAX_PAUSE_S
+        looks = self._looks * is_recent
+        self._looks, self._area_px = looks.copy(), self._area_px * is_recent
+        for blob in blobs:
+            cells = _cells(blob.rect.grown(0, 2 * _CELL_PX))
+            self._looks[cells], self._last_s[cells] = looks[cells] + 1, now_s
+            self._area_px[cells] = np.maximum(self._area_px[cells], blob.area_px)
+
+    def clear(self, rect: Rect) -> None:
+        self._looks[_cells(rect)] = self._area_px[_cells(rect)] = 0
+
+    def explains(self, blob: Blob, now_s: float) -> bool:
+        cell = int(blob.rect.centre.imag // _CELL_PX), int(blob.rect.centre.real // _CELL_PX)
+        is_paused = now_s - self._last_s[cell] < _pause_s(self._looks[cell])
+        return bool(is_paused and blob.area_px < _LARGER * self._area_px[cell])
+
+
+class Attention:
     def __init__(self, motion: Motion, watched: Pixels) -> None:
         self._motion, self._watched = motion, watched
         self.whole = Rect(0, 0, motion.shape[1], motion.shape[0])
-        self.blobs: list[Blob] = []  # those that want a look
+        self.blobs: list[Blob] = []  # those that are worth a look
         self._all_blobs: list[Blob] = []
-        self._waiting_s: float | None = None
+        self._clutter = Clutter(motion)
         self._looked_s = self._whole_s = -math.inf
         self._failures = 0
-        cells = tuple(math.ceil(side / _CELL_PX) for side in motion.shape)
-        self._vain_looks, self._vain_area_px = np.zeros(cells), np.zeros(cells)
-        self._vain_s = np.full(cells, -math.inf)
 
     def survey(self, arrived: Sequence[Followed]) -> None:
-        """Find the blobs of the new picture, and let the scene learn from the rest."""
-        motion, rects = self._motion, [track.rect for track in arrived]
-        self._vain_looks *= math.exp(-motion.step_s / (10 * _FORGIVE_S))
-        self._all_blobs = []
-        for blob in self._unexplained(arrived):
-            if motion.is_vacated(blob.rect):
-                motion.absorb(blob.rect.grown(0, 2), rects)
-            elif motion.likeness(blob.rect.grown(0, 2)) < _LIGHT_LIKENESS:
-                self._all_blobs.append(blob)
-        self.blobs = [blob for blob in self._all_blobs if self._is_due(blob)]
-        if not self.blobs:
-            self._waiting_s = None
-        elif self._waiting_s is None:
-            self._waiting_s = motion.time_s
+        """Find the blobs of the motion's new picture."""
+        motion = self._motion
+        shown = [track.rect for track in arrived if not track.hidden_s]
+        self._all_blobs = find_blobs(motion, self._watched, shown, self._all_blobs)
+        self.blobs = [blob for blob in self._all_blobs if self._is_news(blob)]
         for track in arrived:
-            if track.seen_s > motion.time_s - _CHECK_S and not track.is_unchanged:
-                self._vain_looks[_cells(track.rect)] = 0
-        recent = (self._vain_looks > 1.5) & (self._vain_s > motion.time_s - _FORGIVE_S)
-        dismissed = cv2.resize(recent.view(np.uint8), motion.shape[::-1], interpolation=cv2.INTER_NEAREST)
-        motion.learn(rects, dismissed)
+            if not (track.is_unchanged or track.misses or track.hidden_s):
+                self._clutter.clear(track.rect)
 
     def aim(self, arrived: Sequence[Followed], affordable: Urgency) -> Aim | None:
-        now_s, has_plenty = self._motion.time_s, affordable >= Urgency.KNOWN
-        if now_s - self._looked_s < min(_MIN_GAP_S * 2**self._failures, _MAX_PAUSE_S / 4):
+        motion, has_plenty = self._motion, affordable >= Urgency.KNOWN
+        now_s = motion.time_s
+        if affordable < Urgency.NEW:
             return None
-        if self._whole_s == -math.inf:
+        if now_s - self._looked_s < min(_MIN_GAP_S * 2**self._failures, _MAX_RETRY_S):
+            return None
+        if self._whole_s < motion.renewed_s:
             return Aim(Urgency.NEW, self.whole)
-        if self._waiting_s is not None:
-            # A look at what is still coming into view would often be lost.
-            is_overdue = now_s - self._waiting_s >= _ENTERING_S / (2 if has_plenty else 1)
-            ready = [
-                blob for blob in self.blobs if is_overdue or not blob.rect.is_at_edge(self._motion.shape)
-            ]
-            if ready:
-                return Aim(Urgency.NEW, self._view_of(ready, arrived))
+        if ready := [blob for blob in self.blobs if self._is_ready(blob)]:
+            return Aim(Urgency.NEW, self._view_of(ready))
+        if any(
+            track.is_unconfirmed and now_s - track.checked_s > _pause_s(track.misses + 2) for track in arrived
+        ):
+            return Aim(Urgency.NEW, self.whole)
         if not has_plenty:
             return None
-        if doubtful := [track for track in arrived if _is_doubtful(track, now_s)]:
-            missed = [track.rect for track in doubtful if track.misses]
+        if doubtful := [track for track in arrived if now_s - track.checked_s >= _trusted_s(track)]:
+            missed = [track.rect for track in doubtful if track.misses % 2]
             return Aim(Urgency.KNOWN, self._crop(missed) or self.whole)
         return Aim(Urgency.KNOWN, self.whole) if now_s - self._whole_s >= _REFRESH_S else None
 
@@ -101,84 +102,78 @@ class Attention:
 
     def looked(self, view: Rect, arrived: Sequence[Followed]) -> None:
         now_s = self._motion.time_s
-        self._looked_s, self._failures, self._waiting_s = now_s, 0, None
+        self._looked_s, self._failures = now_s, 0
         if view == self.whole:
             self._whole_s = now_s
-        looks = self._vain_looks * (self._vain_s > now_s - 2 * _FORGIVE_S)
-        self._vain_looks, self._vain_area_px = looks.copy(), self._vain_area_px * (looks > 0)
-        for blob in self._all_blobs:
-            is_found = any(
-                track.seen_s == now_s and blob.rect.overlap(track.rect) > 0.25 for track in arrived
-            )
-            if blob.rect.share_in(view) > 0.9 and not is_found:
-                cells = _cells(blob.rect.grown(0, _CELL_PX / 2))
-                self._vain_looks[cells] = np.minimum(looks[cells] + 1, 10)
-                self._vain_area_px[cells] = np.maximum(self._vain_area_px[cells], blob.area_px)
-                self._vain_s[cells] = now_s
+        found = [track.rect for track in arrived if track.seen_s == now_s]
+        blobs = [
+            blob for blob in self._all_blobs if not any(blob.rect.overlap(each) > 0.25 for each in found)
+        ]
+        self._all_blobs = [blob for blob in blobs if blob.rect.share_in(view) <= 0.9]
+        vain = [
+            dataclasses.replace(blob, vain_looks=blob.vain_looks + 1, vain_s=now_s, vain_area_px=blob.area_px)
+            for blob in blobs
+            if blob.rect.share_in(view) > 0.9
+        ]
+        self._clutter.add([blob for blob in vain if not blob.has_travelled], now_s)
+        for blob in vain:
+            if blob.vain_looks >= _SCENERY_LOOKS and self._motion.is_still(blob.rect):
+                self._motion.absorb(blob.rect.grown(0, 2), (track.rect for track in arrived))
+        self._all_blobs += vain
         self.blobs = []
 
-    def _unexplained(self, arrived: Sequence[Followed]) -> list[Blob]:
-        foreground = self._motion.foreground & self._watched
-        if cv2.countNonZero(foreground) < _MIN_BLOB_PX:
-            return []
-        shown = [track.rect for track in arrived if not track.hidden_s]
-        for rect in shown:
-            foreground[rect.grown(0.2, 1).cells] = 0
-        outlines, _ = cv2.findContours(
-            cv2.dilate(foreground, None), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE
-        )  # type: ignore[call-overload]
-        blobs = []
-        for left, top, width, height in map(cv2.boundingRect, outlines):
-            if min(width, height) < 5 or width * height < 2 * _MIN_BLOB_PX:
-                continue
-            rect = Rect(left + 1, top + 1, left + width - 1, top + height - 1)
-            area_px = cv2.countNonZero(foreground[rect.cells])
-            beside = [each.area for each in shown if rect.share_in(each.grown(0.3, 3))]
-            if area_px >= max(_MIN_BLOB_PX, _OWN_SHARE * min(beside, default=0)):
-                blobs.append(Blob(rect, area_px))
-        return sorted(blobs, key=lambda blob: -blob.area_px)[:_MAX_BLOBS]
+    def _is_news(self, blob: Blob) -> bool:
+        now_s = self._motion.time_s
+        if now_s - blob.vain_s < _pause_s(blob.vain_looks) and blob.area_px < _LARGER * blob.vain_area_px:
+            return False
+        return blob.has_travelled or not self._clutter.explains(blob, now_s)
 
-    def _is_due(self, blob: Blob) -> bool:
-        cell = _cell(blob.rect)
-        pause_s = min(_FIRST_PAUSE_S * 2 ** (self._vain_looks[cell] - 1), _MAX_PAUSE_S)
-        is_larger = blob.area_px > 2.5 * self._vain_area_px[cell]
-        return bool(is_larger or self._motion.time_s - self._vain_s[cell] >= pause_s)
+    def _is_ready(self, blob: Blob) -> bool:
+        motion = self._motion
+        age_s = motion.time_s - blob.first_s + max(0.0, motion.step_s - 0.4)
+        if blob.area_px < _SPECK_PX and age_s < _SPECK_S:
+            return False
+        if not blob.rect.is_at_edge(motion.shape):
+            return True
+        # What is as large as this may never be in full view, or be gone by then.
+        crossed = abs(blob.rect.centre - blob.first_rect.centre) / min(motion.shape)
+        return age_s >= _ENTERING_S or crossed > 0.3
 
-    def _view_of(self, blobs: Sequence[Blob], arrived: Sequence[Followed]) -> Rect:
-        """A crop if it holds all that moves, or if the last look has missed something small."""
-        moving = [track.rect for track in arrived if not track.is_unchanged]
-        if crop := self._crop([blob.rect for blob in blobs] + moving, all_of_them=True):
+    def _view_of(self, blobs: Sequence[Blob]) -> Rect:
+        """The whole picture also checks the known objects, so a crop is for what that has missed."""
+        if blobs[0].vain_looks % 2 and (crop := self._crop([blob.rect for blob in blobs])):
             return crop
-        if self._whole_s == self._looked_s:
-            return self._crop([blob.rect for blob in blobs]) or self.whole
         return self.whole
 
-    def _crop(self, rects: Sequence[Rect], *, all_of_them: bool = False) -> Rect | None:
-        """A square around the first of `rects` and as many more as fit, if they are small."""
+    def _crop(self, rects: Sequence[Rect]) -> Rect | None:
+        """A square around the first of `rects` and as many more as fit, if they are all small."""
         whole = self.whole
-        side = min(_MIN_CROP * whole.size * 1.25, whole.width, whole.height)
         if not rects or any(rect.size > _SMALL * whole.size for rect in rects):
             return None
-        span = functools.reduce(
-            lambda span, rect: both if (both := span.joined(rect)).size < 0.75 * side else span, rects
-        )
-        if all_of_them and any(rect.share_in(span) < 0.99 for rect in rects):
-            return None
+        span = rects[0]
+        side = min(_CROP * whole.size, max(8 * span.size, _CROP * whole.size / 2), whole.width, whole.height)
+        side = math.floor(side / _CELL_PX) * _CELL_PX
+        for rect in rects:
+            if span.joined(rect).size < 0.7 * side:
+                span = span.joined(rect)
         left, top = (
-            min(max(round((middle - side / 2) / 16) * 16, 0), length - side)
+            min(max(round((middle - side / 2) / 8) * 8, 0), length - side)
             for middle, length in ((span.centre.real, whole.width), (span.centre.imag, whole.height))
         )
         return Rect(left, top, left + side, top + side)
 
 
-def _is_doubtful(track: Followed, now_s: float) -> bool:
+def _pause_s(vain_looks: float) -> float:
+    return min(_FIRST_PAUSE_S * 2 ** min(vain_looks - 1, 10), _MAX_PAUSE_S)
+
+
+def _trusted_s(track: Followed) -> float:
+    """How long after a look the motion alone is believed."""
     if track.is_unchanged:
-        return False
-    return now_s - track.checked_s >= (_CHECK_S / 2 if track.misses or track.hidden_s else _CHECK_S)
-
-
-def _cell(rect: Rect) -> tuple[int, int]:
-    return int(rect.centre.imag // _CELL_PX), int(rect.centre.real // _CELL_PX)
+        return math.inf
+    if track.hidden_s and not track.is_leaving:
+        return _CHECK_S / 2
+    return _CHECK_S if track.misses or track.was_crowded else _CLEAR_CHECK_S
 
 
 def _cells(rect: Rect) -> tuple[slice, slice]:

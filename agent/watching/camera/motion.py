@@ -1,7 +1,7 @@
 """Which pixels differ from the empty scene, apart from light, shaking and what always stirs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import cv2
 import numpy as np
@@ -14,10 +14,12 @@ _PICTURE_PX = 256 * 192
 _MIN_CONTRAST = 16.0  # grey levels: above the noise of sensors and codecs
 _UNREST_FACTOR = 3.5  # a pixel must differ by this many times its usual change from frame to frame
 # Time constants.
-_SCENE_S, _FOREGROUND_S, _DISMISSED_S, _UNREST_S = 4.0, 60.0, 1.5, 10.0
+_SCENE_S, _FOREGROUND_S, _UNREST_S = 4.0, 60.0, 10.0
+_UPHEAVAL_SHARE, _UPHEAVAL_GAIN = 0.6, 2.5
 _LEARN_EVERY_S = 0.35
-_SHAKEN_SHARE, _MAX_SHAKE = 0.02, 0.1  # of the picture's area, and of its width
+_SHAKEN_SHARE, _MAX_SHAKE = 0.01, 0.1  # of the picture's area, and of its width
 _LIGHT_STEP_PX = 8
+ON_SCENE, OUTSIDE = 512, 1024  # see `Motion.marked`
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -47,27 +49,46 @@ class Motion:
         self.picture = shrunk(grey, self.shape)
         self.scene = self.picture.copy()
         self.foreground: Pixels = np.zeros(self.shape, np.uint8)
-        self.time_s = self._learnt_s = self._first_s = time_s
+        self.time_s = self._learnt_s = time_s
+        self.renewed_s = time_s  # when the scene was last taken from one picture
         self.step_s = 0.0  # since the frame before
         self.shake = 0j  # how far the whole picture has moved since then
         self.light = (1.0, 0.0)  # the gain and offset that its grey levels have undergone
         self._previous = self.picture
+        self._marked: NDArray | None = None
         self._unrest = np.zeros(self.shape, np.float32)
         self._threshold = np.full(self.shape, _MIN_CONTRAST, np.float32)
 
-    def see(self, grey: Pixels, time_s: float) -> None:
+    @property
+    def marked(self) -> NDArray:
+        """The picture's levels, plus ON_SCENE where it is no foreground, within a border of OUTSIDE."""
+        if self._marked is None:
+            levels = self.picture.astype(np.int16) + np.int16(ON_SCENE) * (self.foreground ^ 1)
+            self._marked = cv2.copyMakeBorder(levels, 1, 1, 1, 1, cv2.BORDER_CONSTANT, value=(OUTSIDE,))
+        return self._marked
+
+    def see(self, grey: Pixels, time_s: float, objects: Sequence[Rect]) -> None:
         self._previous, self.picture = self.picture, shrunk(grey, self.shape)
         self.step_s, self.time_s = max(time_s - self.time_s, 1e-3), time_s
-        self.shake = 0j
+        self.shake, self._marked = 0j, None
         self._follow_light()
         differs = self._differs(self.scene)
-        if cv2.countNonZero(differs) > _SHAKEN_SHARE * differs.size:
+        known_px = sum(np.count_nonzero(differs[rect.grown(0.4).cells]) for rect in objects)
+        if cv2.countNonZero(differs) - known_px > _SHAKEN_SHARE * differs.size:
             differs = self._follow_shake(differs)
         # A median drops specks and thin lines, and fills pinholes.
-        self.foreground = cv2.medianBlur(differs, 3) if differs.any() else differs
+        self.foreground = cv2.medianBlur(differs, 3) if cv2.countNonZero(differs) else differs
+        # After a lamp is lit or the camera is turned, the old scene says nothing of what is new.
+        whole = Rect(0, 0, self.shape[1], self.shape[0])
+        if self.light[0] > _UPHEAVAL_GAIN or (
+            cv2.countNonZero(differs) > _UPHEAVAL_SHARE * differs.size
+            and self.filled(whole, objects) > _UPHEAVAL_SHARE
+        ):
+            self.scene, self._previous, self.renewed_s = self.picture.copy(), self.picture, time_s
+            self.foreground = np.zeros_like(differs)
 
-    def learn(self, objects: Iterable[Rect], dismissed: Pixels) -> None:
-        """Move the scene towards the picture: never under `objects`, and quickly where looks found nothing."""
+    def learn(self, objects: Iterable[Rect]) -> None:
+        """Move the scene towards the picture: slowly under foreground, and never under `objects`."""
         elapsed_s = self.time_s - self._learnt_s
         if elapsed_s < _LEARN_EVERY_S:
             return
@@ -80,13 +101,11 @@ class Motion:
             return -math.expm1(-elapsed_s / constant_s)
 
         cv2.accumulateWeighted(self.picture, self.scene, rate(_SCENE_S), 1 - self.foreground)
-        if self.foreground.any():
-            stray = self.foreground & free
+        if cv2.countNonZero(stray := self.foreground & free):
             cv2.accumulateWeighted(self.picture, self.scene, rate(_FOREGROUND_S), stray)
-            cv2.accumulateWeighted(self.picture, self.scene, rate(_DISMISSED_S), stray & dismissed)
         # Capped, so that one passer-by does not dull the pixels that it crosses.
         change = cv2.min(cv2.absdiff(self.picture, self._previous), self._threshold)
-        young_s = 1.0 + (self.time_s - self._first_s) / 2
+        young_s = 1.0 + (self.time_s - self.renewed_s) / 2
         cv2.accumulateWeighted(change, self._unrest, min(0.2, rate(min(_UNREST_S, young_s))), free)
         self._threshold = np.maximum(_UNREST_FACTOR * self._unrest, _MIN_CONTRAST)
 
@@ -116,16 +135,33 @@ class Motion:
         spread = math.sqrt(float(np.vdot(picture, picture)) * float(np.vdot(scene, scene)))
         return float(np.vdot(picture, scene)) / (spread + picture.size)
 
+    def filled_around(self, rect: Rect, others: Sequence[Rect]) -> float:
+        """As `filled`, for a band around `rect`."""
+        outer = rect.grown(0.3, 2).within(self.shape)
+        band_px = outer.area - rect.within(self.shape).area
+        return self.filled(outer, [rect, *others]) * outer.area / max(band_px, 1)
+
+    def is_still(self, rect: Rect) -> bool:
+        """Whether the foreground here is as it was a frame ago."""
+        cells = rect.cells
+        if not (foreground := self.foreground[cells]).size:
+            return True
+        return (
+            cv2.mean(cv2.absdiff(self.picture[cells], self._previous[cells]), foreground)[0]
+            < _MIN_CONTRAST / 2
+        )
+
     def is_vacated(self, rect: Rect) -> bool:
         """Whether the foreground here is where something has left: its outline is in the scene alone."""
         cells = rect.grown(0, 2).cells
+        if not (self.foreground[cells].size and self.is_still(rect)):
+            return False
         outline = cv2.morphologyEx(self.foreground[cells], cv2.MORPH_GRADIENT, _SQUARE)
         now, before = (
             cv2.mean(cv2.morphologyEx(image[cells], cv2.MORPH_GRADIENT, _SQUARE), outline)[0]
             for image in (self.picture, self.scene)
         )
-        stirred = cv2.mean(cv2.absdiff(self.picture[cells], self._previous[cells]), self.foreground[cells])[0]
-        return before > 1.5 * now and stirred < _MIN_CONTRAST / 2
+        return before > 1.5 * now
 
     def _differs(self, scene: Floats) -> Pixels:
         return (cv2.absdiff(self.picture, scene) > self._threshold).view(np.uint8)

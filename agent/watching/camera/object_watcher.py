@@ -19,7 +19,8 @@ from maoi.core.types.events import Track
 from maoi.core.types.results import Box, Detection
 from maoi.core.types.samples import Frame, ImageSample, Pixels
 
-_BUSY_PERIOD_S, _CALM_PERIOD_S, _CALM_AFTER_S = 0.2, 0.4, 2.0
+_BUSY_PERIOD_S, _STEADY_PERIOD_S, _CALM_PERIOD_S, _CALM_AFTER_S = 0.2, 0.3, 0.4, 2.0
+_FAST = 1.2  # of its own sizes a second
 
 
 class _View:
@@ -114,17 +115,23 @@ class ObjectWatcher(Watcher):
             self.changed_s = time_s
         elif time_s > self._view.motion.time_s:
             view = self._view
-            view.motion.see(grey, time_s)
+            view.motion.see(grey, time_s, [track.rect for track in view.tracker.arrived])
             view.tracker.carry()
             arrived = view.tracker.arrived
             view.attention.survey(arrived)
+            view.motion.learn(track.rect for track in arrived)
             if view.attention.blobs or not all(track.is_unchanged for track in arrived):
                 self.changed_s = time_s
-            self.period_s = _CALM_PERIOD_S if time_s - self.changed_s > _CALM_AFTER_S else _BUSY_PERIOD_S
+            if view.attention.blobs or any(track.is_faster_than(_FAST) for track in arrived):
+                self.period_s = _BUSY_PERIOD_S
+            else:
+                self.period_s = (
+                    _CALM_PERIOD_S if time_s - self.changed_s > _CALM_AFTER_S else _STEADY_PERIOD_S
+                )
 
     def _changes(self) -> list[Change]:
         assert self._view
-        arrived = self._view.tracker.arrived
+        arrived = [track for track in self._view.tracker.arrived if not track.is_unconfirmed]
         return self._places.update(
             {each.number: Whereabouts(self._box(each), each.found_s) for each in arrived}
         )
@@ -135,7 +142,7 @@ class ObjectWatcher(Watcher):
         boxes = [
             (track.number, self._box(track))
             for track in self._view.tracker.tracks
-            if track.arrived_s is not None or (not track.misses and track.is_unchanged)
+            if track.arrived_s is not None or (track.is_unchanged and not track.doubt)
         ]
         return [(number, box) for number, box in boxes if number in told or not self._places.is_masked(box)]
 

@@ -46,9 +46,10 @@ class Rect(NamedTuple):
         return Rect(*map(min, self[:2], other[:2]), *map(max, self[2:], other[2:]))
 
     def share_in(self, other: "Rect") -> float:
-        width = min(self.right, other.right) - max(self.left, other.left)
-        height = min(self.bottom, other.bottom) - max(self.top, other.top)
-        return width * height / self.area if width > 0 and height > 0 else 0.0
+        left, top, right, bottom = self
+        if left >= other.right or right <= other.left or top >= other.bottom or bottom <= other.top:
+            return 0.0
+        return self.common(other).area / (self.area or 1.0)
 
     def overlap(self, other: "Rect") -> float:
         """Intersection over union."""
@@ -64,5 +65,8 @@ class Rect(NamedTuple):
     @property
     def cells(self) -> tuple[slice, slice]:
         """An index for the part of an image that it covers."""
-        left, top, right, bottom = (max(0, round(side)) for side in self)
-        return slice(top, bottom), slice(left, right)
+        left, top, right, bottom = self
+        return (
+            slice(int(top + 0.5) if top > 0 else 0, int(bottom + 0.5) if bottom > 0 else 0),
+            slice(int(left + 0.5) if left > 0 else 0, int(right + 0.5) if right > 0 else 0),
+        )

@@ -8,14 +8,16 @@ import numpy as np
 
 from maoi.agent.watching.camera.appearance import Appearance
 from maoi.agent.watching.camera.motion import Motion
-from maoi.agent.watching.camera.rectangles import Rect
+from maoi.agent.watching.camera.rectangles import Rect, Shape
 
 SAME, CHANGED = 0.2, 0.4  # of `Appearance.difference`
 _FOUND_COST = 0.7
-_MIN_FILL = 0.08
+_MIN_FILL, _AT_HOME_FILL = 0.08, 0.25
 # In its own sizes a second: how fast an object may be when first seen, and how much its speed may change.
 _FIRST_SPEED, _SWERVE = 2.5, 1.2
 _COAST_S = 1.0
+_SHADOW_LIKENESS = 0.6
+PETS = frozenset({"cat", "dog"})
 
 
 class Sighting(NamedTuple):
@@ -36,21 +38,31 @@ class Followed:
         self.home: Rect | None = None  # where the scene holds its image
         self.velocity: complex | None = None  # pixels a second
         self.votes: Counter[str] = Counter()
-        self.sightings = 0
+        self.stirred_s: float | None = None  # when a look last found it moving on the spot
+        self.is_unconfirmed = False  # it waits for a second look before it is told
+        self.is_crowded = False
+        self.doubt = 0  # of a fixture: sightings that it needs before it is shown
         self.sight(sighting, motion)
 
     def sight(self, sighting: Sighting, motion: Motion) -> None:
         self.rect = self.seen_rect = sighting.rect
         self.score = sighting.score
         self.votes[sighting.label] += sighting.score  # type: ignore[assignment]
-        self.sightings += 1
+        self.is_leaving = False
+        self.was_crowded = False  # since it was seen, so it may have been taken for its neighbour
         self.misses = 0  # looks that should have found it since
         self.seen_s = self.checked_s = self.found_s = motion.time_s  # by a look, in a look, by the motion
+        self.vain_looks = 0  # and those at an unchanged picture too
         self.hidden_s = 0.0  # watched time for which the motion has not found it
         self.is_unchanged = True  # since it was seen
         self.as_seen = self._appearance = Appearance(motion, self.rect)
 
+    def is_faster_than(self, sizes_per_s: float) -> bool:
+        return abs(self.velocity or 0) > sizes_per_s * self.rect.size
+
     def follow_camera(self, motion: Motion) -> None:
+        if motion.renewed_s == motion.time_s:
+            self.home = self.rect
         if motion.shake:
             self.rect, self.seen_rect = self.rect.moved(motion.shake), self.seen_rect.moved(motion.shake)
             self.home = self.home and self.home.moved(motion.shake)
@@ -65,35 +77,69 @@ class Followed:
         self.is_unchanged = is_near and difference < CHANGED
         if is_near and difference < SAME:
             self.rect, self._appearance = self.seen_rect, self.as_seen
-            self.found_s, self.hidden_s = motion.time_s, 0.0
+            self.found_s, self.hidden_s, self.is_leaving = motion.time_s, 0.0, False
             self.velocity = self.velocity and self.velocity / 2
             return
         step_s = min(motion.step_s, _COAST_S)
-        expected = self.rect.centre + (self.velocity or 0) * step_s * (self.hidden_s < _COAST_S)
-        speed = _FIRST_SPEED if self.velocity is None else _SWERVE
-        reach_px = max(3.0, self.rect.size * min(speed * (step_s + self.hidden_s / 2), 1.2))
-        centre, cost = self._appearance.find(motion, expected, reach_px)
-        found = self.rect.moved(centre - self.rect.centre)
-        if cost > _FOUND_COST:
-            found = self.rect.moved(expected - self.rect.centre)
-        is_alone = not any(other.share_in(found.grown(0.1)) for other in others)
-        fill = motion.filled(found)
-        if fill < _MIN_FILL or (cost > _FOUND_COST and motion.filled(found, others) < 2 * _MIN_FILL):
-            self.rect = self.rect.moved(expected - self.rect.centre)
+        expected = self.rect.moved((self.velocity or 0) * step_s * (self.hidden_s < _COAST_S))
+        found = self._search(motion, expected, others)
+        if found is None and self.home and self._is_at_home(motion):
+            self.rect, self.found_s, self.hidden_s = self.home, motion.time_s, 0.0
+        elif found is None:
+            self.rect = expected
             if self.is_unchanged:
                 self.found_s = motion.time_s
             else:
                 self.hidden_s += step_s
-            return
-        if is_alone and self.arrived_s is not None:
+        else:
+            self._move_to(found, motion, others)
+        self.is_leaving = self._heads_out(motion.shape)
+
+    def _search(self, motion: Motion, expected: Rect, others: Sequence[Rect]) -> Rect | None:
+        if self.home and self._is_at_home(motion):
+            return None
+        speed = _FIRST_SPEED if self.velocity is None else _SWERVE
+        reach_px = max(3.0, self.rect.size * min(speed * (motion.step_s + self.hidden_s / 2), 1.2))
+        centre, cost = self._appearance.find(motion, expected.centre, reach_px)
+        if cost < _FOUND_COST:
+            found = expected.moved(centre - expected.centre)
+            is_there = motion.filled(found) > _MIN_FILL
+        else:  # it may have turned round, or stepped into the light
+            found, is_there = expected, motion.filled(expected, others) > 2 * _MIN_FILL
+        if not is_there or (self.is_leaving and motion.likeness(found) > _SHADOW_LIKENESS):
+            return None
+        if abs(centre - self.rect.centre) < 0.2 * found.size and motion.is_vacated(found):
+            motion.absorb(found.grown(0.1, 1), others)
+            return None
+        return found
+
+    def _is_at_home(self, motion: Motion) -> bool:
+        """Where the scene holds its image it makes no foreground, unless it leaves."""
+        assert self.home
+        is_there = self.arrived_s is not None and self.rect.overlap(self.home) > 0.5
+        return is_there and motion.filled(self.home) < _AT_HOME_FILL
+
+    def _move_to(self, found: Rect, motion: Motion, others: Sequence[Rect]) -> None:
+        around = found.grown(0.1)
+        self.is_crowded = any(other.share_in(around) for other in others)
+        self.was_crowded |= self.is_crowded
+        is_clear = not self.is_crowded and self.arrived_s is not None and not self.home
+        if is_clear:
             found = _fitted(found, motion)
-        velocity = (found.centre - self.rect.centre) / step_s
+            self._appearance = Appearance(motion, found)
         if not self.hidden_s:
-            trust = 1.0 if self.velocity is None else 0.5 if is_alone else 0.25
+            velocity = (found.centre - self.rect.centre) / motion.step_s
+            trust = 1.0 if self.velocity is None else 0.25 if self.is_crowded else 0.5
             self.velocity = trust * velocity + (1 - trust) * (self.velocity or 0)
         self.rect, self.found_s, self.hidden_s = found, motion.time_s, 0.0
-        if is_alone and self.arrived_s is not None:
-            self._appearance = Appearance(motion, found)
+
+    def _heads_out(self, shape: Shape) -> bool:
+        if not self.rect.is_at_edge(shape):
+            return False
+        shown, soon = self.rect.within(shape), self.rect.moved((self.velocity or 0) * _COAST_S).within(shape)
+        if self.is_leaving:
+            return shown.area < 0.9 * self.seen_rect.area or soon.area < shown.area
+        return soon.area < 0.7 * shown.area or shown.area < 0.4 * self.seen_rect.area
 
 
 def _fitted(rect: Rect, motion: Motion) -> Rect:
@@ -101,8 +147,19 @@ def _fitted(rect: Rect, motion: Motion) -> Rect:
     rows, columns = rect.grown(0.25, 1).cells
     part = motion.foreground[rows, columns]
     # A shadow on the ground fills little of its columns, but a head also fills little of its rows.
-    across, down = part.sum(axis=0), part.sum(axis=1)
-    xs = np.flatnonzero(across >= 0.25 * across.max()) + columns.start
-    ys = np.flatnonzero(down >= 0.15 * down.max()) + rows.start
-    outline = (int(xs[0]), int(ys[0]), int(xs[-1]) + 1, int(ys[-1]) + 1)
+    left, right = _main_run(part.sum(axis=0), 0.25)
+    top, bottom = _main_run(part[:, left:right].sum(axis=1), 0.15)
+    outline = Rect(left, top, right, bottom).moved(complex(columns.start, rows.start))
     return Rect(*((old + new) / 2 for old, new in zip(rect.within(motion.shape), outline, strict=True)))
+
+
+def _main_run(sums: np.ndarray, share: float) -> tuple[int, int]:
+    """The stretch around the peak that reaches `share` of it, across gaps such as a pole or a belt."""
+    full = np.flatnonzero(sums >= share * sums.max()).tolist()
+    first = last = full.index(int(sums.argmax()))
+    gap = 2 + len(sums) // 6
+    while first and full[first] - full[first - 1] <= gap:
+        first -= 1
+    while last + 1 < len(full) and full[last + 1] - full[last] <= gap:
+        last += 1
+    return full[first], full[last] + 1
