@@ -9,7 +9,7 @@ from maoi.models.runtime.loading import Networks
 
 def sound_watcher(settings: Settings, networks: Networks) -> Watcher:
     """A network of words gets each word that stands alone, and one that spells gets whole utterances."""
-    identity = networks.identities.get("ds2")
-    if identity is None or not identity.trained:
+    if not networks.identities["ds2"].trained:
         return Listener(None)
-    return Listener(Words() if getattr(networks._networks["ds2"], "vocabulary", None) else Utterances())
+    vocabulary = getattr(networks.network("ds2"), "vocabulary", None)
+    return Listener(Words(), vocabulary) if vocabulary else Listener(Utterances())

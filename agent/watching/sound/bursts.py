@@ -46,7 +46,7 @@ class Words:
     pause = frames(0.38)
     pause_before = frames(0.5)
     longest = frames(1.1)
-    edge_db = 5.0  # over the floor
+    edge_db = 6.0  # over the floor
     depth_db = 22.0  # under the peak
     clear_db = 5.0  # a word must stand this far over the sound of the seconds before
     score_alone, score_in_company = 0.6, 0.9
@@ -77,7 +77,8 @@ class Words:
             return Verdict(peak, needs=end + self.pause)
         if end - first < _SHORTEST or (levels.follows_gap and first < self.pause_before):
             return Verdict(end + self.pause)
-        is_alone = np.count_nonzero(before_db > level_db[peak] - 15) < frames(1.0)
+        company_db = max(level_db[peak] - 15, levels.floor_db[peak] + RISE_DB)
+        is_alone = np.count_nonzero(before_db > company_db) < frames(1.0)
         sound = levels.sound(first - _MARGIN, end + _MARGIN)
         least_score = self.score_alone if is_alone else self.score_in_company
         return Verdict(end + self.pause, Burst(sound, _word_end_s(levels, first, end), least_score))
@@ -100,19 +101,21 @@ class Utterances:
     longest = frames(15.0)
 
     def judge(self, levels: Levels, rise: int) -> Verdict:
-        risen = levels.risen(rise)
+        risen = levels.risen(max(rise - _MARGIN, 0))
+        first = int(risen[risen < rise].max(initial=rise - _MARGIN - 1)) + 1  # after a cut, nothing twice
+        risen = risen[risen >= rise]
         is_loud = np.zeros(self.longest + 1, bool)
         is_loud[risen[risen <= rise + self.longest] - rise] = True
         end = rise + _reach(is_loud, self.pause)
         if end - rise > self.longest - self.pause and len(levels) > rise + self.longest:
             searched = rise + self.longest - frames(3.0)
             end = searched + int(levels.level_db[searched:end].argmin())
-            return Verdict(end, Burst(levels.sound(rise - _MARGIN, end), levels.time_s(end)))
+            return Verdict(end, Burst(levels.sound(first, end), levels.time_s(end)))
         if len(levels) < end + self.pause:
             return Verdict(rise, needs=end + self.pause)
         if np.count_nonzero(is_loud[: end - rise]) < _SHORTEST:
             return Verdict(end)
-        return Verdict(end, Burst(levels.sound(rise - _MARGIN, end + _MARGIN), levels.time_s(end)))
+        return Verdict(end, Burst(levels.sound(first, end + _MARGIN), levels.time_s(end)))
 
     def accepts(self, text: str) -> bool:
         return bool(text)

@@ -1,4 +1,4 @@
-"""The last seconds of sound, with the level of each frame in the band of the voice, and the floor under it."""
+"""The last seconds of sound, with each frame's level in the band of the voice, and the floor under it."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

@@ -26,7 +26,8 @@ class Listener(Watcher):
 
     modality = "audio"
 
-    def __init__(self, cutter: Cutter | None) -> None:
+    def __init__(self, cutter: Cutter | None, commands: tuple[str, ...] = ()) -> None:
+        self.commands = commands
         self.kinds = ("command",) if cutter else ()
         self.period_s = _IDLE_PERIOD_S
         self._cutter = cutter
@@ -49,9 +50,9 @@ class Listener(Watcher):
         return Look("ds2", burst.sound, Urgency.COMMAND, note=burst)
 
     def answer(self, look: Look, output: AudioOutput | None, now_s: float) -> Sequence[Change]:
-        burst = look.note
-        if not (isinstance(burst, Burst) and self._cutter and output and output.text):
-            return ()  # also for a tick's window, whose words have looks of their own
+        burst: Burst = look.note
+        if not (self._cutter and output and output.text):
+            return ()
         if not self._cutter.accepts(output.text):
             return ()
         if output.score is not None and output.score < burst.least_score:

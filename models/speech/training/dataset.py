@@ -19,7 +19,7 @@ __all__ = ["Clip", "Split", "list_clips", "read_audio", "read_noise", "read_runn
 
 Split = Literal["train", "validation", "test"]
 
-_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3")
+SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3")
 _NOISE_FOLDER = "_background_noise_"
 _UNKNOWN_FOLDER = "_unknown_"
 _HELD_OUT_PERCENT = 10  # for validation, and as much again for the test
@@ -79,7 +79,7 @@ def read_sounds(folder: Path, limit_s: float = 4 * 3600) -> list[Floats]:
 def _read_some(folder: Path, limit_s: float, is_wanted: Callable[[Path], bool]) -> list[Floats]:
     paths = _audio_files(folder, "**/*")
     if not paths:
-        raise InputError(f"{folder} has no recordings ({', '.join(_SUFFIXES)})")
+        raise InputError(f"{folder} has no recordings ({', '.join(SUFFIXES)})")
     recordings, total_s = [], 0.0
     for index in np.random.default_rng(0).permutation(len(paths)):
         if total_s < limit_s and is_wanted(paths[index]):
@@ -103,4 +103,4 @@ def _audio_files(folder: Path, pattern: str) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     found = folder.glob(pattern)
-    return sorted(path for path in found if path.suffix.lower() in _SUFFIXES and path.name[0] != ".")
+    return sorted(path for path in found if path.suffix.lower() in SUFFIXES and path.name[0] != ".")

@@ -16,6 +16,7 @@ from maoi.models.speech.architecture import Architecture
 from maoi.models.speech.decoding import decode
 from maoi.models.speech.front_end import features
 from maoi.models.speech.pytorch.deepspeech import DeepSpeech2
+from maoi.models.speech.pytorch.reference import PlainDeepSpeech2
 from maoi.models.speech.training import dataset
 from maoi.models.speech.training.batches import Batch, Batches
 from maoi.models.speech.training.command_accuracy import ClipScore, score_clips
@@ -35,7 +36,7 @@ _MINE_EVERY_STEPS = 5
 _WEIGHT_DECAY = 0.1
 _DROPOUT = 0.12
 _AVERAGE_DECAY = 0.995
-_CHECKPOINT_EVERY_S = 240
+_CHECKPOINT_EVERY_S = 120
 _VALIDATION_CLIPS = 1000
 
 
@@ -46,7 +47,7 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
     torch.manual_seed(options.seed)
     options.check(folder, out)
     clips = dataset.list_clips(folder, "train")
-    start = read_weights(options.start_from) if options.start_from else None
+    start = _read_start(options.start_from) if options.start_from else None
     architecture = _architecture(clips, options, start)
     if not options.running_speech:
         log.warning("Without --running-speech, the network will hear commands in ordinary talk")
@@ -84,6 +85,12 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
                 *(score.commands, score.other_words),
             )
     return score_clips(folder, learner.transcribe, words=options.words)
+
+
+def _read_start(path: Path) -> Weights:
+    weights = read_weights(path)
+    PlainDeepSpeech2.from_weights(weights, path)  # refuses tensors that do not fit the architecture
+    return weights
 
 
 def _architecture(

@@ -9,6 +9,7 @@ from maoi.core.types.schema import Typed
 from maoi.core.writable import check_writable
 from maoi.models.speech.architecture import COMMANDS
 from maoi.models.speech.training.dataset import list_clips
+from maoi.models.speech.weights import read_weights
 
 __all__ = ["TrainingOptions"]
 
@@ -36,4 +37,17 @@ class TrainingOptions(Typed):
             )
         if len(found) > _MAX_WORDS:
             raise InputError(f"{folder} has {len(found)} words. The limit is {_MAX_WORDS}")
+        if self.start_from:
+            self._check_start(self.start_from)
         check_writable(out)
+
+    def _check_start(self, path: Path) -> None:
+        if not path.is_file():
+            raise InputError(f'--start-from: {path} is not "commands" or a file')
+        architecture = read_weights(path).architecture
+        if architecture.front_end != "mel" or architecture.vocabulary is None:
+            raise InputError(f"--start-from: {path} is not a network of words")
+        for size in ("channels", "hidden", "layers"):
+            fixed = getattr(architecture, size)
+            if getattr(self, size) not in (fixed, TrainingOptions.model_fields[size].default):
+                raise InputError(f"--{size} cannot be changed with --start-from: {path} has {fixed}")

@@ -17,7 +17,7 @@ from maoi.core.types.samples import AudioSample
 from maoi.models.runtime.accuracy import check_accuracy
 from maoi.models.runtime.loading import Networks, available_choices, load_network
 from maoi.models.speech.architecture import PAPER, Architecture
-from maoi.models.speech.decoding import decode
+from maoi.models.speech.decoding import chance_of_words, decode
 from maoi.models.speech.front_end import features
 from maoi.models.speech.pieces import pieces
 from maoi.models.speech.pytorch.training_features import mel_power, relative_log
@@ -191,6 +191,17 @@ def test_decoding_merges_repeats_and_drops_other_words():
     assert decode(np.eye(3)[[2, 2, 0, 2, 1, 2, 0]], words) == "go go go"
     path = [PAPER.labels.index(label) for label in " _AAL_L_  _ I'M "]
     assert decode(np.eye(29)[path], PAPER) == "all i'm"
+
+
+@pytest.mark.parametrize("words", [["a"], ["a", "b"], ["a", "a"], ["b", "a", "a", "b"]])
+def test_the_score_equals_pytorchs_ctc(words):
+    architecture = Architecture(labels=("_", "a", "b", "c"), vocabulary=("a", "b"))
+    logits = np.random.default_rng(0).normal(0, 2, (9, 4)).astype(np.float32)
+    target = torch.tensor([architecture.labels.index(word) for word in words])
+    loss = torch.nn.functional.ctc_loss(
+        torch.from_numpy(logits).log_softmax(1), target, (9,), (len(words),), reduction="sum"
+    )
+    assert chance_of_words(logits, architecture, words) == pytest.approx(np.exp(-loss.item()), rel=1e-4)
 
 
 def test_a_failed_network_is_not_reported_as_silence():
