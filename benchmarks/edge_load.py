@@ -1,6 +1,6 @@
 """Simulated agents against one real server: throughput, latency, shed requests, memory and overhead.
 
-python benchmarks/edge_load.py [--agents 50] [--seconds 60] [--loads 0.5 2]
+python benchmarks/edge_load.py [--agents 50] [--seconds 20] [--loads 0.5 2]
 
 Each agent has its own connection, keeps one update in flight, and reports to the coordinator as a real one
 does. It sends a ready-made payload, and neither backs off nor follows its plan, so an overload stays one.
@@ -9,6 +9,8 @@ does. It sends a ready-made payload, and neither backs off nor follows its plan,
 import argparse
 import asyncio
 import contextlib
+import functools
+import http.client
 import itertools
 import json
 import random
@@ -45,7 +47,7 @@ class Results:
     failures: Counter[str] = field(default_factory=Counter)
 
     def means_s(self) -> tuple[float, float, float]:
-        """Of a served update: its networks, its decoding, and all else but the queue."""
+        """Of a served update: its slowest network, its decoding, and all else but the queue."""
         if not self.timings:
             sys.exit(f"No update was served within {DEADLINE_S:g} s: {dict(self.failures)}")
         queue_s, compute_s, decode_s = np.mean(
@@ -53,26 +55,37 @@ class Results:
         )
         return compute_s, decode_s, np.mean(self.latencies_s) - queue_s - compute_s - decode_s
 
-    def overhead(self) -> float:
-        compute_s, decode_s, http_s = self.means_s()
-        return (decode_s + http_s) / compute_s
 
-
-def requests(detector_share: float) -> list[Packed]:
+@functools.cache
+def updates() -> list[Update]:
     with av.open(str(sample_data.CAMERA)) as video:
         frames = [
             frame.to_ndarray(format="rgb24") for frame in itertools.islice(video.decode(video=0), 0, 100, 5)
         ]
-    made = []
-    for n, frame in enumerate(frames):
-        update = Update(n, 0.0, ImageSample(frame, 0.0), speech_window(2.0, n), radar_window(30, 10.0, n))
-        payload = encode(update, Settings(), detect=n < detector_share * len(frames))
-        fields = {
-            "parameters": payload.parameters | {"timeout": round(0.98e6 * DEADLINE_S)},
-            "outputs": [{"name": "result", "parameters": {"binary_data": True}}],
-        }
-        made.append(pack(fields, "inputs", payload.tensors))
-    return made
+    return [
+        Update(n, 0.0, ImageSample(frame, 0.0), speech_window(2.0, n), radar_window(30, 10.0, n))
+        for n, frame in enumerate(frames)
+    ]
+
+
+def request_for(update: Update, detect: bool = False) -> Packed:
+    payload = encode(update, Settings(), detect)
+    fields = {
+        "parameters": payload.parameters | {"timeout": round(0.98e6 * DEADLINE_S)},
+        "outputs": [{"name": "result", "parameters": {"binary_data": True}}],
+    }
+    return pack(fields, "inputs", payload.tensors)
+
+
+def requests(detector_share: float) -> list[Packed]:
+    return [request_for(one, one.seq < detector_share * len(updates())) for one in updates()]
+
+
+def looks() -> dict[str, list[Packed]]:
+    return {
+        "a picture": [request_for(Update(0, 0.0, image=one.image)) for one in 2 * updates()],
+        "1 s of sound": [request_for(Update(0, 0.0, audio=speech_window(1.0, n))) for n in range(40)],
+    }
 
 
 def report(number: int, service_s: float) -> bytes:
@@ -114,12 +127,19 @@ class Fleet:
     requests: list[Packed]
     agents: int
 
-    async def alone(self) -> Results:
-        """Each request twice, one at a time."""
+    def alone(self, requests: list[Packed]) -> Results:
+        """One at a time, from a client so plain that nearly all of the overhead is the server's."""
         results = Results()
-        async with contextlib.aclosing(Connection(EdgeSettings(url=self.url))) as connection:
-            for request in 2 * self.requests:
-                await offload(connection, request, results)
+        with contextlib.closing(http.client.HTTPConnection(self.url.removeprefix("http://"))) as connection:
+            for request in requests:
+                start_s = time.monotonic()
+                connection.request("POST", INFER_PATH, request.body, request.headers)
+                reply = connection.getresponse()
+                body = reply.read()
+                results.latencies_s.append(time.monotonic() - start_s)
+                results.timings.append(
+                    Timing.model_validate(unpack(body, reply.headers, "outputs")[0].parameters)
+                )
         return results
 
     async def together(self, service_s: float, load: float, seconds: float) -> Results:
@@ -149,15 +169,15 @@ class Fleet:
 
 
 async def measure(fleet: Fleet, loads: list[float], seconds: float) -> None:
-    await fleet.alone()
-    alone = await fleet.alone()
-    compute_s, decode_s, http_s = alone.means_s()
-    print(
-        f"One at a time: networks {compute_s * 1e3:.1f} ms, decoding {decode_s * 1e3:.1f} ms, "
-        f"HTTP at both ends {http_s * 1e3:.1f} ms. Overhead {alone.overhead():.1%}\n"
-    )
-    print("| load | served a second | p50, p95, p99 ms | served | shed | late | errors | overhead | MB |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    fleet.alone(fleet.requests[::4])
+    print("| one at a time | slowest network, ms | decoding | HTTP and handling | overhead |")
+    print("|---|---|---|---|---|")
+    for name, some in (*looks().items(), ("whole updates", 2 * fleet.requests)):
+        compute_s, decode_s, http_s = fleet.alone(some).means_s()
+        cells = (f"{time_s * 1e3:.1f}" for time_s in (compute_s, decode_s, http_s, decode_s + http_s))
+        print(f"| {name} | {' | '.join(cells)} |")
+    print("\n| load | served a second | p50, p95, p99 ms | served | shed | late | errors | MB |")
+    print("|---|---|---|---|---|---|---|---|")
     for load in loads:
         start_s, memory_mb = time.monotonic(), []
         run = asyncio.create_task(fleet.together(compute_s + decode_s, load, seconds))
@@ -165,14 +185,13 @@ async def measure(fleet: Fleet, loads: list[float], seconds: float) -> None:
             await asyncio.sleep(seconds / 4)
             memory_mb.append(f"{fleet.server.memory_info().rss / 1e6:.0f}")
         results = await run
-        served, overhead = len(results.latencies_s), results.overhead()
+        served = len(results.latencies_s)
         cells = [
             f"{load:g}",
             f"{served / (time.monotonic() - start_s):.1f}",
             ", ".join(f"{one * 1e3:.0f}" for one in np.percentile(results.latencies_s, [50, 95, 99])),
             served,
             *(results.failures[kind] for kind in ("shed", "late", "error")),
-            f"{overhead:.1%}",
             ", ".join(memory_mb),
         ]
         print(f"| {' | '.join(map(str, cells))} |")
@@ -193,7 +212,7 @@ def served(arguments: list[str]) -> Iterator[tuple[str, psutil.Process]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other arguments go to `maoi serve`.")
     parser.add_argument("--agents", type=int, default=50)
-    parser.add_argument("--seconds", type=float, default=60, help="at each load")
+    parser.add_argument("--seconds", type=float, default=20, help="at each load")
     parser.add_argument("--loads", type=float, nargs="+", default=[0.5, 2], help="offered, over the capacity")
     parser.add_argument("--detector-share", type=float, default=0.5, help="of the updates")
     options, others = parser.parse_known_args()

@@ -1,9 +1,10 @@
 """What the server does for a request, apart from HTTP."""
 
+import asyncio
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -88,8 +89,10 @@ class Service:
         async with self._admission.slot(min(patience_s, self._settings.server.max_wait_s)) as queue_s:
             computed = await self.workers.compute(tensors, options)
         self._last_busy_s[kind] = computed.decode_s + computed.compute_s
-        self.metrics.served(len(body), queue_s, computed)
-        outputs = {name: tensor for name, tensor in _outputs(computed.result) if name in binary}
+        asyncio.get_running_loop().call_soon(
+            self.metrics.served, len(body), queue_s, computed
+        )  # after the reply
+        outputs = {name: tensor for name, tensor in _outputs(computed.result, binary) if name in binary}
         if isinstance(image := computed.result.outputs.image, ImageLogits):
             outputs["logits"], binary["logits"] = np.array(image.logits, "<f4"), True
         timing = Timing(
@@ -143,7 +146,7 @@ def _wanted_outputs(envelope: Envelope) -> dict[str, bool]:
     return wanted or dict.fromkeys(OUTPUTS, binary)
 
 
-def _outputs(result: Result) -> Iterator[tuple[str, Tensor]]:
+def _outputs(result: Result, wanted: Container[str]) -> Iterator[tuple[str, Tensor]]:
     """An output with no answer is left out, never sent empty."""
     image, audio, signal = result.outputs.image, result.outputs.audio, result.outputs.signal
     yield "result", result.model_dump_json().encode()
@@ -151,7 +154,7 @@ def _outputs(result: Result) -> Iterator[tuple[str, Tensor]]:
         yield "label", image.label.encode()
     if audio and audio.text is not None:
         yield "text", audio.text.encode()
-    if signal and (forecast := signal.forecast):
+    if "forecast" in wanted and signal and (forecast := signal.forecast):
         yield (
             "forecast",
             np.array([forecast.low, forecast.median, forecast.high]).clip(-3.4e38, 3.4e38).astype("<f4"),

@@ -84,8 +84,10 @@ def _read_opus(data: bytes, max_audio_s: float) -> Floats:
         for frame in file.decode(stream):
             length += frame.samples
             check_duration(length / _OPUS_RATE_HZ, max_audio_s)
-            channels = frame.to_ndarray()
-            blocks.append(channels[0] if len(channels) == 1 else channels.mean(axis=0))
+            if frame.format.name == "fltp" and len(planes := frame.planes) == 1:
+                blocks.append(np.frombuffer(planes[0], np.float32, frame.samples))  # quicker than to_ndarray
+            else:
+                blocks.append(frame.to_ndarray().mean(axis=0))
     return np.concatenate(blocks, dtype=np.float32)
 
 
