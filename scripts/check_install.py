@@ -17,7 +17,6 @@ import site
 import subprocess
 import sys
 import tempfile
-import zipfile
 from pathlib import Path
 
 from main_job import Install, call, environment, fresh_repository, light_detector
@@ -49,12 +48,9 @@ class Checks:
         self._work, self._source = work, fresh_repository(work / "source")
         self._git_url = f"git+{self._source.as_uri()}"
         self._light_wheel = self._build(self._source / "light", "maoi_light")
-        with zipfile.ZipFile(self._light_wheel) as wheel:
-            needs = importlib.metadata.PathDistribution(
-                next(zipfile.Path(wheel).glob("*.dist-info"))
-            ).requires
+        (wheel,) = importlib.metadata.distributions(path=[str(self._light_wheel)])
         self._light_needs = work / "requirements.txt"
-        self._light_needs.write_text("\n".join(each for each in needs or () if "extra ==" not in each))
+        self._light_needs.write_text("\n".join(each for each in wheel.requires if "extra ==" not in each))
         self._detector = f"models.detector={light_detector() or 'detr'}"
 
     def oldest(self) -> None:
