@@ -4,6 +4,8 @@ The names in `__all__` are the public surface. Each is imported on first use, so
 """
 
 import importlib
+import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 from maoi import _moves
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
     from maoi.core.settings.load import load_settings
 
 _moves.install()
+if sys.platform == "win32":  # OpenCV reads this at its import; without it a webcam can take a minute to open
+    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")
 
 __version__ = "0.1.0"
 __all__ = ["Agent", "InputError", "MaoiError", "Settings", "load_settings"]

@@ -1,7 +1,6 @@
 """The parts that a run works with. `open_node` makes the real ones; simulations bring their own."""
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +17,7 @@ from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
 from maoi.edge.client.interface import Edge
 from maoi.models.runtime.loading import Networks
 from maoi.profiling.meters import Meter, open_meter
+from maoi.profiling.meters.cpu_clock import cpu_time_s
 from maoi.profiling.store import current_calibration
 
 _DECODING_SHARE = 0.5  # of the budget, after the other sensors
@@ -33,7 +33,7 @@ class Node:
     meter: Meter
     edge: Edge | None = None
     sinks: Sequence[Sink] = ()
-    cpu_time_s: Callable[[], float] = time.process_time
+    cpu_time_s: Callable[[], float] = cpu_time_s
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
 from maoi.cli.wording import printable
+from maoi.core.installation import require_pytorch
 from maoi.core.writable import check_writable
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare sampling policies on the same recordings, at equal power. Use a quiet machine."""
+    require_pytorch("comparing with plain PyTorch")
     from maoi.comparison.findings import write_tables
     from maoi.comparison.plots import draw
     from maoi.comparison.recordings import recording_at, sample_recordings

@@ -8,6 +8,7 @@ from typing import Any
 from maoi.agent.node import Node, sensor_power_w
 from maoi.agent.planning.average import Average
 from maoi.agent.sensors.sensor import Watchable
+from maoi.agent.watching.camera import camera_watcher
 from maoi.agent.watching.presence import presence_watcher
 from maoi.agent.watching.sound import sound_watcher
 from maoi.agent.watching.states import state_watcher
@@ -24,6 +25,7 @@ _FIRST_WATCH_CPU_S = 0.0003
 _WATCHERS: list[tuple[Modality, NetworkName | None, Callable[[Settings, Networks], Watcher | None]]] = [
     ("audio", "ds2", sound_watcher),
     ("signal", None, presence_watcher),
+    ("image", "detector", camera_watcher),
     ("image", "resnet", state_watcher),
 ]
 

@@ -1,0 +1,1 @@
+"""`maoi score`: what the user is told, against labelled recordings, and what it costs."""
