@@ -29,7 +29,7 @@ class Loop:
     def __init__(self, node: Node, extract: Callable[[Update], Features] | None = None) -> None:
         settings = node.settings
         self.summary: SummaryRecord | None = None
-        self._clock = node.clock
+        self._clock, self._min_interval_s = node.clock, settings.plan.min_interval_s
         self._ledger = ledger = Ledger(
             node.clock,
             node.cpu_time_s,
@@ -82,6 +82,8 @@ class Loop:
                 return
             tick_s = self._sensing.next_tick_s(tick_s, update, decision.plan.interval_s)
             yield from self._watching.until(min(tick_s, end_s), stop)
+            if self._watching.has_seen_all and tick_s > self._clock.now_s() + self._min_interval_s:
+                return  # a last update would be a long wait for nothing new
         self._clock.sleep_until(end_s, stop)
 
     def _tick(self, update: Update, decision: Decision) -> tuple[UpdateRecord, Decision]:

@@ -1,7 +1,8 @@
 """How the one budget is shared.
 
-The background and the watchers come off the top. Of the rest, ticks keep a stated share. Looks draw on the
-store as long as it holds enough, and ticks get whatever looks leave, once the store holds a reserve for them.
+The background and the watchers come off the top. Of the rest, ticks keep a stated share, and commands may take
+all the remainder, whatever the store holds. Other looks draw on the store while it holds enough. Ticks get
+what the looks leave, once the store holds a reserve for them.
 """
 
 import math
@@ -19,7 +20,7 @@ _LOOKS_MEMORY_S = 20.0
 _SAVING_S = 30.0  # ticks make up a missing reserve over this long
 _KNOWN_LOOKS = 3  # known objects are looked at only while the store holds this many looks
 _RESERVE_LOOKS = 6
-_COMMAND_CREDIT_S = 3.0  # of the budget: commands may overdraw the store by this much
+_COMMAND_CREDIT_S = 5.0  # of the budget: what commands may spend in one burst
 
 
 class Budget:
@@ -32,7 +33,7 @@ class Budget:
         self._ledger, self._tick_share = ledger, settings.watch.tick_share
         self._background_j, self._period_s = Average(ledger.constant_w), Average(1.0)
         self._tick_j = 0.0
-        self._overdraft_j = 0.0  # what commands did not cause, and must not wait for
+        self._command_credit_j, self._credited_s = _COMMAND_CREDIT_S * self.power_w, -math.inf
 
     @property
     def background_w(self) -> float:
@@ -56,8 +57,6 @@ class Budget:
         self._tick_j = spent.total_j - sum(
             spent.energy_j.get(step, 0) for step in (BACKGROUND, WATCHING, LOOKS)
         )
-        repaid_j = self._tick_share * self.free_w * spent.period_s
-        self._overdraft_j = max(self._tick_j, self._overdraft_j - repaid_j)
         if not is_first:  # the first period holds no waiting, or that for the sensors to open
             weight = -math.expm1(-self._period_s.value / _BACKGROUND_MEMORY_S)
             self._background_j.add(spent.energy_j[BACKGROUND], weight)
@@ -71,18 +70,20 @@ class Budget:
         debt_j = max(0.0, -self.store.level_j)
         return (min(debt_j, self._tick_j) if self.dearest_look_j else debt_j) / self.ticks_w
 
-    def lend(self, energy_j: float) -> None:
-        """A look is run on credit."""
-        self._overdraft_j += energy_j
+    def spend_on_command(self, energy_j: float) -> None:
+        self._command_credit_j -= energy_j
 
-    def affordable(self, look_j: float) -> Urgency | None:
+    def affordable(self, look_j: float, now_s: float) -> Urgency | None:
         """The least urgent look of this cost that can be paid for now."""
         spent = self._ledger.so_far()
         level_j = self.store.level_after(spent.period_s, self._chargeable_j(spent))
         for urgency, needed_j in ((Urgency.KNOWN, _KNOWN_LOOKS * look_j), (Urgency.NEW, look_j)):
             if level_j >= min(needed_j, self.store.capacity_j):
                 return urgency
-        return Urgency.COMMAND if level_j >= -self._overdraft_j - _COMMAND_CREDIT_S * self.power_w else None
+        earned_j = (1 - self._tick_share) * self.free_w * min(now_s - self._credited_s, 1e9)
+        self._command_credit_j = min(self._command_credit_j + earned_j, _COMMAND_CREDIT_S * self.power_w)
+        self._credited_s = now_s
+        return Urgency.COMMAND if self._command_credit_j > 0 else None
 
     def _chargeable_j(self, spent: Spent) -> float:
         """Without the background that exceeds its share of the budget, which no waiting could repay."""

@@ -50,7 +50,7 @@ class Watching:
     ) -> None:
         self._clock, self._settings = node.clock, node.settings
         self._ledger, self._budget, self._looks, self._notify = ledger, budget, looks, notify
-        self._posts = posts_of(node)
+        self._posts, self._sensor_count = posts_of(node), len(node.sensors)
         self._sinks = [sink for sink in node.sinks if isinstance(sink, Sink)]
         self._book = EventBook(node.clock, self._sinks, node.settings.watch.max_events_per_min)
         self._waking = Waking(self._posts, node.settings.watch)
@@ -67,7 +67,12 @@ class Watching:
     @property
     def modalities(self) -> set[Modality]:
         """Whose sensors are being watched, and charged for it."""
-        return {post.modality for post in self._posts if post.is_on}
+        return {post.modality for post in self._posts if post.slowdown < math.inf}
+
+    @property
+    def has_seen_all(self) -> bool:
+        """Whether every sensor is a recording that has been watched to its end."""
+        return sum(post.is_over for post in self._posts) == self._sensor_count
 
     def start(self, origin_s: float) -> None:
         self._book.origin_s = origin_s
@@ -161,16 +166,16 @@ class Watching:
         for _ in range(_MAX_LOOKS_AT_ONCE):
             with self._ledger.step(WATCHING):
                 now_s, (look_s, look_j) = self._clock.now_s(), self._looks.expected(duty.network)
-                affordable = self._budget.affordable(look_j)
+                affordable = self._budget.affordable(look_j, now_s)
                 if not duty.has_looked:  # until it has, the watcher knows nothing
                     affordable = max(affordable or Urgency.NEW, Urgency.NEW)
                 elif affordable and tick_s - now_s < min(look_s, room_s):
                     affordable = Urgency.COMMAND
                 if affordable is None or (look := duty.watcher.wish(now_s, affordable)) is None:
                     break
-            if not duty.has_looked:
-                duty.has_looked = True
-                self._budget.lend(look_j)
+            duty.has_looked = True
+            if look.urgency is Urgency.COMMAND:
+                self._budget.spend_on_command(look_j)
             output = self._looks.run(look.network, look.sample)
             with self._ledger.step(WATCHING):
                 events += self._book.tell(duty.watcher.answer(look, output, self._clock.now_s()), self._frame)
