@@ -80,6 +80,9 @@ class Ledger:
         self._time_s[name] += time_s
         self._energy_j[name] += energy_j
 
+    def charged_j(self, name: str) -> float:
+        return self._energy_j.get(name, 0.0)
+
     def take(self, name: str) -> tuple[float, float]:
         """Remove a step's time and energy, to charge them under other names."""
         return self._time_s.pop(name), self._energy_j.pop(name)

@@ -1,6 +1,6 @@
 """How the one budget is shared.
 
-The background and the watchers come off the top. Of the rest, ticks keep a stated share, and commands may take
+The background and the watchers come off the top. Of the rest, ticks keep a stated share. Commands may take
 all the remainder, whatever the store holds. Other looks draw on the store while it holds enough. Ticks get
 what the looks leave, once the store holds a reserve for them.
 """

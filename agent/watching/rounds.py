@@ -26,8 +26,9 @@ from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Frame
 
 _ALLOT_EVERY_S = 2.0
 _MAX_LOOKS_AT_ONCE = 3
-_SLOWED = (2.0, 1.5)  # a warning starts at the first slowdown, and ends at the second
-_MAX_SURPRISE = 3.0
+_NOTABLE_SLOWDOWN = 2.0
+_MAX_SURPRISE = 5.0
+_STOPPED_COST_FADES = 0.995  # at each allotment, or a watcher stopped in a busy minute would stay so
 _CLOSING_QUIET_S = 1.0  # heard after a recording's end, so that its last word stands on its own
 
 
@@ -56,7 +57,6 @@ class Watching:
         self._waking = Waking(self._posts, node.settings.watch)
         self._frame: Frame | None = None
         self._shown: dict[str, Any] | None = None
-        self._slowed: set[Modality] = set()
         self._allotted_s = -math.inf
         self.tally = self._book.tally
         self.commands = tuple(
@@ -124,7 +124,8 @@ class Watching:
 
     def _watch(self, post: Post, tick_s: float, room_s: float) -> list[Event]:
         now_s, events = self._clock.now_s(), []
-        with self._ledger.step(WATCHING) as charge:
+        before_j = self._ledger.charged_j(WATCHING)
+        with self._ledger.step(WATCHING):
             fresh = None if post.is_over else post.sensor.fresh(now_s)
             cause = self._cause_of_loss(post, now_s) if fresh is None else None
             if cause and post.is_over and post.is_seeing and post.modality == "audio":
@@ -146,7 +147,9 @@ class Watching:
             events += self._lose(post, cause)
         with self._ledger.step(WATCHING):
             self._show(has_new_frame=isinstance(fresh, Frame))
-        self._charge(post, now_s, charge.energy_j, is_frame=isinstance(fresh, Frame))
+        self._charge(
+            post, now_s, self._ledger.charged_j(WATCHING) - before_j, is_frame=isinstance(fresh, Frame)
+        )
         return events
 
     def _charge(self, post: Post, now_s: float, cpu_j: float, *, is_frame: bool) -> None:
@@ -171,7 +174,11 @@ class Watching:
                     affordable = max(affordable or Urgency.NEW, Urgency.NEW)
                 elif affordable and tick_s - now_s < min(look_s, room_s):
                     affordable = Urgency.COMMAND
-                if affordable is None or (look := duty.watcher.wish(now_s, affordable)) is None:
+                if affordable is None or (
+                    affordable is Urgency.COMMAND and "command" not in duty.watcher.kinds
+                ):
+                    break
+                if (look := duty.watcher.wish(now_s, affordable)) is None:
                     break
             duty.has_looked = True
             if look.urgency is Urgency.COMMAND:
@@ -209,6 +216,7 @@ class Watching:
                 post.charged_s = post.due_s = now_s
             post.slowdown = slowdown
             if slowdown == math.inf:
+                post.watch_j.value *= _STOPPED_COST_FADES
                 yield from self._lose(post, "budget too small")
             self._tell_of_pace(post)
         networks = [
@@ -218,20 +226,17 @@ class Watching:
 
     def _tell_of_pace(self, post: Post) -> None:
         name, cause = SOURCE_NAMES[post.modality], f"The budget of {self._budget.power_w:g} W"
-        is_slowed = post.slowdown > _SLOWED[post.modality in self._slowed]
-        (self._slowed.add if is_slowed else self._slowed.discard)(post.modality)
         if post.slowdown == math.inf:
             problem = f"{cause} cannot pay for watching the {name}, so it gives no events"
             self._notify(f"{name} watcher", problem, "")
             return
         self._notify(f"{name} watcher", None, f"The {name} is watched again")
-        period_s = post.slowdown * post.period_s.value
-        problem = (
-            f"{cause} pays for watching the {name} only every {period_s:.1f} s, so its events come later"
-        )
-        self._notify(
-            f"{name} pace", problem if is_slowed else None, f"The {name} is watched at full pace again"
-        )
+        if post.slowdown > _NOTABLE_SLOWDOWN:  # told once: the pace follows the scene from then on
+            period_s = post.slowdown * post.period_s.value
+            problem = (
+                f"{cause} pays for watching the {name} only every {period_s:.1f} s, so events come later"
+            )
+            self._notify(f"{name} pace", problem, "")
 
     def _show(self, *, has_new_frame: bool) -> None:
         parts = {
