@@ -20,6 +20,7 @@ from maoi.cli.infer import infer
 from maoi.cli.record import record
 from maoi.cli.report import report
 from maoi.cli.run import run
+from maoi.cli.score import score
 from maoi.cli.serve import serve
 from maoi.cli.solve import solve
 from maoi.cli.teach import teach
@@ -31,7 +32,7 @@ from maoi.core.installation import explain_missing
 _COMMANDS = {
     "Running": (run, serve, report, record, doctor),
     "Files": (features, infer),
-    "Planning": (calibrate, solve, compare, experiments),
+    "Planning": (calibrate, solve, compare, score, experiments),
     "Networks": (teach, bench, export),
 }
 

@@ -20,7 +20,6 @@ from maoi.core.types.names import Modality, NetworkName, Place
 from maoi.core.types.records import (
     Features,
     Health,
-    NoticeRecord,
     OutputRecord,
     Record,
     StartRecord,
@@ -84,11 +83,6 @@ class RunRecords:
                 watched=watched,
             )
         )
-        for name, sensor in node.sensors.items():
-            for warning in getattr(sensor, "warnings", ()):
-                self._publish(
-                    NoticeRecord(time_s=0, level="warning", subject=f"{name} file", message=warning)
-                )
         return self._origin_s
 
     def notify(self, subject: str, problem: str | None, recovery: str) -> None:

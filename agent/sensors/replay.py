@@ -58,7 +58,6 @@ class Replay(ABC, Generic[ContentT, SampleT]):
     def __init__(self, file: object, description: str, window_s: float, loop: bool) -> None:
         self.description = description
         self.understood: str | None = getattr(file, "understood", None)
-        self.warnings: tuple[str, ...] = getattr(file, "warnings", ())
         self._window_s, self._loop = window_s, loop
         self._origin_s: float | None = None
         self._lap_start_s = self._position_s = 0.0
