@@ -70,14 +70,15 @@ def _start(event: Event) -> str:
     if event.kind == "state":
         return f"{event.zone}: now {event.label}"
     if event.zone is not None:
-        return f"{counted(1, event.label)} entered {event.zone}"
+        return f'{counted(1, event.label)} entered "{event.zone}"'
     return f"{counted(1, event.label)} appeared{_side(event.box)}"
 
 
 def _end(event: Event) -> str:
     if event.kind == "presence":
         return "the radar senses nobody"
-    return f"{counted(1, event.label)} left{'' if event.zone is None else f' {event.zone}'}"
+    zone = "" if event.zone is None else f' "{event.zone}"'
+    return f"{counted(1, event.label)} left{zone}"
 
 
 def _loss(event: Event) -> str:
@@ -85,7 +86,8 @@ def _loss(event: Event) -> str:
         return "presence is unknown"
     if event.kind == "state":
         return f"{event.zone} is unknown"
-    return f"lost sight of {counted(1, event.label)}{'' if event.zone is None else f' in {event.zone}'}"
+    zone = "" if event.zone is None else f' in "{event.zone}"'
+    return f"lost sight of {counted(1, event.label)}{zone}"
 
 
 def _side(box: Box | None) -> str:

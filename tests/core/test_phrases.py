@@ -37,8 +37,8 @@ def test_a_story():
     story = {
         'heard "stop"': event("command", "stop"),
         "a person appeared in the middle": event("object", "person", 2, 2, box=PERSON),
-        "a person entered door": event("object", "person", 3, 3, zone="door"),
-        "a person left door, after 4 s": event("object", "person", 7.2, 3, "end", zone="door"),
+        'a person entered "door"': event("object", "person", 3, 3, zone="door"),
+        'a person left "door", after 4 s': event("object", "person", 7.2, 3, "end", zone="door"),
         "lost sight of a person: camera lost": event("object", "person", 9, 2, "end", cause="camera lost"),
         "the radar senses someone": event("presence", "presence", 10, 4),
         "the radar senses nobody, after 10 min": event("presence", "presence", 610, 4, "end"),

@@ -66,7 +66,7 @@ def test_the_page_tells_what_happens_and_a_zone_can_be_drawn(browser, sink):
         sink.tell(event("object", "person", 2, 2, box=PERSON, zone=MARKUP), frame(2))
         sink.withheld("object")
         expect(now).to_have_text(["2 people", "a person", "nobody", MARKUP])
-        expect(page.locator(".feed li")).to_have_text([f"a person entered {MARKUP}0:02", 'heard "stop"0:01'])
+        expect(page.locator(".feed li")).to_have_text([f'a person entered "{MARKUP}"0:02', 'heard "stop"0:01'])
         expect(page.locator(".happenings")).to_contain_text("1 more")
         for part, count in {".box": 3, ".untold": 1, ".zone.occupied": 1, ".mask": 1, ".feed img": 1}.items():
             expect(page.locator(part)).to_have_count(count)

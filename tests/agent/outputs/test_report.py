@@ -53,7 +53,7 @@ def test_events_are_told_and_guesses_are_not(browser, maoi_cli, tmp_path):
         )
         expect(page.locator(".starts")).to_contain_text("5 in all; 2 more were past the rate limit")
         expect(page.locator(".list").first.locator("li").last).to_have_text(
-            "0:03a person left door, after 2 s"
+            '0:03a person left "door", after 2 s'
         )
         expect(page.locator(".labels")).to_contain_text("50% were guesses")
         expect(page.locator(".labels tbody tr")).to_have_text(["park bench50%1"])

@@ -43,7 +43,7 @@ def test_people_get_a_line_an_event_and_brief_updates(printed):
         '#0 at 0.0 s, local: a person; looks like park bench (82%); "stop"; '
         "Ψ 0.60 0.50 1.10; 0.75 W; next in 2.0 s",
         '     2.5 s  heard "stop"',
-        r"     3.0 s  a person entered a\nb\x1b[2J",
+        r'     3.0 s  a person entered "a\nb\x1b[2J"',
         "",
         "1 command, 2 arrivals. Past watch.max_events_per_min, and not told: 3 arrivals",
     ]
