@@ -42,7 +42,9 @@ class SensorSettings(Typed):
         None, gt=0, le=10_000, description="Frames a second, where the source does not tell"
     )
     radar_columns: tuple[str, ...] | None = Field(
-        None, description="The columns to use, or their names where the source has no header"
+        None,
+        description="The columns to use, their roles (`time_ms=stamp`), or their names where the source has "
+        "no header",
     )
     radar_cfg: str | None = Field(None, description="A TI board's .cfg, sent each time the board is opened")
     radar_command_port: str | None = Field(
@@ -52,7 +54,11 @@ class SensorSettings(Typed):
         None, gt=0, le=20_000_000, description="The data port's speed. Default: the usual ones are tried"
     )
     image_rate_hz: float = Field(
-        1.0, gt=0, le=1000, description="Images a second, for a folder of images or a snapshot URL"
+        1.0,
+        gt=0,
+        le=1000,
+        description="Images a second, for a folder of images, a snapshot URL, or a bare video stream that "
+        "does not tell its rate",
     )
     stall_s: float = Field(5.0, gt=0, le=86_400, description="A live source silent for this long is reopened")
 

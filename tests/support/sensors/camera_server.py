@@ -269,5 +269,5 @@ def _received(client, count):
 
 
 def _discard_input(client):
-    if select.select([client], [], [], 0)[0]:
-        _received(client, 4096)
+    if select.select([client], [], [], 0)[0] and b"TEARDOWN" in _received(client, 4096):
+        raise ConnectionResetError

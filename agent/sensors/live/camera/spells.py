@@ -34,7 +34,10 @@ class Spells:
                 return True
             self._has_delivered = True
             self._lead_s = max(self._lead_s, last_s - self._opened_s + _SPARE_S)
-        return not self._pace.is_deep_in_debt or self._pace.is_tick_within(2 * self._lead_s)
+        if not self._pace.is_deep_in_debt or self._pace.is_tick_within(2 * self._lead_s):
+            return True
+        self._connection.excuse(self._opening_s)  # closing may wait for the camera's reply
+        return False
 
     def await_next(self, saving: Saving = Saving.CLOSED, least_gap_s: float = 0.0) -> bool:
         """Wait until opening can be paid for or a tick needs it. False once cancelled."""
