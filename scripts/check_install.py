@@ -19,9 +19,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from main_job import Install, call, environment, fresh_repository, light_detector
+from main_job import UV, Install, call, environment, fresh_repository, light_detector
 
-UV = [sys.executable, "-m", "uv", "--quiet"]
 HEAVY = ("torch", "transformers", "librosa", "scipy")
 SYSTEMS = {
     "Raspberry Pi OS": "aarch64-manylinux_2_36",

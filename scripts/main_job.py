@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
+UV = [sys.executable, "-m", "uv", "--quiet"]
 
 
 def call(*command: object, **options: Any) -> str:
@@ -74,8 +76,8 @@ class Install:
         print(f"  {place}: labels, boxes, forecasts and {[output['audio']['text'] for output in outputs]}")
         return records
 
-    def offload(self, updates: int, *arguments: object) -> None:
-        with self._server() as url:
+    def offload(self, updates: int, *arguments: object, server: "Install | None" = None) -> None:
+        with (server or self)._server() as url:
             self.run("edge", updates, "--edge", url, "--set", "edge.deadline_s=300", *arguments)
 
     @contextlib.contextmanager

@@ -57,7 +57,8 @@ def _choose() -> str:
             exported(recipe(settings), settings)
             return NAME
         except MaoiError as error:
-            obstacle = f"could not be prepared ({error})"
+            log.warning("Using DETR, as the lighter YOLOX-Nano could not be prepared: %s", error)
+            return FALLBACK
     log.warning("Using DETR, as the lighter YOLOX-Nano %s. It is tried again another day", obstacle)
     return FALLBACK
 
