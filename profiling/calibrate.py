@@ -9,9 +9,11 @@ from pathlib import Path
 from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration, Law, NetworkCost, PowerModel
 from maoi.core.types.names import NETWORKS, NetworkName
+from maoi.core.types.results import EngineChoice
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.engines import open_graph
 from maoi.models.runtime.loading import identities
+from maoi.models.store.cache import export_all
 from maoi.profiling.engines.choosing import choose
 from maoi.profiling.machine import export_of, this_machine
 from maoi.profiling.measure.cases import BASE_SIZES, Cases
@@ -59,7 +61,8 @@ def measure(
     names = [name for name in NETWORKS if name in wanted and recipe_for(name, settings.models)]
     find_source(settings.power.meter, sysfs)  # bad settings and files are refused before the long part
     own_steps = steps() if steps else {}
-    choices, trials, warnings = choose(settings, names, effort.quick)
+    export_all(filter(None, (recipe_for(name, settings.models) for name in names)), settings.models)
+    choices, trials, warnings = choose(settings, names, effort.quick, one_engine=effort.one_engine)
     found = identities(settings.models, names, choices)
 
     log.info("Counting FLOPs")
@@ -74,10 +77,10 @@ def measure(
             warnings.append(f"FLOPs are missing: {error}")
 
     log.info("Timing the networks")
-    cases = {}
+    cases = {name: _cases(settings, name, one.choice, one.threads) for name, one in found.items()}
     for name, one in found.items():
-        open_file = functools.partial(open_graph, choice=one.choice, threads=one.threads)
-        cases[name] = Cases(settings, name, one.choice.precision, open_file, open_file)
+        if one.threads > 1 and settings.models.threads is None:
+            cases[name].on_one_thread = _cases(settings, name, one.choice, 1).working
     pace_s, before = min(settings.plan.min_interval_s, effort.max_pace_s), Counters.read()
     sweeps, rounds_s = sweep_networks(cases, effort, pace_s)
     step_costs = time_steps(own_steps, effort)
@@ -117,6 +120,11 @@ def measure(
         temperature_c=after.temperature_c,
         warnings=tuple(warnings),
     )
+
+
+def _cases(settings: Settings, name: NetworkName, choice: EngineChoice, threads: int) -> Cases:
+    open_file = functools.partial(open_graph, choice=choice, threads=threads)
+    return Cases(settings, name, choice.precision, open_file, open_file)
 
 
 def _power(

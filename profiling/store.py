@@ -14,8 +14,9 @@ from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration, load_calibration, save_calibration
 from maoi.core.types.names import NETWORKS, NetworkName
 from maoi.models.runtime.catalog import recipe_for
-from maoi.models.store.cache import exported
+from maoi.models.store.cache import export_all
 from maoi.models.store.locking import locked
+from maoi.profiling.engines.threads import budget_binds, with_threads
 from maoi.profiling.machine import mismatches
 from maoi.profiling.measure.disturbance import is_quiet
 from maoi.profiling.measure.power import assumed_power, with_settings
@@ -37,15 +38,21 @@ def cached_path(settings: Settings) -> Path:
 
 
 def current_calibration(
-    settings: Settings, names: Iterable[NetworkName], steps: "Steps | None" = None
+    settings: Settings, names: Iterable[NetworkName], steps: "Steps | None" = None, *, budgeted: bool = True
 ) -> Calibration:
-    """The file that the settings name, else the cached one, which is made when it is missing or stale."""
+    """The file that the settings name, else the cached one, which is made when it is missing or stale.
+
+    Threads are picked by energy where the power budget binds. Otherwise, or if not `budgeted`, by speed.
+    """
     names = [name for name in names if recipe_for(name, settings.models)]
     if settings.plan.calibration is None:
         calibration = _cached(settings, names, steps)
     else:
         calibration = _named(settings, settings.plan.calibration, names, steps)
-    return with_settings(calibration, settings.power)
+    calibration = with_settings(calibration, settings.power)
+    if settings.models.threads:
+        return calibration
+    return with_threads(calibration, by_energy=budgeted and budget_binds(calibration, settings, names))
 
 
 def recalibrate(settings: Settings, *, steps: "Steps | None" = None, quick: bool = False) -> Calibration:
@@ -67,11 +74,7 @@ def _named(settings: Settings, path: str, names: Sequence[NetworkName], steps: "
     if missing := [name for name in names if name not in calibration.networks]:
         log.warning("%s lacks %s, so this machine's own calibration fills in", path, " and ".join(missing))
         own = _cached(settings, missing, None)
-        filled = {
-            "networks": {name: own.networks[name] for name in missing} | calibration.networks,
-            "o_base": own.o_base | calibration.o_base,
-        }
-        calibration = calibration.model_copy(update=filled)
+        calibration = _filled(calibration, own, missing)
     return _with_steps(calibration, steps)
 
 
@@ -85,16 +88,38 @@ def _cached(settings: Settings, names: Sequence[NetworkName], steps: "Steps | No
     with _locked(path):
         calibration, fault = _read(path, settings, names)  # another process may have made it meanwhile
         if fault or not calibration:
-            # Engines are picked as a set, so the networks that were there are measured again too.
-            calibration = _measure_apart(
-                settings, [*names, *(calibration.networks if calibration else ())], fault
-            )
+            calibration = _renewed(calibration, settings, names, fault)
         calibration = _with_steps(calibration, steps)
         try:
             save_calibration(calibration, path)
         except MaoiError as error:
             log.warning("The calibration is not kept for the next start: %s", error)
     return calibration
+
+
+def _renewed(
+    old: Calibration | None, settings: Settings, names: Sequence[NetworkName], reason: str
+) -> Calibration:
+    """Measures only those of `names` that need it. The other networks are judged when a run wants them."""
+    if not old or mismatches(old, settings.models, ()) or _worth_repeating(old):
+        return _measure_apart(settings, list(names), reason)
+    stale = [name for name in names if name not in old.networks or mismatches(old, settings.models, [name])]
+    if not stale:  # the machine was quiet a moment ago, and no longer is
+        return old
+    new = _measure_apart(settings, stale, reason)
+    if old.networks.keys() <= {*stale}:
+        return new
+    return _filled(old, new, stale).model_copy(update={"noisy": old.noisy or new.noisy})
+
+
+def _filled(calibration: Calibration, source: Calibration, names: Sequence[NetworkName]) -> Calibration:
+    """With these networks' figures taken from `source`."""
+    kept = {name: flops for name, flops in calibration.o_base.items() if name not in names}
+    filled = {
+        "networks": calibration.networks | {name: source.networks[name] for name in names},
+        "o_base": kept | {name: source.o_base[name] for name in names if name in source.o_base},
+    }
+    return calibration.model_copy(update=filled)
 
 
 def _read(path: Path, settings: Settings, names: Sequence[NetworkName]) -> tuple[Calibration | None, str]:
@@ -141,9 +166,7 @@ def _measure_apart(settings: Settings, names: list[NetworkName], reason: str) ->
     from maoi.core.child_process import run_apart
     from maoi.profiling.engines.trials import portable
 
-    for name in names:
-        if recipe := recipe_for(name, settings.models):
-            exported(recipe, settings.models)
+    export_all(filter(None, (recipe_for(name, settings.models) for name in names)), settings.models)
     log.info("Measuring this machine, as %s. `maoi calibrate` does it more thoroughly", reason)
     arguments = {"values": portable(settings), "names": names}
     return Calibration.model_validate(run_apart(f"{__name__}:_measure", arguments, "calibrating"))
@@ -151,10 +174,8 @@ def _measure_apart(settings: Settings, names: list[NetworkName], reason: str) ->
 
 def _measure(values: dict[str, Any], names: list[NetworkName]) -> dict[str, Any]:
     from maoi.profiling.calibrate import measure
-    from maoi.profiling.measure.latency import QUICK
+    from maoi.profiling.measure.latency import FIRST
 
-    logging.getLogger("maoi.core.child_process").setLevel(
-        logging.WARNING
-    )  # the parent already shows signs of life
-    calibration = measure(Settings.model_validate(values), names, None, QUICK, must_count=False)
+    logging.getLogger("maoi").setLevel(logging.WARNING)  # the parent already shows signs of life
+    calibration = measure(Settings.model_validate(values), names, None, FIRST, must_count=False)
     return calibration.model_dump(mode="json")

@@ -54,6 +54,7 @@ class Sweep(Data):
     paper_fit: Fit  # in proportion to pixels, to seconds, or to the square of the frames
     hot: Timing  # at the working size, back to back
     paced: Timing  # at the working size, after a pause of `Calibration.pace_s`
+    paced_one_thread: Timing | None = None  # the same on one thread, if the others had several
 
 
 class Trial(Data):
@@ -101,6 +102,12 @@ class Machine(Data):
     engines: dict[str, str]  # installed, with their versions
 
 
+class Choices(dict[NetworkName, EngineChoice]):
+    """Each network's engine and precision, and the networks for which one thread was picked."""
+
+    on_one_thread: frozenset[NetworkName] = frozenset()
+
+
 class Calibration(Data):
     version: Literal[1] = 1
     o_base: dict[NetworkName, PositiveFloat]  # FLOPs
@@ -117,8 +124,14 @@ class Calibration(Data):
     warnings: tuple[str, ...] = ()
 
     @property
-    def choices(self) -> dict[NetworkName, EngineChoice]:
-        return {name: cost.identity.choice for name, cost in self.networks.items()}
+    def choices(self) -> Choices:
+        choices = Choices({name: cost.identity.choice for name, cost in self.networks.items()})
+        choices.on_one_thread = frozenset(
+            name
+            for name, cost in self.networks.items()
+            if cost.identity.threads == 1 and cost.sweep and cost.sweep.paced_one_thread
+        )
+        return choices
 
 
 def load_calibration(path: str | Path) -> Calibration:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings.models import ModelSettings
+from maoi.core.types import calibration
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice, NetworkIdentity, Output
 from maoi.core.types.samples import Sample
@@ -36,10 +37,11 @@ class Networks:
     def load(
         cls, settings: ModelSettings, names: Iterable[NetworkName], choices: Choices | None = None
     ) -> "Networks":
-        """Export on first use, then load. An engine or precision in `settings` beats `choices`."""
+        """Export on first use, then load. What `settings` state beats `choices`."""
         networks, found = {}, {}
         for name, recipe in _recipes(settings, names).items():
-            networks[name], found[name] = load_network(recipe, settings, (choices or {}).get(name))
+            threaded = _with_threads(settings, name, choices)
+            networks[name], found[name] = load_network(recipe, threaded, (choices or {}).get(name))
         return cls(networks, found)
 
     def run(self, name: NetworkName, sample: Sample) -> Output:
@@ -49,6 +51,11 @@ class Networks:
     def network(self, name: NetworkName) -> Network:
         """For reading its description. Calls go through `run`."""
         return self._networks[name]
+
+    def labels(self, name: NetworkName) -> tuple[str, ...] | None:
+        """The classes that an image network can name. None for the other networks."""
+        labels = getattr(self._networks[name], "labels", None)
+        return None if labels is None else tuple(labels)
 
     def size_of(self, name: NetworkName, sample: Sample) -> float:
         """The pixels, seconds or frames that the graph gets for this sample."""
@@ -60,7 +67,7 @@ def identities(
 ) -> dict[NetworkName, NetworkIdentity]:
     """What `Networks.load` would report, without exporting or loading anything."""
     return {
-        name: _identity(recipe, settings, (choices or {}).get(name))
+        name: _identity(recipe, _with_threads(settings, name, choices), (choices or {}).get(name))
         for name, recipe in _recipes(settings, names).items()
     }
 
@@ -87,6 +94,16 @@ def graph_path(folder: Path, stem: str, precision: str) -> Path:
 
 def _recipes(settings: ModelSettings, names: Iterable[NetworkName]) -> dict[NetworkName, Recipe]:
     return {name: recipe for name in names if (recipe := recipe_for(name, settings))}
+
+
+def _with_threads(settings: ModelSettings, name: NetworkName, choices: Choices | None) -> ModelSettings:
+    if (
+        settings.threads is None
+        and isinstance(choices, calibration.Choices)
+        and name in choices.on_one_thread
+    ):
+        return settings.model_copy(update={"threads": 1})
+    return settings
 
 
 def _identity(recipe: Recipe, settings: ModelSettings, wish: EngineChoice | None) -> NetworkIdentity:

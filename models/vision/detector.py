@@ -80,6 +80,10 @@ class Detector:
     side_px: int
     min_score: float | None
 
+    @property
+    def labels(self) -> list[str]:
+        return self.decoding.labels
+
     def __call__(self, sample: ImageSample) -> Detection:
         scores, corners = self.graph(graph_input(sample.pixels, *self._shape_px(sample)))
         return self.decoding.decode(scores, corners, self.min_score)

@@ -6,11 +6,22 @@ import cv2
 import numpy as np
 
 from maoi.core.types.samples import ImageSample
+from maoi.models.vision.pixels import resize
 
 __all__ = ["probe_photos"]
+
+_TILE_PX = 208
 
 
 def probe_photos() -> list[ImageSample]:
     paths = sorted((Path(__file__).parent / "data").glob("*.jpg"))
     photos = (np.asarray(cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)) for path in paths)
     return [ImageSample(np.ascontiguousarray(photo[..., ::-1], np.uint8), 0.0) for photo in photos]
+
+
+def probe_sheet(across: int = 3) -> ImageSample:
+    """The photos side by side in a square, which makes their objects small and many."""
+    photos = probe_photos()
+    tiles = [resize(photos[index % len(photos)].pixels, _TILE_PX, _TILE_PX) for index in range(across**2)]
+    rows = [np.hstack(tiles[first : first + across]) for first in range(0, len(tiles), across)]
+    return ImageSample(np.vstack(rows), 0.0)

@@ -88,6 +88,10 @@ class Yolo:
     width_px: int
     min_score: float
 
+    @property
+    def labels(self) -> list[str]:
+        return self.description.labels
+
     def __call__(self, sample: ImageSample) -> Detection:
         image, (left, top, width, height) = letterbox(
             sample.pixels, self.description, self.height_px, self.width_px

@@ -12,12 +12,10 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper, version_converter
 
-from maoi.core.types.samples import Pixels
 from maoi.models.runtime import engines
 from maoi.models.runtime.int8_weights import save_int8
 from maoi.models.vision.int8 import graph_rewrite as int8
-from maoi.models.vision.pixels import resize
-from maoi.models.vision.probes import probe_photos
+from maoi.models.vision.probes import probe_photos, probe_sheet
 from maoi.models.vision.yolo import Description, grid_cells, letterbox
 
 log = logging.getLogger(__name__)
@@ -115,8 +113,7 @@ def _check_rewrite(original: Path, model: onnx.ModelProto, description: Descript
 
 def _in_int8(model: onnx.ModelProto, description: Description) -> onnx.ModelProto:
     """Ranges come from the probe photos, and the result is judged on their mirror images."""
-    photos = [photo.pixels for photo in probe_photos()]
-    photos.append(_sheet(photos))
+    photos = [photo.pixels for photo in (*probe_photos(), probe_sheet())]
     size_px = description.size_px or (_SIDE_PX, _SIDE_PX)
     images = [letterbox(photo, description, *size_px)[0] for photo in photos]
     mirrored = [letterbox(photo[:, ::-1], description, *size_px)[0] for photo in photos]
@@ -155,13 +152,6 @@ def _float_nodes(model: onnx.ModelProto) -> set[str]:
         if node.op_type == "Conv" or not convolved.isdisjoint(node.output):
             convolved.update(node.input)
     return early | {node.name for node in convolutions if node.output[0] not in convolved}
-
-
-def _sheet(photos: list[Pixels], across: int = 3) -> Pixels:
-    """The photos side by side, which makes their objects small."""
-    side_px = _SIDE_PX // across
-    tiles = [resize(photos[index % len(photos)], side_px, side_px) for index in range(across**2)]
-    return np.vstack([np.hstack(tiles[row * across : (row + 1) * across]) for row in range(across)])
 
 
 def _values(

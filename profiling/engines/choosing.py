@@ -1,6 +1,7 @@
 """Picking each network's engine and precision: the cheapest set that is accurate, small and quick to load."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
@@ -23,6 +24,7 @@ MAX_AGENT_MB = 500
 MAX_LOAD_S = 2.0
 _REST_OF_AGENT_MB = 150  # Python, NumPy, OpenCV, the decoders and the sensors' rings
 _SLACK = 1.2  # where no set meets a limit, sets this close to the best one count as meeting it
+_WORTH_ROUNDING = 0.9  # a lower precision must cost less than this share of fp32's CPU time
 _PLAINEST = EngineChoice()
 _CHECKED_TAKES = 6
 _QUICK_TRIAL_S, _FULL_TRIAL_S = 0.1, 0.5
@@ -31,28 +33,29 @@ Trials = dict[NetworkName, dict[EngineChoice, Trial]]
 
 
 def choose(
-    settings: Settings, names: Sequence[NetworkName], quick: bool
+    settings: Settings, names: Sequence[NetworkName], quick: bool, *, one_engine: bool = False
 ) -> tuple[dict[NetworkName, EngineChoice], dict[NetworkName, tuple[Trial, ...]], list[str]]:
-    """The choices, every trial behind them, and warnings."""
+    """The choices, every trial behind them, and warnings. `one_engine` keeps OpenVINO as a last resort."""
     offered = {name: available_choices(settings.models, name) for name in names}
     trials: Trials = {name: {} for name in names}
     each_s = _QUICK_TRIAL_S if quick else _FULL_TRIAL_S
-    _try_all(
-        settings,
-        {name: _shortlist(name, offered[name]) for name in names} if quick else offered,
-        trials,
-        each_s,
-    )
+    wanted = {name: _of_one_engine(offered[name]) for name in names} if one_engine else offered
+    first = {name: _shortlist(name, wanted[name]) for name in names} if quick else wanted
+    _try_all(settings, first, trials, each_s)
     while True:
         for name, tried in trials.items():
-            if any(trial.time_s is None or trial.accurate is False for trial in tried.values()):
+            if not all(map(_works, tried.values())):
+                _try_all(settings, {name: wanted[name]}, trials, each_s)
+            if not any(map(_works, tried.values())):
                 _try_all(settings, {name: offered[name]}, trials, each_s)
         picks = best_set({name: _usable(name, tried.values()) for name, tried in trials.items()})
         unchecked = [name for name, pick in picks.items() if pick.accurate is None]
         if not unchecked:
             break
         for name in unchecked:
-            trials[name][picks[name].choice] = _checked(settings, name, picks[name])
+            trials[name][picks[name].choice], cpu_share = _checked(settings, name, picks[name])
+            if cpu_share > _WORTH_ROUNDING**2:  # no clear gain on fp32, which the shortlist may have left out
+                _try_all(settings, {name: wanted[name]}, trials, each_s)
     warnings = [
         f"{name} fails its accuracy check in every way that the settings allow: {pick.note}"
         for name, pick in picks.items()
@@ -71,8 +74,12 @@ def best_set(options: Mapping[NetworkName, Sequence[Trial]]) -> dict[NetworkName
         least = min(map(cost, sets))
         sets = [trials for trials in sets if cost(trials) <= (limit if least <= limit else least * _SLACK)]
     # Energy follows CPU time, which other work also disturbs less than it does wall time.
-    cheapest = min(sets, key=lambda trials: sum(one.cpu_s or one.time_s or 0 for one in trials))
+    cheapest = min(sets, key=lambda trials: sum(map(_cpu_s, trials)))
     return dict(zip(options, cheapest, strict=True))
+
+
+def _cpu_s(trial: Trial) -> float:
+    return trial.cpu_s or trial.time_s or 0
 
 
 def _memory_mb(trials: Collection[Trial]) -> float:
@@ -89,8 +96,12 @@ def _load_s(trials: Collection[Trial]) -> float:
     return sum(trial.load_s or 0 for trial in trials)
 
 
+def _of_one_engine(offered: list[EngineChoice]) -> list[EngineChoice]:
+    return [choice for choice in offered if choice.engine == offered[0].engine]
+
+
 def _shortlist(name: NetworkName, offered: list[EngineChoice]) -> list[EngineChoice]:
-    """Convolutions in int8 beat those in float, which are slow to try. The rest is tried if these fail."""
+    """Convolutions in float are slow to try, so they wait until int8 fails or gains little."""
     in_int8 = [choice for choice in offered if choice.precision == "int8"]
     if in_int8 and name in ("resnet", "detector"):
         return in_int8
@@ -111,17 +122,25 @@ def _try_all(
             trials[name][choice] = trial
 
 
+def _works(trial: Trial) -> bool:
+    return trial.time_s is not None and trial.accurate is not False
+
+
 def _usable(name: NetworkName, trials: Collection[Trial]) -> list[Trial]:
-    """Inaccurate ones only if the settings leave nothing else."""
-    ran = [trial for trial in trials if trial.time_s is not None]
-    if not ran:
+    """Inaccurate ones only if the settings leave nothing else, and a lower precision only if it pays."""
+    usable = list(filter(_works, trials)) or [trial for trial in trials if trial.time_s is not None]
+    if not usable:
         raise MaoiError(f"no engine can run {name}: {next(iter(trials)).note}")
-    return [trial for trial in ran if trial.accurate is not False] or ran
+    in_float_s = min((_cpu_s(one) for one in usable if one.choice.precision == "fp32"), default=math.inf)
+    return [
+        one for one in usable if one.choice.precision == "fp32" or _cpu_s(one) < _WORTH_ROUNDING * in_float_s
+    ]
 
 
-def _checked(settings: Settings, name: NetworkName, trial: Trial) -> Trial:
+def _checked(settings: Settings, name: NetworkName, trial: Trial) -> tuple[Trial, float]:
+    """The trial with its verdict, and its CPU time over the reference's: 0 if that is unknown."""
     if trial.choice == _PLAINEST:
-        return trial.model_copy(update={"accurate": True, "note": "the reference for the others"})
+        return trial.model_copy(update={"accurate": True, "note": "the reference for the others"}), 0
     takes = range(_CHECKED_TAKES if name in ("ds2", "tft") else 0)  # images have photos of their own
     samples = [typical_sample(settings, name, take) for take in takes]
     found = check_accuracy(settings.models, name, [trial.choice], samples)[trial.choice]
@@ -130,4 +149,4 @@ def _checked(settings: Settings, name: NetworkName, trial: Trial) -> Trial:
         if found.error is None
         else f"{found.measure}: {found.error:.3g}, limit {found.limit:.3g}"
     )
-    return trial.model_copy(update={"accurate": found.passed, "note": note})
+    return trial.model_copy(update={"accurate": found.passed, "note": note}), found.cpu_share or 0

@@ -53,6 +53,8 @@ def try_choice(
 
 def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName], each_s: float) -> list[Any]:
     settings, choice = Settings.model_validate(values), EngineChoice.model_validate(wish)
+    # On one thread, CPU time is the work itself, with no waiting for other threads in it.
+    models = settings.models.model_copy(update={"threads": settings.models.threads or 1})
     samples = {name: typical_sample(settings, name) for name in names}
     bare = _memory_mb()
     openvino_core() if choice.engine == "openvino" else onnx_runtime()
@@ -61,7 +63,7 @@ def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName],
     for name, sample in samples.items():
         _reset_peak()
         before, start_s, start_cpu_s = _memory_mb(), time.perf_counter(), cpu_time_s()
-        kept.append(Networks.load(settings.models, [name], {name: choice}))
+        kept.append(Networks.load(models, [name], {name: choice}))
         run = functools.partial(kept[-1].run, name, sample)
         run()
         load_s = min(time.perf_counter() - start_s, cpu_time_s() - start_cpu_s)

@@ -14,6 +14,7 @@ from maoi.models.runtime.interface import Graph, Network
 from maoi.models.runtime.loading import graph_path
 from maoi.models.signal.forecaster import Forecaster
 from maoi.models.store.cache import exported
+from maoi.models.vision.yolo import Yolo
 from maoi.profiling.measure.inputs import camera_frame, radar_window, speech_window, typical_sample
 
 __all__ = ["BASE_SIZES", "UNITS", "Case", "Cases", "counted_sizes", "swept_sizes"]
@@ -91,6 +92,7 @@ class Cases:
         self._load = functools.partial(load, folder, any_size)
         self._name, self._models = name, settings.models
         self.working = Case(load(folder, one_size, settings.models), typical_sample(settings, name))
+        self.on_one_thread: Case | None = None  # the working case once more, where threads are to be picked
 
     def at(self, size: float) -> Case:
         network = self.working.network
@@ -98,6 +100,9 @@ class Cases:
             return Case(network, speech_window(size))
         if isinstance(network, Forecaster):
             return Case(network, radar_window(round(size), network.design.step_rate_hz))
+        square = camera_frame().pixels[:, : len(camera_frame().pixels)]
+        if isinstance(network, Yolo) and network.description.trims_border:  # its size follows the shape
+            rows = round(len(square) * size / (network.height_px * network.width_px))
+            return Case(network, ImageSample(square[:rows], 0.0))
         resized = self._models.model_copy(update={_SIDE_SETTINGS[self._name]: round(math.sqrt(size))})
-        frame = camera_frame().pixels
-        return Case(self._load(resized), ImageSample(frame[:, : len(frame)], 0.0))
+        return Case(self._load(resized), ImageSample(square, 0.0))

@@ -6,7 +6,7 @@ import statistics
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -22,6 +22,7 @@ __all__ = ["FULL", "QUICK", "Effort", "Stopwatch", "paced_laws", "sweep_networks
 log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 15
+_SPIN_S = 0.01  # an engine's threads may spin this long after a call
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,14 @@ class Effort:
     max_pace_s: float  # a longer pause than this cools the processor no further
     power_s: float  # at rest, and again under load
     light_passes: int = 0  # further passes a round without the detector: short times scatter most
+    one_engine: bool = False  # OpenVINO takes seconds to load each network
 
 
 FULL = Effort(
     False, sweep_s=135, min_rounds=3, max_rounds=40, pause_s=0.02, max_pace_s=2, power_s=5, light_passes=3
 )
 QUICK = Effort(True, sweep_s=3, min_rounds=3, max_rounds=5, pause_s=0.02, max_pace_s=0.5, power_s=1)
+FIRST = replace(QUICK, sweep_s=2.5, min_rounds=2, max_pace_s=0.2, one_engine=True)  # someone is waiting
 
 
 class Stopwatch:
@@ -49,10 +52,13 @@ class Stopwatch:
         self.times_s: list[float] = []
         self.cpu_s: list[float] = []
 
-    def time(self, work: Callable[[], object]) -> float:
+    def time(self, work: Callable[[], object], settle_s: float = 0.0) -> float:
+        """CPU time is counted for `settle_s` more."""
         start_cpu_s, start_s = cpu_time_s(), time.perf_counter()
         work()
         self.times_s.append(time.perf_counter() - start_s)
+        if settle_s:
+            time.sleep(settle_s)
         self.cpu_s.append(cpu_time_s() - start_cpu_s)
         return self.times_s[-1]
 
@@ -77,6 +83,7 @@ def sweep_networks(
     """
     swept = {name: _distinct(cases, name, effort.quick) for name, cases in networks.items()}
     working = {name: cases.working for name, cases in networks.items()}
+    on_one_thread = {name: cases.on_one_thread for name, cases in networks.items() if cases.on_one_thread}
     watches: dict[tuple[NetworkName, float | str], Stopwatch] = defaultdict(Stopwatch)
     light: dict[NetworkName, Sequence[Case]] = {
         name: cases for name, cases in swept.items() if name != "detector"
@@ -91,17 +98,22 @@ def sweep_networks(
             total_s += sum(watches[name, case.size].time(case.run) for name, case in update.items())
         return total_s
 
+    def time_paced(update: Mapping[NetworkName, Case], way: str) -> None:
+        time.sleep(pace_s if update else 0)
+        for name, case in update.items():
+            watches[name, way].time(case.run, _SPIN_S)
+
+    _warm_then_wait(on_one_thread, 0)
     start_s = reported_s = time.monotonic()
     while len(rounds_s) < effort.min_rounds or (
         len(rounds_s) < effort.max_rounds and time.monotonic() - start_s < effort.sweep_s
     ):
         rounds_s.append(sum(map(time_each_size, [swept] + [light] * effort.light_passes)))
-        _warm_then_wait(working, pace_s)
-        for name, case in working.items():
-            watches[name, "paced"].time(case.run)
         for name, case in working.items():
             case.run()
             watches[name, "hot"].time(case.run)
+        time_paced(working, "paced")
+        time_paced(on_one_thread, "one thread")
         if time.monotonic() - reported_s > _REPORT_EVERY_S:
             reported_s = time.monotonic()
             log.info("Timed %d rounds in %.0f s", len(rounds_s), reported_s - start_s)
@@ -118,6 +130,9 @@ def sweep_networks(
             paper_fit=fit_paper(name, timings),
             hot=watches[name, "hot"].timing(working[name].size),
             paced=watches[name, "paced"].timing(working[name].size),
+            paced_one_thread=(
+                watches[name, "one thread"].timing(working[name].size) if name in on_one_thread else None
+            ),
         )
     return sweeps, rounds_s
 

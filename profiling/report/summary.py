@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from maoi.core.settings.power import PowerSettings
-from maoi.core.types.calibration import Calibration, Fit, NetworkCost, Trial
+from maoi.core.types.calibration import Calibration, Fit, NetworkCost, StepCost, Timing, Trial
 from maoi.core.types.names import NetworkName
 from maoi.profiling.measure.cases import UNITS
 from maoi.profiling.measure.disturbance import TOLERANCE
@@ -21,7 +21,16 @@ def summary(calibration: Calibration, power: PowerSettings) -> str:
             [_flops_row(name, cost, calibration.o_base.get(name)) for name, cost in networks],
         ),
         _table(
-            ("one update", "size", "paced ms", "hot ms", "CPU ms", f"mJ{estimated}"),
+            (
+                "one tick",
+                "size",
+                "paced ms",
+                "hot ms",
+                "CPU ms",
+                f"mJ{estimated}",
+                "on one thread: ms",
+                "CPU ms",
+            ),
             _update_rows(calibration),
         ),
         _table(
@@ -57,16 +66,24 @@ def _flops_row(name: NetworkName, cost: NetworkCost, flops: float | None) -> tup
     return name, model, _size(name, cost.base_size), *billions
 
 
-def _update_rows(calibration: Calibration) -> list[tuple[str, ...]]:
-    def row(name: str, size: str, paced_s: float, hot_s: float | None, cpu_s: float) -> tuple[str, ...]:
-        energy_j = cpu_s * calibration.power.core_w
-        return name, size, *(_number(value, 1e3) for value in (paced_s, hot_s, cpu_s, energy_j))
+def _update_rows(calibration: Calibration) -> list[list[str]]:
+    def row(
+        name: str, size: str, paced: Timing | StepCost, hot: Timing | None, one: Timing | None
+    ) -> list[str]:
+        figures = [
+            paced.time_s,
+            hot.time_s if hot else None,
+            paced.cpu_s,
+            paced.cpu_s * calibration.power.core_w,
+        ]
+        figures += [one.time_s, one.cpu_s] if one else [None, None]
+        return [name, size, *(_number(value, 1e3) for value in figures)]
 
     return [
-        row(name, _size(name, sweep.paced.size), sweep.paced.time_s, sweep.hot.time_s, sweep.paced.cpu_s)
+        row(name, _size(name, sweep.paced.size), sweep.paced, sweep.hot, sweep.paced_one_thread)
         for name, cost in calibration.networks.items()
         if (sweep := cost.sweep)
-    ] + [row(name, "", step.time_s, None, step.cpu_s) for name, step in calibration.steps.items()]
+    ] + [row(name, "", step, None, None) for name, step in calibration.steps.items()]
 
 
 def _judged(fit: Fit) -> tuple[str, str]:

@@ -12,7 +12,9 @@ from maoi.core.files import cache_dir
 from maoi.core.settings import Settings
 from maoi.core.settings.load import load_settings
 from maoi.core.types.calibration import Calibration, load_calibration, save_calibration
+from maoi.models.runtime import engines
 from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.loading import Networks
 from maoi.models.store.cache import exported
 from maoi.profiling import store
 from maoi.profiling.machine import mismatches
@@ -224,3 +226,47 @@ def test_a_slim_install_calibrates_from_a_bundle(tmp_path, maoi_cli, monkeypatch
     assert json.loads(done.stdout)["o_base"]["tft"] == measured.o_base["tft"]
     assert "matplotlib is not installed" in done.stderr
     assert len(list(tmp_path.glob("cache/calibrations/*.json"))) == 1
+
+
+def test_only_the_wanted_networks_that_are_stale_are_measured(measured, remade):
+    stale = edited(measured, "networks.tft.export", "older")
+    save_calibration(stale, cached_path(Settings()))
+    found = current_calibration(Settings(), ["resnet"])
+    assert found.networks["tft"].export == "older" and found.o_base["tft"] == measured.o_base["tft"]
+    save_calibration(edited(measured, "machine.cores", 999), cached_path(Settings()))
+    assert list(current_calibration(Settings(), ["resnet"]).networks) == ["resnet"]
+
+
+def test_a_released_cached_calibration_is_redone(request, remade):
+    cached_path(Settings()).parent.mkdir()
+    shutil.copyfile(request.config.rootpath / "tests/formats/calibration-v1.json", cached_path(Settings()))
+    current_calibration(Settings(), ["resnet"])
+    assert len(remade) == 1
+
+
+@pytest.mark.parametrize(
+    ("one_thread_s", "budget_w", "budgeted", "threads"),
+    [(0.018, 1.0, True, 4), (0.018, 0.05, True, 1), (0.018, 0.05, False, 4), (0.0105, 1.0, True, 1)],
+)
+def test_threads_follow_energy_when_the_budget_binds_and_else_speed(
+    measured, tmp_path, monkeypatch, one_thread_s, budget_w, budgeted, threads
+):
+    monkeypatch.setattr(engines, "default_threads", lambda: 4)
+    timing = {"size": 30, "runs": 5, "spread": 0}
+    for path, value in {
+        "identity.threads": 4,
+        "time_s": {"fixed": 0.01},
+        "cpu_s": {"fixed": 0.03},
+        "sweep.paced": timing | {"time_s": 0.01, "cpu_s": 0.03},
+        "sweep.paced_one_thread": timing | {"time_s": one_thread_s, "cpu_s": one_thread_s},
+    }.items():
+        measured = edited(measured, f"networks.tft.{path}", value)
+    save_calibration(measured, tmp_path / "mine.json")
+    plan = {"calibration": tmp_path / "mine.json", "power_budget_w": budget_w}
+    settings = load_settings(None, {"plan": plan, "power": {"core_w": 5}})
+    found = current_calibration(settings, ["tft"], budgeted=budgeted)
+    cost = found.networks["tft"]
+    expected_s = (one_thread_s, one_thread_s) if threads == 1 else (0.01, 0.03)
+    assert (cost.time_s.at(30), cost.cpu_s.at(30)) == pytest.approx(expected_s)
+    assert Networks.load(settings.models, ["tft"], found.choices).identities["tft"] == cost.identity
+    assert cost.identity.threads == threads

@@ -177,3 +177,14 @@ def test_a_board_is_named_where_the_processor_is_not(tmp_path):
     assert this_machine(tmp_path).processor == "AMD Ryzen 5 7600"
     write_files(tmp_path / "device-tree", model="Raspberry Pi 5 Model B Rev 1.0\0")
     assert this_machine(tmp_path).processor == "Raspberry Pi 5 Model B Rev 1.0"
+
+
+@pytest.mark.parametrize(("int8_s", "picked"), [(13, ORT), (8.5, ORT), (7, ORT8)])
+@pytest.mark.parametrize("name", ["resnet", "ds2"])
+def test_a_lower_precision_is_picked_only_when_it_is_clearly_cheaper(monkeypatch, name, int8_s, picked):
+    trials = {ORT: trial(ORT, 9, memory_mb=600), ORT8: trial(ORT8, int8_s), VINO: trial(VINO, 1)}
+    passed = Agreement(passed=True, error=0, limit=0.1, measure="labels", cpu_share=int8_s / 9)
+    monkeypatch.setattr(choosing, "available_choices", lambda *_: list(trials))
+    monkeypatch.setattr(choosing, "try_choice", lambda _, choice, *__: {name: trials[choice]})
+    monkeypatch.setattr(choosing, "check_accuracy", lambda _, __, choices, ___: {choices[0]: passed})
+    assert choose(Settings(), [name], quick=True, one_engine=True)[0] == {name: picked}
