@@ -4,7 +4,8 @@ import re
 import subprocess
 import threading
 
-from soak.accounts import Received
+from soak.checks.accounts import Received
+from soak.checks.events import EventCheck
 from support.waiting import wait_until
 
 _LAST_OF_BANNER = "budget "
@@ -16,6 +17,7 @@ class AgentProcess:
 
     def __init__(self, command, env):
         self.printed, self.messages, self.oddities = Received(), [], []
+        self.events = EventCheck()
         self.worst_lateness_s = 0.0  # of a tick, after both its planned time and the last update's end
         self.worst_update_s = 0.0
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -65,7 +67,8 @@ class AgentProcess:
     def _read_updates(self):
         for line in self.process.stdout:
             last = self.printed.last_update
-            if (update := self.printed.add(line))["type"] != "update":
+            self.events.add(update := self.printed.add(line))
+            if update["type"] != "update":
                 continue
             self.worst_update_s = max(self.worst_update_s, update["done_s"] - update["time_s"])
             if last:

@@ -1,11 +1,16 @@
 """The real `maoi run` and `maoi serve` in real time, with a network camera, a microphone and a radar."""
 
+import itertools
 import signal
 import sys
 
+import av
+import soundfile
+
+from maoi import sample_data
+from soak.checks.usage import usage_of
 from soak.faults.schedule import edge_fault, sensor_fault
 from soak.trial import Trial
-from soak.usage import usage_of
 from support.sensors.camera_server import CameraServer
 from support.sensors.pty_radar import PtyRadar
 from support.sensors.virtual_mic import NAME, VirtualMic
@@ -21,15 +26,16 @@ _LENIENT = ("edge.deadline_s=6", "features.boxes_min_age_s=10")
 class RealTrial(Trial):
     """Every update is meant for the edge, so the server is kept busy and each of its faults shows."""
 
-    allowed_growth_mb = 20
+    allowed_growth_mb = 20  # a network that runs here for the first time takes a step of its own
 
-    def __init__(self, folder, max_updates, assignments=(), **options):
+    def __init__(self, folder, max_updates, assignments=(), budget_w=1000, **options):
         super().__init__(folder, max_updates, **options)
-        self._assignments = list(assignments)
+        self._assignments, self._budget_w = list(assignments), budget_w
         self.usages["server"] = []
 
     def prepare(self, stack, assignments):
-        camera, mic = stack.enter_context(CameraServer(rate_hz=5)), stack.enter_context(VirtualMic(16_000, 1))
+        camera = stack.enter_context(CameraServer(rate_hz=5, clip=_street()))
+        mic = stack.enter_context(VirtualMic(16_000, 1, soundfile.read(sample_data.MIC, always_2d=True)[0]))
         radar = stack.enter_context(PtyRadar(self.folder))
         flags = [f"--set={assignment}" for assignment in self._assignments]
         self._server = server = stack.enter_context(Server(*flags, env=self.clock.environment))
@@ -53,8 +59,19 @@ class RealTrial(Trial):
         self.link_cut = edge_fault("link cut", link.cut, link.restore)
 
         assignments += [f"sensors.{key}={value}" for key, value in radar.settings.items()]
-        command = [sys.executable, "-m", "maoi", "run", "--json", "--camera", camera.url(), "--mic", NAME]
-        command += ["--edge", link.url, "--place", "edge", "--power-budget", 1000]
+        command = [
+            sys.executable,
+            "-m",
+            "maoi",
+            "run",
+            "--json",
+            "--events",
+            "--camera",
+            camera.url(),
+            "--mic",
+            NAME,
+        ]
+        command += ["--edge", link.url, "--place", "edge", "--power-budget", self._budget_w]
         return [*command, *(f"--set={each}" for each in assignments), *flags], mic.environment
 
     def stop_agent(self):
@@ -75,9 +92,17 @@ class RealTrial(Trial):
         self._server.start()
 
 
-def real_time(folder, duration_s, tell):
+def _street():
+    """The sample video, at half its size and rate."""
+    with av.open(str(sample_data.CAMERA)) as video:
+        frames = itertools.islice(video.decode(video=0), None, None, 2)
+        return [frame.to_ndarray(width=320, height=240, format="rgb24") for frame in frames]
+
+
+def real_time(folder, duration_s, tell, budget_w, assignments):
     """Rounds until the time is up: each fault alone, and then several at once."""
-    with RealTrial(folder, duration_s / 2 + 200, _LENIENT, tell=tell) as trial:
+    with RealTrial(folder, duration_s / 2 + 200, [*_LENIENT, *assignments], budget_w, tell=tell) as trial:
+        trial.watched = ("presence", "object", "command")
         while True:
             is_early = trial.time_s < _SERVER_KILLS_SHARE * duration_s
             server = trial.server_killed if is_early else trial.server_frozen

@@ -10,9 +10,12 @@ import logging
 import sys
 import threading
 
+import numpy as np
+
 from maoi.agent.loop import Loop
 from maoi.agent.node import Node
 from maoi.agent.outputs import open_sinks
+from maoi.agent.sensors.sensor import SignalFrame
 from maoi.cli.terminal import Terminal
 from maoi.comparison.simulated.edge import SharedEdge, SimulatedEdgeClient
 from maoi.comparison.simulated.node import Machine, ReplayedNetwork, TraceSensor
@@ -51,6 +54,15 @@ class FailingSensor(TraceSensor):
         return Health(state="down", detail="unplugged") if self._is_down() else Health(state="ok")
 
 
+class WatchedRadar(FailingSensor):
+    """Someone is always there."""
+
+    _frame = SignalFrame(np.ones((1, 1), np.float32), ("distance",), is_series=True, present=True)
+
+    def fresh(self, now_s):
+        return None if self._is_down() else [(now_s, self._frame)]
+
+
 def main(assignments):
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     logging.getLogger("maoi").setLevel(logging.INFO)
@@ -63,9 +75,10 @@ def main(assignments):
         {name: network.identity for name, network in CALIBRATION.networks.items()},
     )
     sensors = {modality: FailingSensor(machine, modality, world) for modality in trace.modalities}
+    sensors["signal"] = WatchedRadar(machine, "signal", world)
     edge = SimulatedEdgeClient(machine, SharedEdge(world, coordinates=False), costs.offloads, settings)
     with contextlib.ExitStack() as stack:
-        sinks = [Terminal(as_json=True, on_closed_pipe=lambda: None), *open_sinks(settings)]
+        sinks = [Terminal(as_json=True, on_closed_pipe=lambda: None, events=True), *open_sinks(settings)]
         for sink in sinks:
             stack.callback(sink.close)
         parts = (sensors, networks, CALIBRATION, machine, edge, sinks, machine.cpu_time_s)

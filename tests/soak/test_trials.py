@@ -8,14 +8,15 @@ import time
 
 import pytest
 
-from soak.accounts import Received, discrepancies
+from soak.checks.accounts import Received, discrepancies
+from soak.checks.events import EventCheck
+from soak.checks.usage import Usage, growth, usage_of
 from soak.faults.wall_clock import WallClock
 from soak.real_time import RealTrial
 from soak.simulated_time import SimulatedTrial
-from soak.usage import Usage, growth, usage_of
 
 QUICK = ["plan.min_interval_s=0.5", "sensors.audio_window_s=0.5", "sensors.signal_window_s=0.5"]
-QUICK += ["features.boxes_min_age_s=1000", "features.boxes_max_age_s=1000", "edge.max_backoff_s=0.5"]
+QUICK += ["models.detector=none", "edge.max_backoff_s=0.5"]
 QUICK += ["edge.deadline_s=30"]
 
 
@@ -90,6 +91,34 @@ def test_a_leak_is_noticed_and_a_passing_peak_only_in_files():
     assert len(growth("child", series, allowed_mb=5)) == len(Usage._fields)
     (found,) = growth("child", [series[at] for at in (0, 0, 1, 0, 0, 1)], allowed_mb=5)
     assert "files grew" in found
+
+
+@pytest.mark.parametrize(("mb_a_round", "is_found"), [(0.6, True), (0.0, False)])
+def test_a_slow_creep_is_told_from_warming_up_and_noise(mb_a_round, is_found):
+    noise_mb = [-11, 0, 0.4, -0.5, 0.1, 3.0, -0.3, 0.5, 0, -0.4, 0.2, 0.5, -0.1, 0.3]
+    series = [Usage(362 + mb_a_round * at + noise, 29, 35) for at, noise in enumerate(noise_mb)]
+    assert ["creeps" in found for found in growth("agent", series, allowed_mb=20)] == [True] * is_found
+
+
+@pytest.mark.parametrize(
+    ("story", "problem"),
+    [
+        ("start ok down lost down ok", None),
+        ("start ok", "never ends"),
+        ("start end end", "no open start"),
+        ("start down down lost", "outlasts"),
+        ("start down end down", "does not name"),
+    ],
+)
+def test_events_must_pair_and_end_with_their_sensor(story, problem):
+    event = {"type": "event", "kind": "presence", "id": 1, "at_s": 0, "phase": "end", "cause": None}
+    records = {state: {"type": "update", "health": {"signal": {"state": state}}} for state in ("ok", "down")}
+    records |= {"start": event | {"phase": "start"}, "end": event, "lost": event | {"cause": "radar lost"}}
+    check = EventCheck()
+    for name in story.split():
+        check.add(records[name])
+    found = check.problems({"events_told": {"presence": 1}})
+    assert [problem in each for each in found] == ([True] if problem else [])
 
 
 def test_the_wall_clock_jumps_within_a_running_process_and_the_monotonic_one_does_not(tmp_path):

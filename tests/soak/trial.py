@@ -10,13 +10,14 @@ from datetime import datetime
 import psutil
 
 from maoi.agent.outputs.runlog import read_run
-from soak.accounts import discrepancies
 from soak.agent_process import AgentProcess
+from soak.checks.accounts import discrepancies
+from soak.checks.events import LOSS_OF, SENSOR_OF
+from soak.checks.usage import creep, growth, usage_of
 from soak.faults.consumers import LogFollower, Pages, Subscriber
 from soak.faults.disk import SmallDisk
 from soak.faults.schedule import MODALITIES, consumer_fault, unnoticed_fault
 from soak.faults.wall_clock import FIRST_OFFSET_S, WallClock
-from soak.usage import growth, usage_of
 
 _PATIENCE_S = 240  # real seconds for a fault to show, or for the node to recover
 _MAX_LATENESS_S = 30  # far more than a busy machine causes, and far less than the least jump of the clock
@@ -36,11 +37,13 @@ class Trial:
     """
 
     allowed_growth_mb: float
+    watched = ("presence",)  # the kinds of event that its scenes must give
 
     def __init__(self, folder, max_updates, tell=lambda _: None):
         self.folder, self._tell = folder, tell
         self._log_mb = max(0.1, _LOG_MB_PER_UPDATE * max_updates)
         self._injected, self._slowest_recovery_s, self.usages = Counter(), Counter(), {"agent": []}
+        self._losses = Counter()  # by sensor
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
@@ -105,6 +108,7 @@ class Trial:
             fault.mend()
         mended_s = self.time_s
         self._await_recovery(name)
+        self._losses.update(fault.silences for fault in faults)
         self._injected.update(fault.name for fault in faults)
         self._slowest_recovery_s[name] = max(self._slowest_recovery_s[name], round(self.time_s - mended_s, 1))
 
@@ -128,7 +132,7 @@ class Trial:
             problems.append(f"the metrics count {missed} as missed, and the summary {summary.get('missed')}")
         if self.agent.worst_lateness_s > _MAX_LATENESS_S:
             problems.append(f"a tick came {self.agent.worst_lateness_s:.0f} s late")
-        problems += self.agent.oddities[:10] + self._log_problems(logged)
+        problems += self.agent.oddities[:10] + self._log_problems(logged) + self._event_problems(summary)
         for name, series in self.usages.items():
             problems += growth(name, series, self.allowed_growth_mb)
         figures = {
@@ -139,6 +143,8 @@ class Trial:
             "worst_update_s": round(self.agent.worst_update_s, 3),
             "notices": dict(Counter(line.strip() for line in self.agent.notices)),
             "answers": printed.answers,
+            "events_ended": {f"{kind}, {cause}": n for (kind, cause), n in self.agent.events.ends.items()},
+            "creep_mb_per_round": {name: creep(series) for name, series in self.usages.items()},
             "logged": dict(logged.counts),
             "heard": dict(heard.counts),
             "log_files": len(self._log.offsets),
@@ -156,6 +162,9 @@ class Trial:
             states = {
                 **{f"{part} is ok": health["state"] == "ok" for part, health in update["health"].items()},
                 "all are answered": set(update["teeth"]) == set(MODALITIES),
+                "someone is present": any(
+                    e["kind"] == "presence" for e in list(self.agent.events.open.values())
+                ),
                 "it offloads": update["place"] == "edge",
                 "the log goes on": self._log.logged().last_seq > since,
                 "MQTT goes on": self.subscriber.heard().last_seq > since and self.subscriber.is_online,
@@ -172,6 +181,19 @@ class Trial:
             if not (left := unmet(update := self.agent.printed.last_update)):
                 return
             assert time.monotonic() < deadline_s, f"{doing}: {left}. {update['health']}, {update['reason']}"
+
+    def _event_problems(self, summary):
+        """The radar always sees someone, so each of its losses must end one event."""
+        events = self.agent.events
+        problems = events.problems(summary)
+        for kind in self.watched:
+            losses = self._losses[SENSOR_OF[kind]]
+            ended = events.ends[kind, LOSS_OF[SENSOR_OF[kind]]]
+            if not events.starts[kind]:
+                problems.append(f"no {kind} was told")
+            elif ended < {"presence": losses, "object": min(losses, 1)}.get(kind, 0):
+                problems.append(f"{losses} losses of its sensor ended only {ended} {kind} events")
+        return problems
 
     def _log_problems(self, logged):
         run = read_run(self._log.folder)

@@ -7,6 +7,7 @@ from typing import Any, Generic, Protocol
 
 from maoi.agent.sensors.live.pace import Pace
 from maoi.agent.sensors.live.source import Connection, LoginRefusedError, Source
+from maoi.agent.sensors.live.worker import Worker
 from maoi.agent.sensors.sensor import SampleT
 from maoi.core.backoff import Backoff
 from maoi.core.clock import Clock
@@ -62,7 +63,8 @@ class LiveSensor(Generic[SampleT]):
         self._closing = threading.Event()
         self._wake = threading.Event()
         self._watchdog: threading.Thread | None = None
-        self._readers: list[threading.Thread] = []
+        self._worker: Worker | None = None
+        self._hung: list[Worker] = []
         self._lock = threading.Lock()
         self._connection: Connection | None = None
         self._problem: str | None = None
@@ -116,19 +118,21 @@ class LiveSensor(Generic[SampleT]):
         after_refusal = Backoff(LONGEST_LOGIN_PAUSE_S, FIRST_LOGIN_PAUSE_S, jitter=0.0)
         while not self._closing.is_set():
             backoff = usual
-            self._readers = [reader for reader in self._readers if reader.is_alive()]
-            if len(self._readers) >= MAX_HUNG_THREADS:
+            self._hung = [worker for worker in self._hung if worker.is_alive]
+            if len(self._hung) >= MAX_HUNG_THREADS:
                 self._problem = "it hangs and cannot be closed; it is tried again when it lets go"
             else:
                 connection = Connection(clock, self._push, self._pace)
                 if isinstance(self._attempt(connection), LoginRefusedError):
                     backoff = after_refusal
                 if self._has_ended:
-                    return
+                    break
                 if connection.first_s is not None and clock.now_s() - connection.first_s > _STEADY_S:
                     usual.reset()
                     after_refusal.reset()
             self._closing.wait(backoff.next_pause_s())
+        if self._worker is not None:
+            self._worker.dismiss(_CLOSING_S)
 
     def _push(self, item: object, time_s: float) -> None:
         self._store.push(item, time_s)
@@ -137,12 +141,9 @@ class LiveSensor(Generic[SampleT]):
 
     def _attempt(self, connection: Connection) -> MaoiError | None:
         outcome: list[MaoiError | None] = []  # why the source stopped; None for its natural end
-        reader = threading.Thread(
-            target=self._read, args=(connection, outcome), name="maoi-read", daemon=True
-        )
         self._connection = connection
-        self._readers.append(reader)
-        reader.start()
+        self._worker = worker = self._worker or Worker()
+        worker.begin(functools.partial(self._read, connection, outcome))
         problem = self._watch(connection, outcome)
         connection.cancel()
         with self._lock:
@@ -155,7 +156,9 @@ class LiveSensor(Generic[SampleT]):
                 log.debug("%s: %s", self.description, self._problem)
             elif not self._closing.is_set():
                 self._has_ended, self._problem = True, connection.hint
-        reader.join(_CLOSING_S)
+        if not worker.is_done_within(_CLOSING_S):
+            worker.dismiss()
+            self._worker, self._hung = None, [*self._hung, worker]
         return problem
 
     def _watch(self, connection: Connection, outcome: list[MaoiError | None]) -> MaoiError | None:

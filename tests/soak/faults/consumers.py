@@ -7,7 +7,7 @@ import ssl
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
-from soak.accounts import Received
+from soak.checks.accounts import Received
 from support.services.broker import Mosquitto
 from support.services.proxy import Proxy
 from support.waiting import wait_until
@@ -57,7 +57,7 @@ class Subscriber:
         for topic, text in self._messages[:count]:
             if topic.endswith("/status"):
                 self.is_online = text == "online"
-            elif topic.startswith("maoi/"):
+            elif topic.startswith("maoi/") and "/now/" not in topic:
                 self._heard.add(text)
         del self._messages[:count]
         return self._heard

@@ -71,6 +71,19 @@ def test_a_flapping_source_stays_down_and_its_scraps_are_never_joined(no_pauses)
         until_state(sensor, "ok")
 
 
+def test_attempts_share_one_thread_and_so_one_heap(no_pauses):
+    threads = []
+
+    def absent(connection):
+        threads.append(threading.current_thread())
+        raise MaoiError("absent")
+
+    with supervised(absent):
+        wait_until(lambda: len(threads) >= 4)
+    assert len(set(threads)) == 1
+    assert not threads[0].is_alive()
+
+
 def test_reads_that_never_return_are_abandoned_and_what_they_give_late_is_dropped(no_pauses, monkeypatch):
     monkeypatch.setattr(supervisor, "_CLOSING_S", 0.01)
     calls, late, release = [], [], threading.Event()

@@ -15,6 +15,7 @@ class Received:
     counts: Counter = field(default_factory=Counter)  # by type of record
     answers: int = 0  # in the updates
     noted_missed: int = 0  # the sum of the log's notices of its own gaps
+    events: dict = field(default_factory=dict)  # by id and phase: (kind, label, at_s, cause)
     last_update: dict | None = None
     summary: dict | None = None
 
@@ -22,6 +23,11 @@ class Received:
         record = json.loads(line)
         if record["type"] == "notice" and record["message"].endswith("could not be written to this log"):
             self.noted_missed += int(record["message"].split()[0])
+            return record
+        if record["type"] == "event":
+            key = record["id"], record["phase"]
+            self.counts["event" if key not in self.events else "event again"] += 1
+            self.events[key] = tuple(record[name] for name in ("kind", "label", "at_s", "cause"))
             return record
         self.counts[record["type"]] += 1
         if record["type"] == "update":
@@ -51,16 +57,27 @@ def discrepancies(printed, notices, logged, heard, broker_outages):
             found.append(f"{name} has updates twice, or out of order")
         if changed := sorted(set(got.updates) - set(printed.updates)):
             found.append(f"{name} differs from standard output, first in update {changed[0][0]}")
+        if changed := sorted(key for key, event in got.events.items() if printed.events.get(key) != event):
+            found.append(f"{name} differs from standard output, first in event {changed[0]}")
         if got.summary != printed.summary:
             found.append(f"{name} lacks the summary")
 
-    lost = updates + notices - logged.counts["update"] - logged.counts["notice"]
+    # Events wait for a broker that is away, and those that it had not acknowledged are sent again.
+    if lacking := [
+        key for key in printed.events.keys() - heard.events if printed.events[key][0] != "command"
+    ]:
+        found.append(f"mqtt lacks {len(lacking)} events, first {min(lacking)}")
+    if logged.counts["event again"] or heard.counts["event again"] > MAX_UNACKNOWLEDGED * broker_outages:
+        found.append("the log or mqtt has events twice")
+
+    told = updates + notices + len(printed.events)
+    lost = told - sum(logged.counts[t] for t in ("update", "notice", "event"))
     if not lost == missed.get("log", 0) == logged.noted_missed:
         found.append(
             f"log lacks {lost} records; the summary counts {missed.get('log', 0)}, "
             f"and its own notices {logged.noted_missed}"
         )
-    lost = updates + notices + printed.answers - sum(heard.counts[t] for t in ("update", "notice", "output"))
+    lost = told + printed.answers - sum(heard.counts[t] for t in ("update", "notice", "event", "output"))
     if not 0 <= lost <= missed.get("mqtt", 0) <= lost + MAX_UNACKNOWLEDGED * broker_outages:
         found.append(f"mqtt lacks {lost} records; the summary counts {missed.get('mqtt', 0)}")
     return found

@@ -1,10 +1,14 @@
 """Memory, threads and open files of a process, and whether they stay flat."""
 
+import itertools
+import statistics
 import time
 from typing import NamedTuple
 
 import psutil
 
+MAX_CREEP_MB = 0.2  # a round
+_ROUNDS_FOR_CREEP = 6
 _SPARE_FILES = 1  # a node keeps a second connection to its server for a while, if a probe met an offload
 
 
@@ -38,4 +42,15 @@ def growth(name, series, allowed_mb):
         late = max(values[-third:]) if field == "files" else min(values[-third:])
         if late > max(values[:third]) + allowed:
             found.append(f"the {name}'s {field} grew: {values}")
+    if (creep_mb := creep(series)) is not None and creep_mb > MAX_CREEP_MB:
+        found.append(f"the {name}'s memory creeps by {creep_mb} MB a round: {[each[0] for each in series]}")
     return found
+
+
+def creep(series):
+    """MB a round after the first two: the median slope over all pairs, which a peak hardly moves."""
+    memories_mb = [usage.memory_mb for usage in series[2:]]
+    if len(memories_mb) < _ROUNDS_FOR_CREEP:
+        return None
+    pairs = itertools.combinations(enumerate(memories_mb), 2)
+    return round(statistics.median((late - early) / (j - i) for (i, early), (j, late) in pairs), 3)
