@@ -32,7 +32,11 @@ _METER_HINTS = {
 }
 _NO_CAMERA = "no /dev/video* camera. Plug one in, or give a network camera's URL to --camera"
 _NO_MICROPHONE = "PortAudio lists no input. Plug one in; a service also needs the `audio` group"
-_NO_PORT = "no serial port. Plug the board in with a USB cable that carries data; `dmesg` should then name it"
+_NO_PORT = (
+    "no serial port. Plug the board in with a USB cable that carries data; `dmesg` should then name it. "
+    f"For a Raspberry Pi's own pins: {devices.PI_UART_FIX}"
+)
+_LIGHT = "training, your own PyTorch weights, Whisper and the paper preset need the full `make install`"
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Finding:
 
 
 def examine(settings: Settings) -> Iterator[Finding]:
-    """Lists local devices without recording from them. Only the sources that `settings` names are opened."""
+    """Lists local devices, opens the sources that `settings` names, and listens to idle serial adapters."""
     yield from _devices("cameras", devices.list_cameras, _NO_CAMERA)
     yield from _devices("microphones", devices.list_microphones, _NO_MICROPHONE)
     yield from _devices("serial ports", devices.list_serial_ports, _NO_PORT)
@@ -91,10 +95,7 @@ def _engines(settings: Settings) -> Iterator[Finding]:
     engine = settings.models.engine
     yield _library("onnxruntime", True, "pip install onnxruntime", lambda: import_module("onnxruntime"))
     yield _library("openvino", engine == "openvino", "pip install openvino (optional)", openvino_core)
-    fix = "make a bundle with `maoi export` on a machine that has it, and name that in models.bundle"
-    if settings.models.bundle:
-        fix = "the bundle makes it needless"
-    yield _library("torch", not settings.models.bundle, fix, lambda: None)  # importing it takes seconds
+    yield _library("torch", False, _LIGHT, lambda: None)  # importing it takes seconds
 
 
 def _library(name: str, is_needed: bool, fix: str, load: Callable[[], object]) -> Finding:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from maoi.agent.features.measures import i_img
 from maoi.agent.features.mfcc import cepstrum, mel_levels_db
@@ -33,7 +34,7 @@ class FileFeatures(Features):
     height: int | None = None
     radar_frames: int | None = None
     radar_points: int | None = None
-    understood: dict[str, str] = {}  # how each file was read, under "video", "audio" or "radar"
+    understood: dict[str, str] = Field(default_factory=dict)  # by "video", "audio" and "radar"
     warnings: tuple[str, ...] = ()
 
 

@@ -66,6 +66,25 @@ def split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
         raise BadRowError(numbers[0], "a cell is too long, or its quotation mark never closes") from None
 
 
+def split_line(line: str) -> tuple[str, list[str]]:
+    """The separator and the cells of a line that has to be read before the next has come."""
+    unquoted = re.sub(r'"[^"]*"', "", line)
+    separator = next((mark for mark in _SEPARATORS if mark in unquoted), SPACES)
+    try:
+        return separator, next((cells for _, cells in split([(0, line)], separator)), [])
+    except BadRowError as error:
+        raise ValueError(error.args[1]) from None
+
+
+def uncommented(line: str) -> str | None:
+    """None if it is no comment."""
+    return line[found.end() :] if (found := _COMMENT.match(line)) else None
+
+
+def are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in cells if cell)
+
+
 def find_shape(top: list[tuple[int, str]]) -> Shape | None:
     """None if the lines hold nothing but comments."""
     separators: Iterable[str] = _SEPARATORS
@@ -82,7 +101,7 @@ def find_shape(top: list[tuple[int, str]]) -> Shape | None:
     else:
         header, data = rows[at][1], rows[at + 1 :]
     units = None
-    if header and data and all(_UNIT.fullmatch(cell) for cell in data[0][1] if cell):
+    if header and data and are_units(data[0][1]):
         units, data = data[0][1], data[1:]
     block = [cells for _, cells in data] + ([header] if header else [])
     margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in block)
@@ -114,14 +133,14 @@ def _fit(rows: list[Row], separator: str) -> tuple[bool, float, float]:
         return False, 0, 0
     width = _usual_width(rows)
     cells = [cell for _, row in rows for cell in row if cell]
-    values = sum(map(_is_value, cells)) / len(cells)
-    has_wide_header = any(len(row) >= width and not any(map(_is_value, row)) for _, row in rows)
+    values = sum(map(is_value, cells)) / len(cells)
+    has_wide_header = any(len(row) >= width and not any(map(is_value, row)) for _, row in rows)
     # One name over rows like "1,5" is a single column with decimal commas.
     if separator == "," and len(rows[0][1]) == 1 and all(is_number(",".join(row)) for _, row in rows[1:]):
         return False, -1, 0
     last = rows[-1][1]
     if separator == SPACES and (
-        sum(map(_is_value, last)) < len(last) * (0.5 if has_wide_header else 1)
+        sum(map(is_value, last)) < len(last) * (0.5 if has_wide_header else 1)
         or any(cell.endswith((",", ";", "|")) for cell in last)
     ):
         return False, -1, 0
@@ -139,12 +158,12 @@ def _filled_width(cells: list[str]) -> int:
     return max(i for i, cell in enumerate(cells) if cell) + 1
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or bool(_DATE_OR_TIME.match(cell))
 
 
 def _is_data(cells: list[str], width: int) -> bool:
-    return len(cells) >= width and any(map(_is_value, cells))
+    return len(cells) >= width and any(map(is_value, cells))
 
 
 def _header_index(rows: list[Row], width: int) -> int | None:
@@ -154,13 +173,13 @@ def _header_index(rows: list[Row], width: int) -> int | None:
     usual_fill = usual[len(usual) // 2]
     best, data_rows = None, 0
     for index, (_, cells) in enumerate(rows):
-        if not any(map(_is_value, cells)):
+        if not any(map(is_value, cells)):
             if fills[index] * 2 > usual_fill and (best is None or fills[index] > fills[best]):
                 best = index
         elif len(cells) >= width and fills[index] >= usual_fill:
             # With two columns, a note like "Rate,10" above the header looks like data.
             data_rows += 1
-            if best is not None or usual_fill > 2 or _is_value(cells[0]) or data_rows > 20:
+            if best is not None or usual_fill > 2 or is_value(cells[0]) or data_rows > 20:
                 break
     return best
 
@@ -172,7 +191,7 @@ def _commented_header(top: list[tuple[int, str]], first: Row, separator: str) ->
     ]
     for candidate in (separator, ",", SPACES):
         for _, cells in _rows(above[-1:], candidate):
-            if len(cells) == len(first[1]) and not any(map(_is_value, cells)):
+            if len(cells) == len(first[1]) and not any(map(is_value, cells)):
                 return cells
     return None
 

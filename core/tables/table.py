@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -74,7 +75,8 @@ class Table:
         return (cells + [""] * (end - len(cells)))[start:end]
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, warn: Callable[[str], None] | None = None) -> Table:
+    """Without `warn`, a warning is logged."""
     top: list[tuple[int, str]] = []
     characters = 0
     for number, line in islice((entry for entry in read_lines(path) if entry[1].strip()), _TOP_LINES):
@@ -86,7 +88,6 @@ def read_table(path: Path) -> Table:
     if shape.width > MAX_COLUMNS:
         raise InputError(f"{path} has {shape.width:,} columns, and the limit is {MAX_COLUMNS:,}")
     if is_legacy(path):
-        log.warning(
-            "%s is not Unicode and is read as Windows-1252; if names look wrong, save it as UTF-8", path
-        )
+        warn = warn or partial(log.warning, "%s: %s", path)
+        warn("it is not Unicode and is read as Windows-1252; if names look wrong, save it as UTF-8")
     return Table(path, shape)

@@ -1,26 +1,25 @@
 """Radar recordings and time series, whatever their layout."""
 
-import logging
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 from maoi.agent.sensors.files.kinds import kind_of, wrong_kind
-from maoi.agent.sensors.files.layouts.json_frames import json_layout
-from maoi.agent.sensors.files.layouts.json_stream import is_json
-from maoi.agent.sensors.files.layouts.layout import RATE_OPTION, Layout
+from maoi.agent.sensors.files.layouts.captures import capture_layout, written_base
+from maoi.agent.sensors.files.layouts.json.frames import json_layout
+from maoi.agent.sensors.files.layouts.json.stream import is_json
+from maoi.agent.sensors.files.layouts.layout import Layout
+from maoi.agent.sensors.files.layouts.monitor import is_monitor_log, monitor_layout
 from maoi.agent.sensors.files.layouts.npz import npz_layout
 from maoi.agent.sensors.files.layouts.rostopic import is_rostopic, rostopic_table
 from maoi.agent.sensors.files.layouts.table import table_layout
-from maoi.agent.sensors.files.layouts.uart import uart_layout
-from maoi.agent.sensors.files.notes import Noted
-from maoi.agent.sensors.files.timing import TimeLine, measured_rate_hz
+from maoi.agent.sensors.files.layouts.timing import TimeLine, measured_rate_hz
+from maoi.agent.sensors.files.notes import Noted, Notes
+from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, RATE_OPTION, listed
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.tables import read_table
-
-log = logging.getLogger(__name__)
 
 ASSUMED_RATE_HZ = 10.0  # what TI's demos are set to
 MAX_RATE_HZ = 10_000.0
@@ -32,8 +31,8 @@ class SignalFile(Noted):
 
     bit_depth = 16  # the paper's; no layout records how finely its values were measured
 
-    def __init__(self, path: Path, layout: Layout, rate_hz: float | None) -> None:
-        super().__init__(path, None)
+    def __init__(self, path: Path, layout: Layout, rate_hz: float | None, notes: Notes | None = None) -> None:
+        super().__init__(path, notes)
         self.columns, self.is_series = layout.columns, layout.is_series
         self._layout = layout
         survey = [(frame.stamp_s, frame.number) for frame in islice(layout.frames(), _SURVEY_FRAMES)]
@@ -41,8 +40,24 @@ class SignalFile(Noted):
             raise InputError(f"{path} holds no frames")
         stamped_hz = None if rate_hz else self._stamped_rate_hz(survey)
         self._follows_stamps = stamped_hz is not None
-        self.rate_hz = rate_hz or stamped_hz or layout.rate_hz or self._assumed_rate_hz()
-        self.understood = f"{', '.join(self.columns)} at {self.rate_hz:g} Hz"
+        rates_hz = {
+            "as set": rate_hz,
+            f"from {listed([layout.clock])}": stamped_hz,
+            "as declared": layout.rate_hz,
+            "assumed": ASSUMED_RATE_HZ,
+        }
+        source, self.rate_hz = next((source, hz) for source, hz in rates_hz.items() if hz)
+        if self.rate_hz > MAX_RATE_HZ:
+            raise InputError(
+                f"{path} declares {self.rate_hz:g} frames a second, and the limit is {MAX_RATE_HZ:,g}"
+            )
+        if source == "assumed":
+            self._notes.warn(
+                f"it does not tell its frame rate, so {ASSUMED_RATE_HZ:g} Hz is assumed. "
+                f"Give it with {RATE_OPTION}"
+            )
+        left_out = f"; left out: {listed(layout.left_out)}" if layout.left_out else ""
+        self.understood = f"{layout.content}; {self.rate_hz:g} Hz, {source}{left_out}"
 
     def __iter__(self) -> Iterator[SignalFrame]:
         line = TimeLine()
@@ -50,13 +65,20 @@ class SignalFile(Noted):
             time_s = (
                 line.place(frame.stamp_s, 1 / self.rate_hz) if self._follows_stamps else index / self.rate_hz
             )
-            yield SignalFrame(frame.points, self.columns, time_s, self.is_series)
+            yield SignalFrame(frame.points, self.columns, time_s, self.is_series, frame.present)
 
     def _stamped_rate_hz(self, survey: list[tuple[float | None, float | None]]) -> float | None:
         stamps_s = [stamp_s for stamp_s, _ in survey if stamp_s is not None]
         numbers = [number for stamp_s, number in survey if stamp_s is not None and number is not None]
         if len(stamps_s) > 2 and stamps_s == sorted(stamps_s, reverse=True) and len(set(stamps_s)) > 2:
             raise InputError(f"{self.path}: its times run backwards; sort it with the oldest row first")
+        restarts = (at for at in range(1, len(stamps_s)) if stamps_s[at] <= stamps_s[0] < stamps_s[at - 1])
+        if self.is_series and (at := next(restarts, 0)):
+            self._notes.warn(
+                f"its times start over after {at:,} rows, and the parts are joined end to end. "
+                "If they are from different sensors, name the column that tells them apart with "
+                f"{COLUMNS_OPTION}sensor=NAME"
+            )
         rate_hz = measured_rate_hz(stamps_s, numbers if len(numbers) == len(stamps_s) else None)
         if rate_hz is not None and not 0 < rate_hz <= MAX_RATE_HZ:
             raise InputError(
@@ -65,27 +87,27 @@ class SignalFile(Noted):
             )
         return rate_hz
 
-    def _assumed_rate_hz(self) -> float:
-        log.warning(
-            "%s does not tell its frame rate, so %g Hz is assumed. Give it with %s",
-            *(self.path, ASSUMED_RATE_HZ, RATE_OPTION),
-        )
-        return ASSUMED_RATE_HZ
-
 
 def open_signal(path: Path, settings: SensorSettings | None = None) -> SignalFile:
     path, settings = Path(path), settings or SensorSettings()
-    return SignalFile(path, _layout(path, settings), settings.radar_rate_hz)
+    notes = Notes(path)
+    return SignalFile(path, _layout(path, settings, notes), settings.radar_rate_hz, notes)
 
 
-def _layout(path: Path, settings: SensorSettings) -> Layout:
+def _layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:
     match kind_of(path):
         case "npz":
             return npz_layout(path)
         case "uart":
-            return uart_layout(path, settings.radar_cfg)
+            return capture_layout(path, settings.radar_cfg, notes)
+        case "text" if base := written_base(path):
+            return capture_layout(path, settings.radar_cfg, notes, base)
         case "text" if is_json(path):
-            return json_layout(path, settings)
+            return json_layout(path, settings, notes)
+        case "text" if is_rostopic(path):
+            return table_layout(rostopic_table(path, notes), settings, notes)
+        case "text" if is_monitor_log(path):
+            return monitor_layout(path, settings, notes)
         case "text":
-            return table_layout(rostopic_table(path) if is_rostopic(path) else read_table(path), settings)
+            return table_layout(read_table(path, notes.warn), settings, notes)
     raise wrong_kind(path, "signal")

@@ -5,9 +5,11 @@ import logging
 import os
 import re
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from maoi.agent.sensors.hilink.probe import listen_for_model
 from maoi.core.errors import MaoiError
 from maoi.core.types.names import Modality
 
@@ -16,11 +18,18 @@ log = logging.getLogger(__name__)
 PICAMERA_FIX = (
     "run `sudo apt install python3-picamera2`, and make the virtual environment with --system-site-packages"
 )
+PI_UART_FIX = "in `sudo raspi-config`, under Serial Port, turn the login shell off and the hardware on"
 # A Raspberry Pi's ribbon cameras give raw sensor data on these nodes, which only libcamera can develop.
 _RIBBON_DRIVERS = ("unicam", "rp1-cfe")
 _NOT_CAMERAS = ("bcm2835-", "pispbe", "rpivid", "rpi-hevc")
 # By USB vendor and product: the bridges on TI's evaluation boards. The second port of each carries the data.
 _RADAR_BRIDGES = {(0x0451, 0xBEF3): "TI XDS110", (0x10C4, 0xEA70): "CP2105"}
+# By USB vendor: plain USB-to-UART adapters, of WCH, Silicon Labs, FTDI and Prolific.
+_ADAPTER_VENDORS = (0x1A86, 0x10C4, 0x0403, 0x067B)
+# Opening a port restarts some boards. These hang on the same adapters, and say so in their description.
+_NOT_RADARS = re.compile(
+    r"zigbee|z-?wave|sonoff|skyconnect|connect zbt|conbee|arduino|gps|printer", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,7 @@ class Device:
 
 
 def discover() -> dict[Modality, str]:
-    """The first usable device of each kind. A serial port counts only if it looks like a TI board's."""
+    """The first usable device of each kind. A serial port counts only if it is a radar's."""
     listers = {"image": list_cameras, "audio": list_microphones, "signal": list_serial_ports}
     found = {}
     for modality, list_devices in listers.items():
@@ -74,19 +83,58 @@ def list_microphones() -> list[Device]:
     ]
 
 
-def list_serial_ports() -> list[Device]:
+def list_serial_ports(root: Path = Path("/")) -> list[Device]:
+    """A Hi-Link radar has no USB identity, so idle adapters and a Pi's own port are listened to briefly."""
     from serial.tools.list_ports import comports
 
-    devices = []
+    devices, pi_port = [], _pi_port(root)
     for port in sorted(comports(), key=lambda port: _in_order(port.device)):
-        bridge = _RADAR_BRIDGES.get((port.vid, port.pid))
-        is_data_port = bridge is not None and command_port_of(port.device) is not None
-        role = "data" if is_data_port else "command"
-        name = f"{bridge}, the {role} port if it is an mmWave board" if bridge else port.description
-        name = "built-in port" if name == "n/a" else name
         problem = access_problem(Path(port.device), "dialout") if os.name == "posix" else None
-        devices.append(Device(port.device, name, problem, is_preferred=is_data_port))
+        name = "built-in port" if port.description == "n/a" else port.description
+        if bridge := _RADAR_BRIDGES.get((port.vid, port.pid)):
+            is_data_port = command_port_of(port.device) is not None
+            name = f"{bridge}, the {'data' if is_data_port else 'command'} port if it is an mmWave board"
+            devices.append(Device(port.device, name, problem, is_preferred=is_data_port))
+        elif port.vid in _ADAPTER_VENDORS and not _NOT_RADARS.search(name) and not problem:
+            devices.append(_listened_to(port.device, name, root))
+        elif pi_port is None or Path(port.device) != pi_port:
+            devices.append(Device(port.device, name, problem, is_preferred=False))
+    if pi_port is not None:
+        name, problem = "the UART on pins 8 and 10", access_problem(pi_port, "dialout")
+        if pi_port.name in _text(root / "proc/consoles").split():
+            problem = f"the system's console uses it; {PI_UART_FIX}"
+        devices.append(
+            Device(str(pi_port), name, problem, False) if problem else _listened_to(str(pi_port), name, root)
+        )
     return devices
+
+
+def _pi_port(root: Path) -> Path | None:
+    """serial0 names it, but on a Pi 5 that is the debug socket. serial1 is the one that Bluetooth has."""
+    if not (model := _text(root / "proc/device-tree/model")).startswith("Raspberry Pi"):
+        return None
+    named, bluetooth = ((root / "dev" / name).resolve() for name in ("serial0", "serial1"))
+    port = root / "dev/ttyAMA0" if "Pi 5" in model or "Module 5" in model else named
+    return port if port.exists() and port.resolve() != bluetooth else None
+
+
+def _listened_to(port: str, name: str, root: Path) -> Device:
+    if _is_open_elsewhere(port, root):
+        return Device(port, f"{name}, which a program is using", is_preferred=False)
+    model = listen_for_model(port)
+    return Device(port, f"Hi-Link {model.name} radar on {name}" if model else name, is_preferred=bool(model))
+
+
+def _is_open_elsewhere(port: str, root: Path) -> bool:
+    """Listening would take that program's bytes. Another user's programs are seen only by root."""
+    device = os.path.realpath(port)
+    for folder in (root / "proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if int(folder.name) != os.getpid() and any(
+                str(fd.readlink()) == device for fd in (folder / "fd").iterdir()
+            ):
+                return True
+    return False
 
 
 def command_port_of(data_port: str) -> str | None:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from maoi.agent.sensors.live.camera.frames import array_frame
-from maoi.agent.sensors.live.signal.readings import SteadyColumns, frame_of
+from maoi.agent.sensors.live.signal.readings import SteadyColumns
 from maoi.agent.sensors.live.source import Connection, Sound
+from maoi.agent.sensors.rows.entries import frame_of
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.settings.sensors import SensorSettings

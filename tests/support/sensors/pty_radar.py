@@ -1,6 +1,7 @@
 """A TI mmWave board, or any serial sensor, on pseudo-terminals."""
 
 import contextlib
+import fcntl
 import itertools
 import os
 import pty
@@ -16,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 MAGIC = bytes([2, 1, 4, 3, 6, 5, 8, 7])
+TCGETS2 = 0x802C542A  # Linux's call for speeds that have no name
 CFG = """% for the tests
 sensorStop
 flushCfg
@@ -119,7 +121,9 @@ class PtyRadar:
                     self._write(data, chunk if self._is_at_speed(data) else random.randbytes(len(chunk)))
 
     def _is_at_speed(self, port):
-        return self._baud is None or termios.tcgetattr(port)[4] == getattr(termios, f"B{self._baud}")
+        if self._baud is None or hasattr(termios, f"B{self._baud}"):
+            return self._baud is None or termios.tcgetattr(port)[4] == getattr(termios, f"B{self._baud}")
+        return struct.unpack_from("40xI", fcntl.ioctl(port, TCGETS2, bytes(44)))[0] == self._baud
 
     def _answer(self, line):
         if self.is_mute:

@@ -19,6 +19,7 @@ from maoi.agent.sensors.files.layouts.layout import (
     Layout,
     StoredFrame,
     checked_points,
+    cloud_of,
     too_many_points,
 )
 from maoi.core.errors import InputError
@@ -45,7 +46,11 @@ def npz_layout(path: Path) -> Layout:
             if name in names and (found := _Array(archive, name).shape) != (offsets[0] - 1,):
                 raise InputError(f"{path}: '{name}' has the shape {found} for {offsets[0] - 1} frames")
     columns = POINT_COLUMNS[: shape[1]]
-    return Layout(columns, lambda: _frames(path, len(columns)))
+    left_out = tuple(f"column {at + 1}" for at in range(len(columns), shape[1]))
+    left_out += tuple(name for name in names if name not in ("points", "offsets", "t", "frame"))
+    return Layout(
+        columns, lambda: _frames(path, len(columns)), content=cloud_of(columns), clock="t", left_out=left_out
+    )
 
 
 def _frames(path: Path, width: int) -> Iterator[StoredFrame]:

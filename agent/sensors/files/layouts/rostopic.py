@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from maoi.agent.sensors.files.layouts.records import Record, RecordTable
+from maoi.agent.sensors.files.notes import Notes
 from maoi.core.errors import InputError
 from maoi.core.tables import read_lines
 
@@ -21,8 +22,8 @@ def is_rostopic(path: Path) -> bool:
     return (_END in lines or lines[:1] == ["header:"]) and fields >= (len(lines) - lines.count(_END)) / 2 > 0
 
 
-def rostopic_table(path: Path) -> RecordTable:
-    return RecordTable(path, lambda: _messages(path))
+def rostopic_table(path: Path, notes: Notes) -> RecordTable:
+    return RecordTable(path, lambda: _messages(path), notes)
 
 
 def _messages(path: Path) -> Iterator[Record]:

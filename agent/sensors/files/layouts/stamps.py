@@ -1,86 +1,93 @@
-"""A table's time column as seconds, whatever its unit."""
+"""A table's time columns as seconds."""
 
 import statistics
 from collections.abc import Callable
 from itertools import pairwise
 
-from maoi.agent.sensors.files.layouts.columns import Columns
-from maoi.agent.sensors.files.layouts.dates import DAY_S, Dates, is_date
-from maoi.agent.sensors.files.layouts.layout import RATE_OPTION, Rows
+from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, RATE_OPTION
+from maoi.agent.sensors.rows.dates import DAY_S, Dates, is_date, unix_unit_s
+from maoi.agent.sensors.rows.names import measures_motion
+from maoi.agent.sensors.rows.roles import Roles
 from maoi.core.errors import InputError
 from maoi.core.tables import is_number
 
-_UNIX_TIMES_S = (6e8, 4.2e9)  # 1989 to 2103
-_SPREADSHEET_DAYS = (32_000, 75_000)  # about the same years, counted from 1900
+_SPREADSHEET_DAYS = (32_000, 75_000)  # 1987 to 2105, counted from 1900
 _LOGGING_MINUTES = (2, 3, 5, 10, 15, 20, 30, 60)
 _SHORTEST_STEP_S = 0.0009
-_SLOWEST_RADAR_STEP = 10
-
-
-def unix_unit_s(stamp: float) -> float | None:
-    """The unit in which `stamp` is a Unix time of our era, if there is one."""
-    return next(
-        (unit for unit in (1, 1e-3, 1e-6, 1e-9) if _UNIX_TIMES_S[0] < stamp * unit < _UNIX_TIMES_S[1]), None
-    )
+_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_LONGER_UNITS = {60.0: "minutes", 3600.0: "hours", DAY_S: "days"}
+_SLOWEST_RADAR_S, _SLOWEST_MOTION_S = 10, 2
 
 
 class Stamps:
-    def __init__(
-        self, table: Rows, columns: Columns, sample: list[list[str]], warn: Callable[[str], None]
-    ) -> None:
-        self._table, self._columns, self._warn = table, columns, warn
-        self._name = table.header[columns.time[-1]] or str(columns.time[-1] + 1)
-        texts = [text for cells in sample if (text := self._text(cells))]
+    def __init__(self, roles: Roles, is_cloud: bool, warn: Callable[[str], None]) -> None:
+        self._roles, self._is_cloud, self._warn = roles, is_cloud, warn
+        self._name = roles.title(roles.time[-1])
+        texts = [text for cells in zip(*roles.cells, strict=True) if (text := self.text(list(cells)))]
         is_compact_date = all(
             len(text) in (8, 14) and text.isdigit() and "19" < text < "21" for text in texts
         )
-        is_dated = not is_number(texts[0]) or (is_compact_date and all(map(is_date, texts)))
-        self._unit_s = None if is_dated else columns.time_unit_s or self._unstated_unit_s(texts)
+        is_dated = not texts or not is_number(texts[0]) or (is_compact_date and all(map(is_date, texts)))
+        stated_s = roles.meanings[roles.time[-1]].unit_s
+        self._unit_s = None if is_dated else stated_s or self._unstated_unit_s(texts)
+        unit = f" in {(_UNITS | _LONGER_UNITS)[self._unit_s]}" if self._unit_s else ""
+        self.clock = ", ".join(map(roles.title, roles.time)) + unit
 
     def reader(self) -> Callable[[list[str], int], float]:
         """For one pass over the rows, in order."""
-        dates = Dates(self._warn)
+        table, dates = self._roles.table, Dates(self._warn)
 
         def read(cells: list[str], line: int) -> float:
             if self._unit_s is not None:
-                return self._table.number(self._text(cells), line, self._name) * self._unit_s
+                return table.number(self.text(cells), line, self._name) * self._unit_s
             try:
-                return dates.elapsed_s(self._text(cells), line)
+                return dates.elapsed_s(self.text(cells), line)
             except ValueError as error:
                 raise InputError(
-                    f"{self._table.path}, line {line}, column {self._name}: {error}. "
+                    f"{table.path}, line {line}, column {self._name}: {error}. "
                     f"To do without the times, give the rate with {RATE_OPTION}"
                 ) from None
 
         return read
 
-    def _text(self, cells: list[str]) -> str:
-        return " ".join(cells[at] for at in self._columns.time).strip()
+    def text(self, cells: list[str]) -> str:
+        parts = [cells[at] for at in self._roles.time]
+        if self._roles.time_is_split and any(parts):
+            return _joined(parts, has_date=self._roles.names[self._roles.time[0]].lower().startswith("y"))
+        return " ".join(parts).strip()
 
     def _unstated_unit_s(self, texts: list[str]) -> float:
         values = []
         for text in texts:
             try:
-                values.append(self._table.number(text, 0))
+                values.append(self._roles.table.number(text, 0))
             except InputError:  # reported with its line when the row is read
                 break
-        steps = [b - a for a, b in pairwise(values) if b > a]
-        if not steps:
-            return (unix_unit_s(values[0]) if values else None) or 1.0
-        if unit_s := unix_unit_s(values[0]):
+        if values and (unit_s := unix_unit_s(values[0])):
             return unit_s
+        if not (steps := [b - a for a, b in pairwise(values) if b > a]):
+            return 1.0
         step = statistics.median(steps)
         if _SPREADSHEET_DAYS[0] < values[0] < _SPREADSHEET_DAYS[1] and self._counts_days(step):
             return DAY_S
-        if step < _SLOWEST_RADAR_STEP:
-            return 1.0
-        unit_s, unit = 1.0, "seconds"
-        if self._columns.is_cloud:
-            units = ((1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds"))
-            unit_s, unit = next((pair for pair in units if step * pair[0] < _SLOWEST_RADAR_STEP), units[-1])
+        is_timestamp = self._name.lower() == "timestamp"
+        is_motion = not self._is_cloud and measures_motion(self._roles.names)
+        if step < (_SLOWEST_RADAR_S if self._is_cloud else _SLOWEST_MOTION_S):
+            if not (is_motion and is_timestamp and min(steps) >= 1 and len(steps) == len(values) - 1):
+                return 1.0
+            unit_s = 1e-3
+        elif self._is_cloud or is_motion:
+            slowest_s = _SLOWEST_RADAR_S if self._is_cloud else _SLOWEST_MOTION_S
+            unit_s = next((unit_s for unit_s in _UNITS if step * unit_s < slowest_s), 1e-9)
+        else:
+            # Edge Impulse's "timestamp" is milliseconds from 0, and a sketch's delays are hundreds of them.
+            is_milliseconds = step % 60 != 0 and (step >= 100 or (is_timestamp and values[0] == 0))
+            unit_s = 1e-3 if is_milliseconds else 1.0
+        other = "ms" if unit_s == 1 else "s"
         self._warn(
-            f"'{self._name}' has no unit and rises by {step:g} a frame; {unit} are assumed. "
-            f"Name the unit, as in time_s or time_ms, or give the rate with {RATE_OPTION}"
+            f"'{self._name}' has no unit and rises by {step:g} a frame; {_UNITS[unit_s]} are assumed. "
+            f"Give the unit as in {COLUMNS_OPTION}time_{other}={self._roles.time[-1] + 1}, "
+            f"or the rate with {RATE_OPTION}"
         )
         return unit_s
 
@@ -92,3 +99,14 @@ class Stamps:
             return False
         self._warn(f"'{self._name}' is read as a spreadsheet's days. If it holds seconds, name it time_s")
         return True
+
+
+def _joined(parts: list[str], has_date: bool) -> str:
+    """Year, month, day, hour, minute, second and millisecond, or the first or the last few of them."""
+    date = ""
+    if has_date:
+        year, month, day, *parts = parts
+        date = f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2} "
+    hour, minute, second, millisecond = parts + ["0"] * (4 - len(parts))
+    whole, _, fraction = second.replace(",", ".").partition(".")
+    return f"{date}{hour:0>2}:{minute:0>2}:{whole:0>2}.{fraction or millisecond.zfill(3)}"

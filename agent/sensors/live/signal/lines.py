@@ -1,25 +1,30 @@
-"""Lines of CSV or JSON, as a sensor prints them, into signal frames."""
+"""Lines of text from a port or a pipe into signal frames."""
 
-import csv
-import json
+import logging
+import math
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import cache
 
-from maoi.agent.sensors.live.signal.readings import MAX_COLUMNS, MAX_POINTS, SteadyColumns, frame_of
+import numpy as np
+
+from maoi.agent.sensors.live.signal.readings import SteadyColumns
+from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, MAX_COLUMNS, is_missing, listed
+from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, only_counts
+from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
+from maoi.agent.sensors.rows.framing import Framing, presence_reader
+from maoi.agent.sensors.rows.names import name_by_sensor
+from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, Row
+from maoi.agent.sensors.rows.roles import Roles
 from maoi.agent.sensors.sensor import SignalFrame
+from maoi.core.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MAX_LINE_BYTES = 1 << 20
 _LINE_END = re.compile(rb"[\r\n]")
-_NUMBER = re.compile(
-    r"[-+]?(?:(?:\d++\.?\d*+|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE | re.ASCII
-)
-# The Arduino plotter's form, "temp:21.5,hum:40", and "temp=21.5 hum=40".
-_LABELLED = re.compile(
-    rf"(?:^|(?<=[\s,;]))([^\W\d][\w.]{{0,63}}) ?[:=]\s?([-+]?\d+,\d+|{_NUMBER.pattern})(?![\d:.]|,\d)",
-    re.IGNORECASE,
-)
-_FRAME_NUMBER = re.compile(r"frame[ _]?(#|id|no|num|number)?", re.IGNORECASE)
+_MAX_HEADERS = 16
+_PATIENCE_ROWS = 3  # a sensor's first readings are often NaN
 
 
 class LineParser:
@@ -29,31 +34,21 @@ class LineParser:
         self.broken_frames = 0
         self.problem: str | None = None  # with the newest line that was dropped
         self._wanted = wanted
-        self._steady = SteadyColumns()
+        self._steady, self._printed = SteadyColumns(), PrintedLines()
+        self._tables: dict[tuple[str, ...], _Table] = {}
         self._pending = b""
         self._may_be_cut = False
-        self._words: list[str] = []  # the last line with no number in it: a header, or chatter
-        self._headers: dict[int, list[str]] = {}  # by width
-        self._width = 0
-        self._frame_number: object = None
-        self._cloud: list[dict[str, Any]] = []
 
     def restart(self) -> None:
-        """The next bytes may start in mid-line. The header is kept, since a sensor prints it only once."""
-        self._pending, self._may_be_cut, self._frame_number, self._cloud = b"", True, None, []
+        """The next bytes may start in mid-line."""
+        self._pending, self._may_be_cut = b"", True
+        self._printed.restart()
+        for table in self._tables.values():
+            table.restart()
 
     def feed(self, data: bytes) -> list[SignalFrame]:
         *lines, self._pending = _LINE_END.split(self._pending + data)
-        frames = []
-        for line in lines:
-            text = line.decode(errors="replace").strip("\ufeff\x1a ")
-            may_be_cut, self._may_be_cut = self._may_be_cut, False
-            try:
-                if text.strip() and not text.startswith("#") and (frame := self._frame(text, may_be_cut)):
-                    frames.append(self._steady.check(frame))
-            except (ValueError, RecursionError, csv.Error) as error:
-                self.broken_frames += 1
-                self.problem = f"cannot use the line {text[:60]!r}: {error}"
+        frames = [frame for line in lines for frame in self._read(line.decode(errors="replace"))]
         if len(self._pending) > MAX_LINE_BYTES:
             self.broken_frames += 1
             self.problem = f"a line is longer than the limit of {MAX_LINE_BYTES:,} bytes"
@@ -61,77 +56,171 @@ class LineParser:
         return frames
 
     def finish(self) -> list[SignalFrame]:
-        """At the end of the input: a last line with no line end, and the cloud still being gathered."""
-        frames = self.feed(b"\n")
+        """At the end of the input: a last line with no line end, and whatever was still being gathered."""
+        frames = self.feed(b"\n") + self._frames(self._printed.finish(), "")
+        for frame in (frame for table in self._tables.values() for frame in table.close()):
+            try:
+                frames.append(self._steady.check(frame))
+            except ValueError:
+                self.broken_frames += 1
+        return frames
+
+    def _read(self, text: str) -> list[SignalFrame]:
+        may_be_cut, self._may_be_cut = self._may_be_cut, False
+        has_digit = any(map(str.isdigit, text))
+        if not text.strip() or (may_be_cut and has_digit and not self._printed.may_be_header(text)):
+            return []
         try:
-            return frames + ([self._steady.check(frame_of(self._cloud, self._wanted))] if self._cloud else [])
+            rows = self._printed.read(text)
+        except (ValueError, RecursionError) as error:
+            self._drop(text, error)
+            return []
+        if not rows and not has_digit:
+            self.problem = f"the line {text[:60]!r} holds no number"
+        return self._frames(rows, text)
+
+    def _frames(self, rows: Sequence[Row | Cloud], text: str) -> list[SignalFrame]:
+        frames = []
+        for row in rows:
+            try:
+                for frame in self._framed(row):
+                    frames.append(self._steady.check(frame))
+            except (ValueError, InputError, RecursionError) as error:
+                self._drop(text, error)
+        return frames
+
+    def _framed(self, row: Row | Cloud) -> Iterator[SignalFrame]:
+        if isinstance(row, Cloud):
+            yield frame_of(row.entry, self._wanted)
+            return
+        if row.header not in self._tables:
+            if len(self._tables) >= _MAX_HEADERS:
+                del self._tables[next(iter(self._tables))]
+            self._tables[row.header] = _Table(row, self._wanted)
+        yield from self._tables[row.header].add(row.cells)
+
+    def _drop(self, text: str, error: Exception) -> None:
+        self.broken_frames += 1
+        self.problem = f"cannot use the line {text[:60]!r}: {error}"
+
+
+@cache
+def _warn_of_counter(name: str) -> None:
+    log.warning("'%s' only counts, and is read as a value. Pick the others with %s...", name, COLUMNS_OPTION)
+
+
+class _Table:
+    """The rows under one header. Its columns are chosen as a file's are, but from the first row alone."""
+
+    path = "it"
+
+    def __init__(self, row: Row, wanted: Sequence[str] | None) -> None:
+        self.has_header, self.header, self.units = any(row.header), row.header, row.units
+        self._wanted = wanted
+        self._framing: Framing | None = None
+        self._waited = 0
+        self._first_rows: list[list[float]] = []
+        self._points: list[list[float]] | None = None  # of the frame being gathered
+        self._newest: dict[str, dict[str, float]] = {}  # of each sensor
+        self._heard: set[str] = set()  # since the last frame
+
+    def number(self, cell: str, line: int, column: str | None = None) -> float:
+        try:
+            if math.isfinite(value := float(cell)):
+                return value
         except ValueError:
-            self.broken_frames += 1
-            return frames
+            pass
+        raise InputError(f"'{column}' is {cell[:40] or 'missing'}, not a finite number")
 
-    def _frame(self, text: str, may_be_cut: bool) -> SignalFrame | None:
-        if "\0" in text:
-            raise ValueError("it is not UTF-8 text")
-        if text[0] in "{[":
-            return None if may_be_cut else frame_of(json.loads(text), self._wanted)
-        if labelled := _LABELLED.findall(text):
-            values = {name: float(value.replace(",", ".")) for name, value in labelled}
-            return None if may_be_cut else frame_of(values, self._wanted)
-        cells = _cells(text)
-        if not any(isinstance(cell, float) for cell in cells):
-            if any(cells):
-                self._words = [str(cell) for cell in cells]
-                self.problem = f"the line {text[:60]!r} holds no number"
-            return None
-        return None if may_be_cut else self._row(cells)
+    def restart(self) -> None:
+        self._points = None
+        if self._framing:
+            self._opens = self._framing.starts()
 
-    def _row(self, cells: list[float | str]) -> SignalFrame | None:
-        words, self._words = self._words, []
-        if len(words) == len(cells) != self._width and len(cells) <= 2 * MAX_COLUMNS:
-            self._headers[len(cells)] = _distinct(words)
-        if self._headers and len(cells) not in self._headers:
-            raise ValueError(f"it has {len(cells)} values, which does not fit the header")
-        self._width = len(cells)
-        if self._headers:
-            names, wanted = self._headers[len(cells)], self._wanted
-        elif self._wanted and len(self._wanted) == len(cells):
-            names, wanted = list(self._wanted), None
-        else:
-            return frame_of(cells, self._wanted)
-        row = dict(zip(names, cells, strict=True))
-        number = next((value for name, value in row.items() if _FRAME_NUMBER.fullmatch(name)), None)
-        position = [value for name, value in row.items() if name.lower() in ("x", "y")]
-        if number is None or len(position) < 2:
-            return frame_of(row, wanted)
-        return self._gather(number, row if position != ["", ""] else None)
+    def add(self, cells: list[str]) -> Iterator[SignalFrame]:
+        framing = self._framing or self._choose(cells)
+        if self._sensors:
+            yield from self._add_by_sensor(framing, cells)
+            return
+        if self._opens(cells):
+            yield from self.close()
+        if (points := framing.points(cells, 0)) is None:
+            raise ValueError("the sensor has no reading")
+        self._points = self._points or []
+        if len(self._points) + len(points) > MAX_POINTS:
+            raise ValueError(f"a frame is past the limit of {MAX_POINTS:,} points")
+        self._points += points
+        if framing.is_by_row or not self._columns.is_cloud:
+            yield from self.close()
 
-    def _gather(self, number: object, point: dict[str, Any] | None) -> SignalFrame | None:
-        """With a line for each point, a frame is complete only when the next one begins."""
-        finished = None
-        if number != self._frame_number:
-            finished = None if self._frame_number is None else self._cloud
-            self._frame_number, self._cloud = number, []
-        if point is not None and len(self._cloud) <= MAX_POINTS:
-            self._cloud.append(point)
-        return None if finished is None else frame_of(finished, self._wanted)
+    def close(self) -> list[SignalFrame]:
+        points, self._points = self._points, None
+        if points is None or self._framing is None:
+            return []
+        names, array = self._columns.names, self._framing.array(points)
+        if self._columns.is_cloud:
+            return [SignalFrame(array, names)]
+        self._watch_for_counters(points[0])
+        return [SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))]
 
+    def _choose(self, cells: list[str]) -> Framing:
+        roles = Roles(self, [cells], self._wanted)
+        self._sensor_names: list[str] = []
+        if roles.sensors():
+            self._sensor_names, roles.not_found = roles.not_found, []
+        if roles.not_found:
+            raise ValueError(
+                f"sensors.radar_columns asks for '{roles.not_found[0]}', and it has {listed(self.header)}"
+            )
+        columns = choose_columns(roles, lambda _: None, is_lossy=True)
+        lacking = [
+            name for name, cell in zip(self.header, cells, strict=True) if is_missing(cell) and (name or cell)
+        ]
+        if lacking and not (columns.is_cloud or roles.sensors()) and self._waited < _PATIENCE_ROWS:
+            self._waited += 1
+            raise ValueError(f"'{lacking[0] or 'a value'}' is missing")
+        self._columns, self._framing = columns, Framing(roles, columns, lambda _: None, is_live=True)
+        self._sensors = [] if columns.is_cloud else roles.sensors()
+        self._opens = self._framing.starts()
+        return self._framing
 
-def _cells(text: str) -> list[float | str]:
-    separator = next((mark for mark in ";\t,|" if mark in text), None)
-    cells = (
-        next(csv.reader([text], delimiter=separator, skipinitialspace=True)) if separator else text.split()
-    )
-    numerals = [
-        cell.strip().replace("−", "-").replace(",", "," if separator == "," else ".") for cell in cells
-    ]
-    return [
-        float(numeral) if _NUMBER.fullmatch(numeral) else cell.strip()
-        for cell, numeral in zip(cells, numerals, strict=True)
-    ]
+    def _add_by_sensor(self, framing: Framing, cells: list[str]) -> Iterator[SignalFrame]:
+        """Each sensor keeps its reading until its next. A frame ends when all have spoken, or one twice."""
+        sensor = ".".join(cells[at] for at in self._sensors)
+        if self._sensor_names and sensor not in self._sensor_names:
+            return
+        if sensor in self._heard:
+            yield self._side_by_side()
+        try:
+            points = framing.points(cells, 0)
+        except InputError:
+            points = None
+        if not points:
+            self._newest.pop(sensor, None)
+            raise ValueError(f"'{sensor[:80]}' has no reading")
+        if sensor not in self._newest and (len(self._newest) + 1) * len(points[0]) > MAX_COLUMNS:
+            raise ValueError(f"it is past the limit of {MAX_COLUMNS} columns")
+        is_known = sensor in self._newest
+        self._newest[sensor] = dict(zip(self._columns.names, points[0], strict=True))
+        self._heard.add(sensor)
+        if is_known and self._heard == set(self._newest):
+            yield self._side_by_side()
 
+    def _side_by_side(self) -> SignalFrame:
+        self._heard.clear()
+        row = {
+            name_by_sensor(sensor, name) if len(self._newest) > 1 else name: value
+            for sensor, values in self._newest.items()
+            for name, value in values.items()
+        }
+        names, array = tuple(row), np.array([list(row.values())], np.float32)
+        return SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))
 
-def _distinct(words: list[str]) -> list[str]:
-    return [
-        word if word and word not in words[:at] else f"{word or 'value'}{at + 1}"
-        for at, word in enumerate(words)
-    ]
+    def _watch_for_counters(self, row: list[float]) -> None:
+        """It is too late to leave one out: the columns of a run stay as they began."""
+        if len(self._first_rows) < 2 * COUNTING_ROWS and not self._wanted and len(row) > 1:
+            self._first_rows.append(row)
+            if len(self._first_rows) == 2 * COUNTING_ROWS:
+                for name, *values in zip(self._columns.names, *self._first_rows, strict=True):
+                    if only_counts(values):
+                        _warn_of_counter(name)

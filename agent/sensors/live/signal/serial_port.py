@@ -1,4 +1,4 @@
-"""A serial port that carries a TI board's frames, or lines of text from any sensor."""
+"""A serial port that carries a radar's frames, or lines of text from any sensor."""
 
 import errno
 import os
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import serial
 
+from maoi.agent.sensors.hilink.reports import BAUD as HILINK_BAUD
 from maoi.agent.sensors.live.devices import access_problem, command_port_of
 from maoi.agent.sensors.live.signal.decoding import Decoder
 from maoi.agent.sensors.live.source import Connection
@@ -19,8 +20,11 @@ from maoi.core.settings.sensors import SensorSettings
 
 USUAL_BAUDS = (921_600, 115_200, 9600, 1_250_000, 57_600, 230_400, 460_800, 38_400, 19_200)
 _LISTEN_S = 2.5  # at each speed, from its first byte
-_READ_S = 0.02
+_HILINK_LISTEN_S = 0.4  # those radars report about ten times a second
+_WAIT_S = 0.1  # for a first byte
+_GATHER_S = 0.02  # for those that follow it: waking for each costs more than parsing them
 _CHUNK_BYTES = 1 << 16
+_BACKLOG_BYTES = 1024  # a terminal holds 4,096
 _MAX_ABSENCE_S = 1.0
 
 
@@ -34,11 +38,13 @@ class SerialPort:
         self._decoder = Decoder(settings, config)
         self.rate_hz = self._decoder.rate_hz
         self._bauds = [settings.radar_baud] if settings.radar_baud else list(USUAL_BAUDS)
+        if not (settings.radar_baud or config):
+            self._bauds.insert(0, HILINK_BAUD)
         self._is_baud_known = settings.radar_baud is not None
 
     def run(self, connection: Connection) -> None:
         with ExitStack() as stack:
-            port = stack.enter_context(_open(self._port, self._bauds[0]))
+            port = stack.enter_context(self._opened())
             try:
                 if self._config is not None:
                     self._configure(self._config, port, connection, stack)
@@ -48,6 +54,15 @@ class SerialPort:
                 self._listen(port, connection)
             except OSError:
                 raise MaoiError("the port went away; was it unplugged?") from None
+
+    def _opened(self) -> serial.Serial:
+        if self._bauds[0] == HILINK_BAUD and not self._is_baud_known:
+            with suppress(MaoiError):  # it is no standard speed, and not every driver has it
+                return _open(self._port, HILINK_BAUD)
+            port = _open(self._port, self._bauds[1])
+            self._bauds.append(self._bauds.pop(0))
+            return port
+        return _open(self._port, self._bauds[0])
 
     def _configure(
         self, config: RadarConfig, port: serial.Serial, connection: Connection, stack: ExitStack
@@ -67,9 +82,11 @@ class SerialPort:
 
     def _listen(self, port: serial.Serial, connection: Connection) -> None:
         self._decoder.restart()
+        if isinstance(port, serial.Serial):
+            port.timeout = _WAIT_S
         heard_s, read_s = None, time.monotonic()
         while not connection.cancelled.is_set():
-            data = port.read(_CHUNK_BYTES)
+            data = _read(port)
             previous_s, read_s = read_s, time.monotonic()
             if read_s - previous_s > _MAX_ABSENCE_S:
                 # This process was held up, so these bytes are of unknown age.
@@ -80,7 +97,8 @@ class SerialPort:
                 self._decoder.feed(data, connection)
                 heard_s = heard_s or read_s
             self._is_baud_known |= connection.first_s is not None
-            is_in_vain = heard_s is not None and read_s - heard_s > _LISTEN_S
+            listen_s = min(_LISTEN_S, _HILINK_LISTEN_S) if self._bauds[0] == HILINK_BAUD else _LISTEN_S
+            is_in_vain = heard_s is not None and read_s - heard_s > listen_s
             if is_in_vain and not (self._is_baud_known or self._decoder.makes_sense):
                 self._try_next_baud(port)
                 heard_s = None
@@ -96,13 +114,22 @@ class SerialPort:
         self._decoder.restart()
 
 
+def _read(port: serial.Serial) -> bytes:
+    if not isinstance(port, serial.Serial):  # behind a TCP bridge, the count of waiting bytes is unknown
+        return bytes(port.read(_CHUNK_BYTES))
+    if data := port.read(1):
+        time.sleep(_GATHER_S if port.in_waiting < _BACKLOG_BYTES else 0)
+        data += port.read(port.in_waiting)
+    return bytes(data)
+
+
 def _open(name: str, baud: int) -> serial.Serial:
     is_device = os.name == "posix" and "://" not in name
     if is_device and (problem := access_problem(Path(name), "dialout")):
         raise MaoiError(problem)
     try:
         # pyserial opens in raw mode, and drops what the driver had buffered.
-        return serial.serial_for_url(name, baud, timeout=_READ_S, exclusive=True if is_device else None)
+        return serial.serial_for_url(name, baud, timeout=_GATHER_S, exclusive=True if is_device else None)
     except (OSError, ValueError) as error:
         if getattr(error, "errno", None) in (errno.EAGAIN, errno.EBUSY):
             raise MaoiError(f"another program is using {name}") from None

@@ -7,7 +7,8 @@ import numpy as np
 _JITTER = 0.5  # of the usual step; a longer step means that frames are missing
 _PAUSE = 4  # usual steps; where a counter shows that no frame is missing, only a pause is left out
 _REGULAR_SHARE = 0.75
-_WHOLE_RATE_TOLERANCE = 0.01
+_EXACT = 1e-3  # of a step
+_WHOLE_RATE_TOLERANCE, _COARSE_TOLERANCE = 0.01, 0.1
 
 
 def measured_rate_hz(stamps_s: Sequence[float], numbers: Sequence[float] | None = None) -> float | None:
@@ -33,7 +34,12 @@ def measured_rate_hz(stamps_s: Sequence[float], numbers: Sequence[float] | None 
     # Short steps are part of the rate when frames come in bursts, and a backlog when they are the exception.
     steps_s = steps_s[regular if regular.mean() > _REGULAR_SHARE else in_usual_steps <= longest]
     rate_hz = len(steps_s) / float(steps_s.sum())
-    if abs(rate_hz - round(rate_hz)) <= _WHOLE_RATE_TOLERANCE * rate_hz:
+    # Between coarse stamps, the count of frames may be off by one.
+    tolerance = max(
+        _WHOLE_RATE_TOLERANCE, 0 if steps_s.all() else min(1.01 / len(steps_s), _COARSE_TOLERANCE)
+    )
+    is_exact = len(steps_s) > 2 and np.ptp(steps_s) * rate_hz < _EXACT  # 16 ms is 62.5 Hz, not 62
+    if abs(rate_hz - round(rate_hz)) <= tolerance * rate_hz and not is_exact:
         return float(round(rate_hz))
     return float(f"{rate_hz:.4g}")
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
 
-from maoi.agent.sensors.files.layouts.layout import RATE_OPTION
+from maoi.agent.sensors.rows.cells import RATE_OPTION
 
 DAY_S = 86_400
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:\.\d*)?)")
@@ -14,6 +14,14 @@ _DAY_AND_MONTH = re.compile(r"\s*(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _MILLISECONDS_AFTER_COLON = re.compile(r"(\d:\d\d:\d\d)[:,](\d+)")
 _MARKED_PARTS = re.compile(r"(\d+) ?[年년] ?(\d+) ?[月월] ?(\d+) ?[日일]")
 _NO_DATE = datetime(2000, 1, 1)
+_UNIX_TIMES_S = (6e8, 4.2e9)  # 1989 to 2103
+
+
+def unix_unit_s(stamp: float) -> float | None:
+    """The unit in which `stamp` is a Unix time of our era, if there is one."""
+    return next(
+        (unit for unit in (1, 1e-3, 1e-6, 1e-9) if _UNIX_TIMES_S[0] < stamp * unit < _UNIX_TIMES_S[1]), None
+    )
 
 
 class Dates:

@@ -16,6 +16,7 @@ _SPACE = re.compile(r"[ \t\n]*")
 _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*-?[\d.eE+-]+\s*[,\]]\s*[^a-zA-Z\s])')
 _COMMENT = re.compile(r"\s*(#|//|```)")  # no line of JSON starts so
 _LONGEST_TOKEN = 32
+_GROWTH = 15
 
 
 def is_json(path: Path) -> bool:
@@ -33,7 +34,13 @@ def entries(path: Path, beside: dict[str, Any]) -> Iterator[tuple[int, Any]]:
     scanner = _Scanner(path)
     if scanner.peek() == "[" and not re.match(r"\[[^\n]*\][ \t]*\n\s*\[", scanner.ahead(_PIECE_CHARACTERS)):
         yield from scanner.items()
-    while scanner.peek():
+    while following := scanner.peek():
+        if following == ",":
+            raise InputError(
+                f"{path}, line {scanner.line}: a comma follows an entry, but no [ opens a list of them. "
+                "Put [ and ] around the entries, with no comma after the last, "
+                "or remove the commas between them"
+            )
         yield scanner.line, scanner.value()
 
 
@@ -77,6 +84,9 @@ class _Scanner:
                     cause = (
                         "the JSON is cut short or damaged" if may_go_on else f"not valid JSON: {error.msg}"
                     )
+                    before, after = self._text[: error.pos].rstrip(), self._text[error.pos : error.pos + 1]
+                    if (before.endswith(",") and after in ("]", "}")) or "trailing comma" in error.msg:
+                        cause = "not valid JSON: a comma comes before a closing bracket; remove it"
                     raise InputError(f"{self._path}, line {line}: {cause}") from None
             except (RecursionError, ValueError):
                 raise self._error("the JSON is nested too deeply, or a number is too long") from None
@@ -121,6 +131,8 @@ class _Scanner:
             yield self.line, self.value()
             if self.peek() != "]":
                 self._take(",")
+                if self.peek() == "]":
+                    raise self._error("not valid JSON: a comma follows the last entry; remove it")
         self._take("]")
 
     def _take(self, character: str) -> None:
@@ -133,14 +145,15 @@ class _Scanner:
         self._at = at
 
     def _read(self) -> bool:
-        """Doubles what is held, so that a long entry is parsed only a few times. False at the end."""
+        """Multiplies what is held, so that a long entry is parsed only a few times. False at the end."""
         held = len(self._text) - self._at
         if held > MAX_ENTRY_CHARACTERS:
             raise self._error(f"an entry is longer than the limit of {MAX_ENTRY_CHARACTERS:,} characters")
         more, count = [], 0
+        wanted = max(min(_GROWTH * held, MAX_ENTRY_CHARACTERS + 1 - held), _PIECE_CHARACTERS)
         for piece in self._pieces:
             more.append(piece)
-            if (count := count + len(piece)) >= max(held, _PIECE_CHARACTERS):
+            if (count := count + len(piece)) >= wanted:
                 break
         if more:
             self._text, self._at = self._text[self._at :] + "".join(more), 0

@@ -1,0 +1,1 @@
+"""Radar frames and time series in JSON."""

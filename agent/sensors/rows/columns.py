@@ -1,0 +1,244 @@
+"""Whether a table is a point cloud or a time series, and which of its columns hold the readings."""
+
+import math
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from maoi.agent.sensors.rows.cells import (
+    COLUMNS_OPTION,
+    GAPS,
+    MAX_COLUMNS,
+    is_missing,
+    is_reading,
+    is_text,
+    listed,
+)
+from maoi.agent.sensors.rows.roles import KEYS, Roles
+from maoi.core.errors import InputError
+from maoi.core.types.samples import POINT_COLUMNS
+
+COUNTING_ROWS = 10  # a column that has only counted for so long is a counter, whatever its name
+_GRAVITY = (9.81, 1.0, 1000.0)  # in m/s², g and mg
+_FARTHEST_M = 300
+
+
+@dataclass(frozen=True)
+class Columns:
+    names: tuple[str, ...]
+    slots: tuple[tuple[int, ...], ...]  # where each of a row's points has those columns: mostly it has one
+    scales: tuple[float, ...]
+    is_cloud: bool
+    understood: str
+    left_out: tuple[str, ...]
+
+
+def choose_columns(roles: Roles, warn: Callable[[str], None], is_lossy: bool = False) -> Columns:
+    """`is_lossy` is for printed lines, among which a bad one is passed over."""
+    if roles.not_found:
+        raise roles.lacks(roles.not_found[0])
+    left_out: dict[int, str] = {}
+    if is_cloud := holds_cloud(roles):
+        names, slots = _point_columns(roles)
+        scales = tuple(roles.meanings[at].to_metres for at in slots[0])
+        understood = _cloud_words(roles, names, slots, scales)
+        _check_metres(roles, slots[0], scales, warn)
+    else:
+        positions = roles.picked or _readings(roles, left_out, warn, is_lossy)
+        names, slots, scales = _distinct(roles, positions), [tuple(positions)], (1.0,) * len(positions)
+        units = [f" in {unit}" if (unit := roles.table.units[at]) else "" for at in positions]
+        understood = f"a time series of {listed([a + b for a, b in zip(names, units, strict=True)])}"
+    if not names:
+        raise InputError(f"{roles.table.path} has no column of numbers to use: it has {roles.listing()}")
+    if len(names) > MAX_COLUMNS:
+        raise roles.unsettled(f"has {len(names)} columns of values, past the limit of {MAX_COLUMNS}", "a,b")
+    used = {*roles.time, *(at for slot in slots for at in slot)}
+    if is_cloud:
+        used |= {at for at in (roles.frame, roles.point, roles.holder("target")) if at is not None}
+    unused = [at for at, name in enumerate(roles.names) if at not in used and (name or any(roles.cells[at]))]
+    reasons = tuple(roles.title(at) + (f" ({left_out[at]})" if at in left_out else "") for at in unused)
+    return Columns(names, tuple(slots), scales, is_cloud, understood, reasons)
+
+
+def holds_cloud(roles: Roles) -> bool:
+    """An accelerometer has x, y and z as well, but one row at each time and no radar's columns."""
+    if roles.assigned.get("frame", 0) is None:
+        return False
+    if _slots(roles):
+        return True
+    meanings = [roles.meanings[at] for at in _candidates(roles)]
+    found = {meaning.role for meaning in meanings if meaning.slot is None}
+    found |= {role for role, at in roles.assigned.items() if at is not None}
+    if not found & set(POINT_COLUMNS):
+        return False
+    if roles.frame is not None:
+        return {"x", "y"} <= found or any(a == b or not b for a, b in pairwise(roles.cells[roles.frame]))
+    sensors = [roles.cells[at] for at in roles.sensors()]
+    is_mixed = any(len(set(cells)) > 1 for cells in sensors)  # a phone's speed is not of its x and y
+    has_radar_columns = roles.point is not None or found & {"velocity", "strength", "target"}
+    if len(found & set(POINT_COLUMNS)) > 1 and has_radar_columns:
+        return not (_takes_turns(roles) and (is_mixed or sensors)) and not _feels_gravity(roles)
+    if not (roles.time and found & {"x", "y", "z"}) or _feels_gravity(roles) or is_mixed:
+        return False
+    stamps = list(zip(*(roles.cells[at] for at in roles.time), strict=True))
+    is_rounded = "e+" in roles.first(roles.time[-1]).lower() and len(roles.first(roles.time[-1])) < 12
+    return not is_rounded and sum(a == b for a, b in pairwise(stamps)) > len(stamps) / 10
+
+
+def only_counts(values: list[float]) -> bool:
+    """By one, though it may lose a row or start over now and then."""
+    ones = sum(b - a == 1 for a, b in pairwise(values))
+    return len(values) >= COUNTING_ROWS and ones >= 0.95 * (len(values) - 1)
+
+
+def _candidates(roles: Roles) -> list[int]:
+    keys = (roles.frame, roles.point, *roles.time)
+    return roles.picked or [at for at in range(len(roles.names)) if at not in keys]
+
+
+def _takes_turns(roles: Roles) -> bool:
+    """Whether no row has both a position and a velocity, though some have one."""
+    x, velocity = roles.holder("x"), roles.holder("velocity")
+    if x is None:
+        return any(meaning.role == "x" for meaning in roles.meanings)
+    if velocity is None:
+        return any(meaning.role == "velocity" for meaning in roles.meanings)
+    pairs = list(zip(roles.cells[x], roles.cells[velocity], strict=True))
+    return any(map(any, pairs)) and not any(map(all, pairs))
+
+
+def _feels_gravity(roles: Roles) -> bool:
+    """Whether x, y and z stay about 1 g long, as no radar's points do."""
+    axes = [roles.numbers(at) for role in "xyz" if (at := roles.holder(role)) is not None]
+    sizes = [math.hypot(*row) for row in zip(*axes, strict=False)]
+    if len(axes) < 3 or len(sizes) < COUNTING_ROWS or roles.holder("velocity") is not None:
+        return False
+    return any(statistics.median(abs(size / g - 1) for size in sizes) < 0.05 for g in _GRAVITY)
+
+
+def _slots(roles: Roles) -> list[int]:
+    """The targets' numbers, in a table like x1, y1, speed1, x2... A box has x1 and y2 too, but no speed."""
+    meanings = {at: roles.meanings[at] for at in _candidates(roles)}
+    found = {(meaning.role, meaning.slot): at for at, meaning in meanings.items()}
+    slots = sorted(slot for role, slot in found if role == "x" and slot is not None and ("y", slot) in found)
+    if not slots or ("x", None) in found:
+        return []
+    is_radar = ("velocity", slots[0]) in found or "target" in roles.names[found["x", slots[0]]].lower()
+    return slots if is_radar else []
+
+
+def _point_columns(roles: Roles) -> tuple[tuple[str, ...], list[tuple[int, ...]]]:
+    slots: list[int | None] = [*_slots(roles)] or [None]
+    holders = {role: [roles.holder(role, _candidates(roles), n) for n in slots] for role in POINT_COLUMNS}
+    whole = {role: [at for at in ats if at is not None] for role, ats in holders.items() if None not in ats}
+    return tuple(whole), list(zip(*whole.values(), strict=True)) or [()]
+
+
+def _cloud_words(
+    roles: Roles, names: tuple[str, ...], slots: list[tuple[int, ...]], scales: tuple[float, ...]
+) -> str:
+    parts = []
+    for name, at, scale in zip(names, slots[0], scales, strict=True):
+        source = [f"from {roles.title(at)}"] if roles.title(at).lower() != name else []
+        source += [f"times {scale:g}"] if scale != 1 else []
+        parts.append(f"{name} ({' '.join(source)})" if source else name)
+    units = "m and m/s" if "velocity" in names else "m"
+    return f"a point cloud of {listed(parts)}, in {units}" + f", {len(slots)} targets a row" * (
+        len(slots) > 1
+    )
+
+
+def _check_metres(
+    roles: Roles, slot: tuple[int, ...], scales: tuple[float, ...], warn: Callable[[str], None]
+) -> None:
+    for at, scale in zip(slot, scales, strict=True):
+        sizes = [abs(value) * scale for value in roles.numbers(at) if value]
+        if sizes and not roles.meanings[at].unit and statistics.median(sizes) > _FARTHEST_M:
+            warn(
+                f"'{roles.title(at)}' has no unit and is about {statistics.median(sizes):g}, which is "
+                "read as metres. If it is in millimetres, say so as in "
+                f"{COLUMNS_OPTION}x_mm=x,y_mm=y,velocity_cms=speed"
+            )
+            return
+
+
+def _readings(
+    roles: Roles, left_out: dict[int, str], warn: Callable[[str], None], is_lossy: bool
+) -> list[int]:
+    """The columns of numbers, but for times and counters, which only grow and would drown the rest."""
+    found, doubts = [], {}
+    sensors = roles.sensors()
+    for at, cells in enumerate(roles.cells):
+        role, name = roles.meanings[at].role, roles.title(at)
+        words = [cell for cell in cells if is_text(cell)]
+        if at in roles.time or roles.names[at] == "-" or at in sensors:
+            continue
+        if role in (*KEYS, "part of a time"):
+            left_out[at] = "a counter" if role in ("frame", "point") else "a clock"
+        elif not any(is_reading(cell) or cell.lower() in GAPS for cell in cells):
+            left_out[at] = "text" if words else "empty"
+            if any(cells) and not words:
+                warn(f"'{name}' is left out: it is empty")
+        elif len(words) > len(cells) / 4:
+            left_out[at] = "text"
+            warn(f"'{name}' is left out: it holds text such as '{words[0][:40]}'")
+        else:
+            found.append(at)
+            if doubt := _doubt(roles, at, is_lossy):
+                doubts[at] = doubt
+    if len(doubts) == len(found):  # then the doubt is no reason to read nothing
+        return found
+    for at, (reason, warning) in doubts.items():
+        left_out[at] = reason
+        if warning:
+            warn(f"'{roles.title(at)}' is left out: {warning}")
+    found = [at for at in found if at not in doubts]
+    if not roles.time and len(found) > 1 and _rises(roles.numbers(found[0])):
+        warn(
+            f"'{roles.title(found[0])}' only rises, and is read as a value. If it is the time, "
+            f"say so with {COLUMNS_OPTION}time={found[0] + 1}"
+        )
+    return found
+
+
+def _doubt(roles: Roles, at: int, is_lossy: bool) -> tuple[str, str | None] | None:
+    """Why a column of numbers is no reading, and a warning if that is a guess."""
+    cells, meaning, name = roles.cells[at], roles.meanings[at], roles.names[at]
+    # So a program writes what it cannot compute yet. Any other word is named when its row is read.
+    if (
+        is_missing(cells[0])
+        and not is_lossy
+        and all(c.lower() in ("", "nan") for c in cells if is_missing(c))
+    ):
+        empty = sum(map(is_missing, cells))
+        return "partly empty", f"it is empty at the start, in {empty} of the first {len(cells)} rows"
+    if meaning.unit or roles.table.units[at] or not all(cell.isdigit() for cell in cells):
+        return None
+    values = roles.numbers(at)
+    falls = sum(b < a for a, b in pairwise(values))
+    is_index = not name and roles.table.has_header
+    if is_index or (meaning.role == "counter" and (falls <= len(values) / 10 or name.lower() == "id")):
+        return "a counter", None
+    keep = f"To use it, name the columns with {COLUMNS_OPTION}..."
+    if only_counts(values):
+        return "a counter", f"it only counts. {keep}"
+    steps = [b - a for a, b in pairwise(values)]
+    if at == 0 and not name and _rises(values) and max(steps) < 2 * min(steps):
+        return "a clock", f"it rises steadily. If it is the time, say so with {COLUMNS_OPTION}time_ms=1"
+    return None
+
+
+def _rises(values: list[float]) -> bool:
+    return len(values) > COUNTING_ROWS and all(a < b for a, b in pairwise(values))
+
+
+def _distinct(roles: Roles, positions: list[int]) -> tuple[str, ...]:
+    """A column without a name, or with another's, is told apart by its number."""
+    names: list[str] = []
+    for at in positions:
+        name = " ".join(roles.names[at].split())
+        if not name or name in names:
+            name = f"{name} ({at + 1})" if len(name) > 1 else f"{name or 'value'}{at + 1}"
+        names.append(name)
+    return tuple(names)

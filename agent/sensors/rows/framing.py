@@ -1,0 +1,146 @@
+"""Where a frame ends among the rows, and which points a row holds."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, MAX_VALUE, STATES, unusable
+from maoi.agent.sensors.rows.columns import Columns
+from maoi.agent.sensors.rows.names import states_presence
+from maoi.agent.sensors.rows.roles import Roles
+from maoi.core.errors import InputError
+from maoi.core.types.samples import Floats
+
+SAMPLE_ROWS = 500
+
+
+class Framing:
+    """A frame ends where its key changes, so a counter that restarts does no harm."""
+
+    def __init__(
+        self, roles: Roles, columns: Columns, warn: Callable[[str], None], is_live: bool = False
+    ) -> None:
+        self._roles, self._columns, self._warn = roles, columns, warn
+        self._key: tuple[int, ...] = ()
+        self._point = self._target = self._first_point = None
+        self.is_one_frame = False
+        if roles.frame is not None:
+            self._key = (roles.frame,)
+        if columns.is_cloud:
+            self._study_cloud(is_live)
+        # Trackers with a fixed number of slots fill the empty ones with zeros.
+        in_slots = len(columns.slots) > 1 or set(columns.scales) != {1}
+        self._zeros_are_empty = columns.is_cloud and in_slots and "z" not in columns.names
+
+    @property
+    def is_by_row(self) -> bool:
+        return not (self._key or self._first_point or self._target is not None or self.is_one_frame)
+
+    def starts(self) -> Callable[[list[str]], bool]:
+        """For one pass over the rows, in order: whether a row opens a frame."""
+        key: list[str] | None = None
+        targets: set[str] = set()
+
+        def opens(cells: list[str]) -> bool:
+            nonlocal key
+            new = [cells[at] for at in self._key]
+            target = None if self._target is None else cells[self._target]
+            if is_new := key is None or target in targets or self._opens_frame(cells, new, key):
+                key = new
+                targets.clear()
+            if target is not None:
+                targets.add(target)
+            return is_new
+
+        return opens
+
+    def points(self, cells: list[str], line: int) -> list[list[float]] | None:
+        """An empty list where nobody is there, and None where the sensor gave no reading."""
+        points = []
+        for slot in self._columns.slots:
+            if self._columns.is_cloud and not any(cells[at] for at in slot):
+                continue
+            try:
+                point = [self._value(cells[at], line, at) for at in slot]
+            except InputError:
+                if any(cells[at].lower() in GAPS for at in slot):
+                    return None
+                raise
+            if abs(largest := max(point, key=abs)) > MAX_VALUE:
+                raise InputError(f"{self._roles.table.path}, line {line}: {unusable(largest)}")
+            if largest or not self._zeros_are_empty:
+                points.append(point)
+        return points
+
+    def array(self, points: list[list[float]]) -> Floats:
+        scales = self._columns.scales
+        return (np.array(points).reshape(-1, len(scales)) * scales).astype(np.float32)
+
+    def _value(self, cell: str, line: int, at: int) -> float:
+        if cell[:1].isalpha() and not self._columns.is_cloud and cell.lower() in STATES:
+            return STATES[cell.lower()]
+        return self._roles.table.number(cell, line, self._roles.names[at] or str(at + 1))
+
+    def _opens_frame(self, cells: list[str], new: list[str], key: list[str]) -> bool:
+        if self._first_point is not None and cells[self._point or 0] == self._first_point:
+            return True
+        if self._key:
+            return new != key and any(new)  # merged cells leave the key on a frame's first row only
+        return self.is_by_row or (self._first_point is not None and not cells[self._point or 0])
+
+    def _study_cloud(self, is_live: bool) -> None:
+        roles = self._roles
+        self._point = roles.point
+        numbers = () if roles.point is None else roles.cells[roles.point]
+        stamps = list(zip(*(roles.cells[at] for at in roles.time), strict=True))
+        # Some loggers put a track's number or the count of points under such a name.
+        if _counts_points(numbers):
+            self._first_point = min(filter(str.isdigit, numbers), key=int)
+        elif roles.frame is None:
+            self._target = roles.point if is_live and numbers else roles.holder("target")
+            if self._target is None or any(a == b for a, b in pairwise(stamps)):
+                self._key = roles.time if len(self._columns.slots) == 1 else ()
+            if self._target is None and len(self._columns.slots) == 1:
+                self._doubt_single_points(stamps)
+
+    def _doubt_single_points(self, stamps: list[tuple[str, ...]]) -> None:
+        roles = self._roles
+        if not stamps:
+            self._warn(
+                f"no frame or time column: each row is a frame. Name one with {COLUMNS_OPTION}frame=NAME"
+            )
+            return
+        name = roles.title(roles.time[0])
+        is_stated = "time" in roles.assigned or roles.meanings[roles.time[0]].unit
+        if len(stamps) > 2 and not is_stated and stamps == [(str(at),) for at in range(len(stamps))]:
+            # A radar that reports its points' strength finds more than one a second.
+            self.is_one_frame = roles.holder("strength") is not None and len(stamps) < SAMPLE_ROWS
+            self._key = () if self.is_one_frame else self._key
+            self._warn(
+                f"'{name}' only counts the rows, like the index of the points in one frame. "
+                + ("The file is read as one frame" if self.is_one_frame else "Each row is read as a frame")
+                + f"; if it is the time, say so with {COLUMNS_OPTION}time={roles.time[0] + 1}"
+            )
+
+
+def presence_reader(names: Sequence[str]) -> Callable[[Floats], bool | None]:
+    """Whether anyone is there, for the row of a series with columns of 0 and 1 that are named so."""
+    positions = [at for at, name in enumerate(names) if states_presence(name)]
+
+    def read(row: Floats) -> bool | None:
+        states = [bool(row[at]) for at in positions if row[at] in (0, 1)]
+        return any(states) if states else None
+
+    return read
+
+
+def _counts_points(cells: Sequence[str]) -> bool:
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
+    first = min(numbers, default=2)
+    return (
+        first <= 1
+        and len(set(numbers)) > 1
+        and all(b == first or b > a for a, b in pairwise(numbers))
+        and (numbers.count(first) > 1 or len(numbers) < SAMPLE_ROWS)
+    )

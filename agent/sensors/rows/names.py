@@ -1,0 +1,122 @@
+"""What a column's name says about it."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from maoi.core.types.samples import POINT_COLUMNS
+
+ARRIVAL = "arrival time"  # the stamp that a serial monitor puts before a line
+_ROLES = {  # each role's names, the surest first
+    "x": "x posx xpos positionx xposition xcoord pointx targetx",
+    "y": "y posy ypos positiony yposition ycoord pointy targety",
+    "z": "z posz zpos positionz zposition zcoord pointz targetz",
+    "velocity": "velocity radialvelocity dopplervelocity v vel vr doppler radialspeed speed targetspeed",
+    "frame": "frame framenumber framenum frameno framenr frameid frameidx frameindex "
+    "framecount framecounter fid",
+    "point": "pointid pointidx pointindex pointnum pointnumber detobj objid objidx objectid point",
+    "target": "targetid targetidx targetindex targetno targetnum trackid tid target",
+    "time": "arrivaltime time timestamp timestamps datetime headerstamp stamp t ts abstime unixtime epoch "
+    "unix utc lastupdated lastchanged lastupdatedts elapsed elapsedtime secondselapsed reltime uptime "
+    "seconds secs sec millis milliseconds ms micros createdat "
+    "zeit zeitstempel uhrzeit heure tiempo hora 时间",
+    "date": "date day datum fecha 日期",
+    "counter": "index idx id seq sequence headerseq row sample n no nr unnamed0 entryid table counter "
+    "packet iteration loop tick",
+    "strength": "snr intensity rcs",
+    "sensor": "entityid entity statisticid field measurement metric variable parameter topic sensor "
+    "sensorname sensortype sensorid device devicename deviceid node nodeid metadataid channel",
+    "label": "label activity class gesture status direction note notes comment session trial run subject",
+    "unit": "unit units unitofmeasurement attributesunitofmeasurement",
+    "value": "value state val reading payload",
+}
+_ROLE_OF = {name: (role, rank) for role, names in _ROLES.items() for rank, name in enumerate(names.split())}
+_LAST_RANK = 50
+_PATTERNS = {  # for other names, as words in lower case
+    "time": re.compile(r"(time ?stamp|datetime|unixtime)\b|\b(uptime|millis|micros|epoch)\b"),
+    "counter": re.compile(
+        r"(seq|sequence|sample|packet|pkt|msg|message|record|row|line|loop|reading) ?"
+        r"(id|no|nr|num|number|idx|index|counter)$"
+    ),
+    "clock": re.compile(r"\b(time|elapsed)\b"),  # perhaps: a "response time" is a reading
+}
+_TARGET = r"(?:targets?|tgt|t|obj|person)?"
+_NUMBERED = re.compile(rf"{_TARGET}(?P<before>\d)(?P<first>[a-z]+)|{_TARGET}(?P<second>[a-z]+)(?P<after>\d)")
+_BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_UNIT_ENDING = re.compile(
+    r"[ _./-]([mc]?m[ _/]?(?:per_|p)?s|[mck]?m|km[/_p]?h|[uμn]s|s|secs?|seconds|min|h|utc|iso)$"
+)
+_JOINED_UNIT = re.compile(r"(time|timestamp|elapsed)(ms|us|ns|sec|s)|([xyz]|speed|velocity)([mc]m(?:p?s)?)")
+_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0} | {
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
+    "ns": 1e-9,
+}
+_LENGTH = re.compile(r"(mm|cm|km|m|ft|in)(?:[ _/]?(?:per_|p)?(s|sec|h))?")
+_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048, "in": 0.0254}
+_OTHER_QUANTITY = re.compile(r".*s(\^?2|\^-2)|m?g|(rad|deg|°)/s|dps|[uμ]t|°?[cf]|k|m?v")
+_INERTIAL = re.compile(r"\b(acc|gyr|mag|grav|rotation)|\b[agm]?[xyz]\b")
+_PRESENCE = re.compile(r"\b(presence|present|occupancy|occupied|has target)\b")
+
+
+class Meaning(NamedTuple):
+    role: str | None
+    rank: int  # among names of the same role, the lowest wins
+    unit: str
+    slot: int | None = None  # of a table with columns for each target: 2 in "x2"
+
+    @property
+    def unit_s(self) -> float | None:
+        return _SECONDS.get(self.unit)
+
+    @property
+    def to_metres(self) -> float:
+        """Or to metres a second."""
+        if self.unit == "mph":
+            return 0.44704
+        length = _LENGTH.fullmatch(self.unit)
+        return _METRES[length[1]] / (3600 if length[2] == "h" else 1) if length else 1.0
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(name: str, unit: str = "") -> Meaning:
+    """Case, spaces and punctuation do not count: "Frame #" is "frame", and "X (mm)" is "x" in millimetres."""
+    words = _words(_BRACKETED.sub("", name))
+    name, unit = (unicodedata.normalize("NFKC", text).casefold().strip() for text in (name, unit))
+    name = name.removeprefix("field.")  # rostopic echo -p
+    if found := _BRACKETED.search(name) or _UNIT_ENDING.search(name):
+        name, unit = name.replace(found[0], "") if found.re is _BRACKETED else name[: found.start()], found[1]
+    key = re.sub(r"[\W_]", "", name)
+    if key not in _ROLE_OF and (found := _NUMBERED.fullmatch(key)):
+        numbered = meaning_of(found["first"] or found["second"], unit)
+        if numbered.role in POINT_COLUMNS:
+            return numbered._replace(slot=int(found["before"] or found["after"]))
+    if key not in _ROLE_OF and (found := _JOINED_UNIT.fullmatch(key)):
+        key, unit = found[1] or found[3], found[2] or found[4]
+    others = ((role, _LAST_RANK) for role, pattern in _PATTERNS.items() if pattern.search(words))
+    role, rank = _ROLE_OF.get(key) or next(others, (None, 0))
+    unit = unit.strip("()[] ") or next((word for word in (key, *words.split()) if word in _SECONDS), "")
+    if role in (*POINT_COLUMNS, "time") and _OTHER_QUANTITY.fullmatch(unit):
+        role = None  # "x (m/s²)" is no position, and "t (°C)" no time
+    return Meaning(role, rank, unit)
+
+
+def name_by_sensor(sensor: str, column: str) -> str:
+    """A column's name once the sensors of a long table stand side by side."""
+    return sensor if sensor and meaning_of(column).role == "value" else f"{sensor}.{column}".removeprefix(".")
+
+
+def measures_motion(names: Sequence[str]) -> bool:
+    """Whether these are an accelerometer's or a gyroscope's, which are read many times a second."""
+    return sum(bool(_INERTIAL.search(_words(name))) for name in names) > 1
+
+
+@lru_cache(maxsize=4096)
+def states_presence(name: str) -> bool:
+    return bool(_PRESENCE.search(_words(name)))
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()

@@ -1,0 +1,220 @@
+"""Lines as a sensor prints them, one at a time, into rows with a header."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from maoi.agent.sensors.rows.cells import MAX_COLUMNS
+from maoi.agent.sensors.rows.entries import flattened, points_in
+from maoi.agent.sensors.rows.labels import Pair, labelled
+from maoi.core.tables.numerals import DecimalMark, decimal_mark, is_number, parse_number
+from maoi.core.tables.shape import SPACES, are_units, is_value, split_line, uncommented
+
+_COLOURS = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+_MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.:,]\d+)?"
+# The Arduino IDE and PlatformIO end a stamp with an arrow, and terminals and ESPHome put it in brackets.
+_STAMP = re.compile(
+    rf"(?:({_MOMENT}) ?-?>|\[({_MOMENT})\](?![,;\t])|({_MOMENT}) (?=[^\W\d][\w ]*[:=]|\{{)) ?"
+)
+_LOG_TAGS = re.compile(r"(?:\[[^\[\]{,]*\])++:? *(?=[^\s,;])|[EWIDV] \(\d+\) [\w.-]+: ")
+_ESPHOME_LINE = re.compile(r"\[([A-Z]{1,2})\]\[[\w.]+(?::\d+)?\]")
+_ESPHOME_STATE = re.compile(
+    r"\[(?:binary_)?sensor(?::\d+)?\]\S* '(.+)'(?:: Sending (?:initial )?state|: New state is| >>|:) "
+    r"(\S+)(?: (?!with )(\S+))?"
+)
+_LINE_PROTOCOL = re.compile(r"([^\W\d](?:\\.|[^\s\\])*+) (\w+=(?:\"[^\"]*\"|\\.|[^\s\"\\])++) (\d{10,19})")
+_PROTOCOL_FIELD = re.compile(r'(\w+)=(?:"[^"]*"|([^,]+?)[iu]?(?=,|$))')
+_UNGROUPED = re.compile(r"[-+]?\d*\.?\d*(?:[eE][-+]?\d+)?")
+_BY_SENSOR = ("sensor", "value", "unit")
+_MISFITS = 3  # in a row, after which what was learnt no longer holds
+_MAX_KINDS = 64  # of line, that anything is remembered about
+
+
+class Row(NamedTuple):
+    header: tuple[str, ...]  # names may be empty
+    cells: list[str]  # numbers among them are plain, with a decimal point
+    units: tuple[str, ...]
+    stamp: str = ""
+
+
+class Cloud(NamedTuple):
+    entry: Any  # as JSON gave it
+    stamp: str
+
+
+def looks_printed(line: str) -> bool:
+    """Whether a line has a form that no table's row has."""
+    text = _COLOURS.sub("", line).strip()
+    if _STAMP.match(text) or _ESPHOME_LINE.match(text) or _LINE_PROTOCOL.fullmatch(text):
+        return True
+    try:
+        return bool(labelled(text)) and not re.match(r"[^:=]*[,;\t]|\s*[#{]", text)
+    except ValueError:
+        return False
+
+
+class PrintedLines:
+    """A line without a number is a header if the next one fits it, and is otherwise passed over."""
+
+    def __init__(self) -> None:
+        self._words: Row | None = None
+        self._words_separator: str | None = None
+        self._headers: dict[int, Row] = {}  # by width
+        self._width = 0
+        self._marks: dict[tuple[str, ...], DecimalMark] = {}
+        self._is_esphome = False
+        self._rounds = _Rounds()
+
+    def restart(self) -> None:
+        """After a gap. The header is kept, since a sensor prints it only once."""
+        self._rounds.lines.clear()
+
+    def finish(self) -> list[Row]:
+        return self._rounds.close()
+
+    def may_be_header(self, line: str) -> bool:
+        try:
+            return not (
+                any(map(is_value, split_line(line)[1])) or labelled(line) or '"' in line or "]" in line
+            )
+        except ValueError:
+            return False
+
+    def read(self, line: str) -> Sequence[Row | Cloud]:
+        """What the line completes. Raises ValueError or RecursionError, with the cause."""
+        text, stamp = _COLOURS.sub("", line).strip("\ufeff\x1a\r\n "), ""
+        if "\0" in text:
+            raise ValueError("it is not UTF-8 text")
+        if found := _STAMP.match(text):
+            text, stamp = text[found.end() :], found[1] or found[2] or found[3]
+        if (comment := uncommented(text)) is not None:
+            if self._words is None and not self._width:
+                self._note_words(split_line(comment)[1], None, stamp)
+            return []
+        if level := _ESPHOME_LINE.match(text):
+            if state := _ESPHOME_STATE.search(text):
+                self._is_esphome = True
+                return [Row(_BY_SENSOR, [state[1], state[2], state[3] or ""], ("",) * 3, stamp)]
+            if self._is_esphome or level[1] != "D":
+                return []
+        return self._read_values(text[tags.end() :] if (tags := _LOG_TAGS.match(text)) else text, stamp)
+
+    def _read_values(self, text: str, stamp: str) -> Sequence[Row | Cloud]:
+        if text.startswith(("{", "[")):
+            return [_json_row(json.loads(text), stamp)]
+        if point := _LINE_PROTOCOL.fullmatch(text):
+            return list(_protocol_rows(*point.groups()))
+        separator, cells = split_line(text)
+        fits_header = len(cells) > 1 and len(cells) in self._headers and is_value(cells[0])
+        if not fits_header and (pairs := labelled(text)):
+            return self._rounds.add(self._labelled_row(pairs, ";" if ";" in text else ",", stamp))
+        if not any(map(is_value, cells)):
+            self._note_words(cells, separator, stamp)
+            return []
+        return [self._plain_row(text, separator, cells, stamp)]
+
+    def _note_words(self, cells: list[str], separator: str | None, stamp: str) -> None:
+        if not any(cells) or any(map(is_value, cells)):
+            return
+        if self._words and len(self._words.header) == len(cells) and are_units(cells):
+            self._words = self._words._replace(units=tuple(cells))
+        else:
+            self._words, self._words_separator = Row(tuple(cells), [], ("",) * len(cells), stamp), separator
+
+    def _plain_row(self, text: str, separator: str, cells: list[str], stamp: str) -> Row:
+        words, self._words = self._words, None
+        if len(cells) > 1 and is_number(text) and (len(words.header) == 1 if words else 1 in self._headers):
+            # One name over "1,5" is a column with decimal commas, unless the name is only a greeting.
+            cells = [text] if (words or self._headers[1]).header[0][-1] not in ".!" else cells
+        if words and stamp and not words.stamp and len(words.header) == len(cells) + 1:
+            words = Row(words.header[1:], [], words.units[1:])
+        if words and self._words_separator == SPACES != separator and len(cells) > 1:
+            words = None  # "Starting up" is no header of "1,2"
+        if words and len(words.header) == len(cells) != self._width and len(cells) <= 2 * MAX_COLUMNS:
+            self._headers[len(cells)] = words
+        if self._headers and len(cells) not in self._headers:
+            raise ValueError(f"it has {len(cells)} values, which does not fit the header")
+        self._width, blank = len(cells), ("",) * len(cells)
+        header, _, units, _ = self._headers.get(len(cells), Row(blank, [], blank))
+        return Row(header, self._plain(header, cells, separator), units, stamp)
+
+    def _labelled_row(self, pairs: list[Pair], separator: str, stamp: str) -> Row:
+        header, cells, units = zip(*pairs, strict=True)
+        return Row(header, self._plain(header, list(cells), separator), units, stamp)
+
+    def _plain(self, header: tuple[str, ...], cells: list[str], separator: str) -> list[str]:
+        """What earlier lines of the same kind proved of the decimal mark still holds."""
+        if header not in self._marks and all(map(_UNGROUPED.fullmatch, cells)):
+            mark: DecimalMark = "." if any("." in cell for cell in cells) else None
+        else:
+            mark = decimal_mark(cells, separator) or self._marks.get(header)
+        if mark and (header in self._marks or len(self._marks) < _MAX_KINDS):
+            self._marks[header] = mark
+        return [
+            f"{parse_number(cell, mark):.15g}"
+            if (mark == "," or not _UNGROUPED.fullmatch(cell)) and not cell.isdigit() and is_number(cell)
+            else cell
+            for cell in cells
+        ]
+
+
+class _Rounds:
+    """Joins the labelled lines that a sketch prints in one turn of its loop.
+
+    The first round ends when a name comes again. From then on, a round ends with its last line.
+    """
+
+    def __init__(self) -> None:
+        self.lines: list[Row] = []
+        self._usual: list[tuple[str, ...]] = []
+        self._misfits = 0
+
+    def add(self, row: Row) -> list[Row]:
+        done: list[Row] = []
+        clashes = (line.header[0] in row.header or row.header[0] in line.header for line in self.lines)
+        if (start := next((at for at, clash in enumerate(clashes) if clash), None)) is not None:
+            del self.lines[:start]  # what a board prints as it boots
+            if self._usual:
+                self._count_misfit()
+            else:
+                self._usual = [line.header for line in self.lines]
+            done = self.close()
+        self.lines = [*self.lines[-_MAX_KINDS:], row]
+        if (count := len(self._usual)) and [line.header for line in self.lines[-count:]] == self._usual:
+            extra, self.lines = self.lines[:-count], self.lines[-count:]
+            done += extra + self.close()
+            if extra:
+                self._count_misfit()
+            else:
+                self._misfits = 0
+        return done
+
+    def close(self) -> list[Row]:
+        lines, self.lines = self.lines, []
+        if len(lines) < 2:
+            return lines
+        header, cells, units = ([part for line in lines for part in line[at]] for at in range(3))
+        return [Row(tuple(header), cells, tuple(units), lines[-1].stamp)]
+
+    def _count_misfit(self) -> None:
+        self._misfits += 1
+        if self._misfits >= _MISFITS:
+            self._usual, self._misfits = [], 0
+
+
+def _json_row(entry: Any, stamp: str) -> Row | Cloud:
+    if points_in(entry) is not None:
+        return Cloud(entry, stamp)
+    fields = list(flattened(entry)) if isinstance(entry, dict) else [("", value) for value in entry]
+    cells = ["" if v is None else str(int(v) if isinstance(v, bool) else v) for _, v in fields]
+    return Row(tuple(name for name, _ in fields), cells, ("",) * len(cells), stamp)
+
+
+def _protocol_rows(series: str, fields: str, time: str) -> Iterator[Row]:
+    """InfluxDB's line protocol: "room,floor=1 temp=21.5,hum=40i 1700000000000000000"."""
+    prefix = ".".join(part.rpartition("=")[2] for part in series.replace("\\", "").split(","))
+    for name, value in _PROTOCOL_FIELD.findall(fields):
+        if value:
+            cell = {"t": "true", "f": "false"}.get(value.lower(), value)
+            yield Row(("sensor", "value", "time"), [f"{prefix}.{name}", cell, time], ("",) * 3)
