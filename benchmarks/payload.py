@@ -16,9 +16,11 @@ from PIL import Image
 
 from maoi.core.boxes import union_area
 from maoi.core.settings import Settings
+from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.samples import AudioSample, Floats, ImageSample, Sample, Update
 from maoi.edge.server.inputs import check_inputs, decode
+from maoi.edge.wire.messages import PictureSizes
 from maoi.edge.wire.payload import encode
 from maoi.edge.wire.protocol import pack
 from maoi.models.runtime.loading import Networks
@@ -29,10 +31,11 @@ from maoi.profiling.measure.inputs import radar_window, speech_window
 
 PAPER_RAW_BITS = 1_869_824
 DEFAULT = Settings()
+YOLOX = PictureSizes(classifier_px=224, detector_px=416, keeps_shape=True, letterbox_px=(416, 416))
 
 
 def as_received(update: Update, settings: Settings, detect: bool = False) -> dict[NetworkName, Sample]:
-    payload = encode(update, settings, detect)
+    payload = encode(update, settings, detect, YOLOX)
     return dict(decode(payload.tensors, check_inputs(payload.tensors, payload.parameters), settings.server))
 
 
@@ -48,14 +51,14 @@ def sizes(photos: Sequence[ImageSample]) -> None:
     ]
     for title, updates, edge, detect in (
         ("the paper's sizes", small, {}, True),
-        ("whole photos, with the detector's 320 px", whole, {}, True),
+        ("whole photos, for YOLOX-Nano", whole, {}, True),
         ("the paper's sizes, FLAC", small, {"audio_codec": "flac"}, True),
         ("the paper's sizes, lossless", small, {"lossless": True}, False),
     ):
         settings, sizes_bytes, cpu_s = Settings.model_validate({"edge": edge}), [], []
         for update in updates:
             start_s = time.process_time()
-            payload = encode(update, settings, detect)
+            payload = encode(update, settings, detect, YOLOX)
             sizes_bytes.append(len(pack({"parameters": payload.parameters}, "inputs", payload.tensors).body))
             cpu_s.append(time.process_time() - start_s)
         mean = statistics.fmean(sizes_bytes)
@@ -99,13 +102,13 @@ def labels(photos: Sequence[ImageSample], qualities: Sequence[int]) -> None:
         for detect in (False, True):
             settings = Settings.model_validate({"edge": {"jpeg_quality": quality}})
             sent = (as_received(Update(0, 0.0, photo), settings, detect)["resnet"] for photo in photos)
-            row(f"JPEG {quality} at {320 if detect else 224} px", sent)
+            row(f"JPEG {quality} at {416 if detect else 224} px", sent)
     moved = (ImageSample(np.roll(resize(photo.pixels, 224, 224), 1, axis=1), 0.0) for photo in photos)
     row("for scale: no JPEG, moved by one pixel", moved)
 
 
-def areas(photos: Sequence[ImageSample]) -> None:
-    networks = Networks.load(DEFAULT.models, ["detector"])
+def areas(photos: Sequence[ImageSample], detector: str) -> None:
+    networks = Networks.load(ModelSettings(detector=detector), ["detector"])
     errors = []
     for photo in photos:
         sent = as_received(Update(0, 0.0, photo), DEFAULT, detect=True)["detector"]
@@ -122,6 +125,7 @@ def main() -> None:
     parser.add_argument("--split", choices=("validation", "test"), default="test")
     parser.add_argument("--opus-bps", type=int, nargs="+", default=[DEFAULT.edge.opus_bps])
     parser.add_argument("--jpeg-quality", type=int, nargs="+", default=[DEFAULT.edge.jpeg_quality])
+    parser.add_argument("--detector", default="yolox-nano", help="or a copy of its file")
     parser.add_argument("--only", nargs="+", choices=("sizes", "commands", "labels", "areas"))
     options = parser.parse_args()
     paths = sorted(options.photos.rglob("*.jpg"))
@@ -132,7 +136,7 @@ def main() -> None:
         "sizes": lambda: sizes(photos),
         "commands": lambda: commands(options.speech_commands, options.split, options.opus_bps),
         "labels": lambda: labels(photos, options.jpeg_quality),
-        "areas": lambda: areas(photos[-64:]),
+        "areas": lambda: areas(photos[-64:], options.detector),
     }
     for name in options.only or parts:
         parts[name]()

@@ -87,8 +87,9 @@ def test_experiments_take_a_calibration(maoi_cli, tmp_path, calibration_file):
 
 
 def test_every_function_that_the_map_of_the_paper_names_exists():
-    named = re.findall(r"`([\w/]+)\.py` `([\w.]+)`", (ROOT / "docs/paper.md").read_text(encoding="utf-8"))
+    rows = re.findall(r"`([\w/]+)\.py` \|(.*)", (ROOT / "docs/paper.md").read_text(encoding="utf-8"))
+    named = [(file, name) for file, names in rows for name in re.findall(r"`([\w.]+)`", names)]
     assert len(named) > 25
     for file, name in named:
-        module = file.replace("/", ".") if "/" in file else f"solver.{file}"
+        module = file.replace("/", ".")
         assert callable(reduce(getattr, name.split("."), importlib.import_module(f"maoi.{module}")))
