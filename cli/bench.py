@@ -1,6 +1,7 @@
 """`maoi bench`: how fast this machine runs the networks, against the usual ways."""
 
 import functools
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,9 +22,13 @@ def bench(
     check: Annotated[
         bool,
         typer.Option(
-            "--check", help="Exit with code 1 if a target is missed, or the machine was too noisy to tell."
+            "--check",
+            help="Exit with code 1 if a figure is past its limit, or the machine was too noisy to tell.",
         ),
     ] = False,
+    against: Annotated[
+        Path | None, typer.Option(help="Also measure the agent of another maoi: its clone, or its Python.")
+    ] = None,
     config: ConfigOption = None,
     assignments: SetOption = None,
     as_json: JsonFlag = False,
@@ -35,12 +40,17 @@ def bench(
 
     settings = settings_from(config, assignments, {"models": {"preset": preset, "threads": threads}})
     steps = functools.partial(timed_steps, settings)
-    found = run_benchmark(settings, steps=steps, rounds=rounds, agent_updates=agent_updates)
+    found = run_benchmark(settings, steps=steps, rounds=rounds, agent_updates=agent_updates, against=against)
     if as_json:
         print_json(found)
     else:
         out.print(summary(found))
-    if check and (missed := [target.name for target in found.targets if target.met is False]):
-        raise MaoiError(f"targets missed: {'; '.join(missed)}")
+    past = [
+        f"{one.name}: {one.measured:.3g}, not {one.bound} {one.limit:g}"
+        for one in found.targets
+        if one.met is False
+    ]
+    if check and past:
+        raise MaoiError(f"past the limits: {'; '.join(past)}")
     if check and any(target.met is None and target.measured is not None for target in found.targets):
         raise MaoiError("the machine was too noisy to judge the times")

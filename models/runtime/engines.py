@@ -6,7 +6,7 @@ import math
 import os
 import platform
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -59,12 +59,10 @@ def open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | No
     """`side_px` fixes an image graph's free height and width, and its batch at one."""
     if choice.engine == "openvino":
         return open_in_openvino(path, _openvino_options(choice, threads, side_px), side_px)
-    options = session_options(threads)
+    options = session_options(threads, may_saturate=not _cannot_saturate(path))
     if side_px:
         for axis, size in (("batch", 1), ("height", side_px), ("width", side_px)):
             options.add_free_dimension_override_by_name(axis, size)
-    if sums_saturate() and not _cannot_saturate(path):  # as in older bundles. These kernels are slower
-        options.add_session_config_entry("session.x64quantprecision", "1")
     session = open_session(path, options)
     return lambda feeds: session.run(None, dict(feeds))
 
@@ -99,13 +97,15 @@ def onnx_runtime() -> Any:
     return onnxruntime
 
 
-def session_options(threads: int) -> Any:
+def session_options(threads: int, *, may_saturate: bool = True) -> Any:
     options = onnx_runtime().SessionOptions()
     options.intra_op_num_threads = threads
     options.inter_op_num_threads = 1
     options.log_severity_level = 4  # failures are raised; they need not be printed as well
     # Idle workers otherwise spin, which costs more than the network does at an agent's pace.
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    if may_saturate and sums_saturate():  # these kernels are safe with any weights, and slower
+        options.add_session_config_entry("session.x64quantprecision", "1")
     return options
 
 
@@ -137,10 +137,15 @@ def _openvino_options(choice: EngineChoice, threads: int, side_px: int | None) -
     }
 
 
-def open_in_openvino(path: Path, options: Mapping[str, Any], side_px: int | None) -> Graph:
+def open_in_openvino(
+    path: Path, options: Mapping[str, Any], side_px: int | None, shape: Sequence[int] | None = None
+) -> Graph:
+    """`side_px` fixes the free axes of the only input, and `shape` all of them."""
     model = openvino_core().read_model(str(path))
-    if side_px and (shape := model.input().partial_shape).is_dynamic:
-        model.reshape([1, *(side_px if axis.is_dynamic else axis.get_length() for axis in list(shape)[1:])])
+    if shape:
+        model.reshape(list(shape))
+    elif side_px and (axes := model.input().partial_shape).is_dynamic:
+        model.reshape([1, *(side_px if axis.is_dynamic else axis.get_length() for axis in list(axes)[1:])])
     request = openvino_core().compile_model(model, "CPU", dict(options)).create_infer_request()
 
     def run(feeds: Feeds) -> list[np.ndarray]:

@@ -40,7 +40,7 @@ class Networks:
         """Export on first use, then load. What `settings` state beats `choices`."""
         networks, found = {}, {}
         for name, recipe in _recipes(settings, names).items():
-            threaded = _with_threads(settings, name, choices)
+            threaded = with_picked_threads(settings, name, choices)
             networks[name], found[name] = load_network(recipe, threaded, (choices or {}).get(name))
         return cls(networks, found)
 
@@ -67,7 +67,7 @@ def identities(
 ) -> dict[NetworkName, NetworkIdentity]:
     """What `Networks.load` would report, without exporting or loading anything."""
     return {
-        name: _identity(recipe, _with_threads(settings, name, choices), (choices or {}).get(name))
+        name: _identity(recipe, with_picked_threads(settings, name, choices), (choices or {}).get(name))
         for name, recipe in _recipes(settings, names).items()
     }
 
@@ -96,7 +96,7 @@ def _recipes(settings: ModelSettings, names: Iterable[NetworkName]) -> dict[Netw
     return {name: recipe for name in names if (recipe := recipe_for(name, settings))}
 
 
-def _with_threads(settings: ModelSettings, name: NetworkName, choices: Choices | None) -> ModelSettings:
+def with_picked_threads(settings: ModelSettings, name: NetworkName, choices: Choices | None) -> ModelSettings:
     if (
         settings.threads is None
         and isinstance(choices, calibration.Choices)

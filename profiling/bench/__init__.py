@@ -1,1 +1,1 @@
-"""`maoi bench`: our path against plain PyTorch and OpenVINO, and a whole agent against its targets."""
+"""`maoi bench`: our path against plain PyTorch and OpenVINO, and a whole agent."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from maoi.core.errors import MaoiError
+from maoi.core.installation import require_pytorch
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice
@@ -32,6 +33,7 @@ def build(
 
 
 def _plain_pytorch(recipe: Recipe, settings: ModelSettings) -> Runner:
+    require_pytorch("this contender")
     reference = recipe.reference()
     if settings.threads:
         import torch
@@ -48,6 +50,12 @@ def _plain_openvino(recipe: Recipe, settings: ModelSettings) -> Runner:
     options = {"INFERENCE_NUM_THREADS": settings.threads} if settings.threads else {}
 
     def open_graph(stem: str, side_px: int | None = None) -> Graph:
-        return engines.open_in_openvino(graph_path(folder, stem, "fp32"), options, side_px)
+        opened = functools.partial(
+            engines.open_in_openvino, graph_path(folder, stem, "fp32"), options, side_px
+        )
+        if recipe.name != "detector":
+            return opened()
+        for_shape = functools.cache(opened)  # a detector's size follows the picture's shape
+        return lambda feeds: for_shape(next(iter(feeds.values())).shape)(feeds)
 
     return runner(recipe.kind).load(folder, open_graph, settings)

@@ -58,6 +58,16 @@ class AgentFigures(Data):
     imported_torch: bool | None
     idle_cores: float | None  # between updates
     mean_cores: float | None  # over whole intervals, decoding and networks included
+    interval_s: float | None = None  # the mean
+    cpu_s_per_tick: float | None = None  # of a whole interval
+
+
+class SideBySide(Data):
+    """Two agents on the sample clips, each with a budget that allows a tick at the shortest interval."""
+
+    other: str  # its checkout or interpreter
+    theirs: AgentFigures
+    ours: AgentFigures  # with the watchers off, so that it too runs each network at each tick
 
 
 class Target(Data):
@@ -78,5 +88,7 @@ class Benchmark(Data):
     contenders: dict[ContenderName, Contender]
     features: Timing | None
     agent: AgentFigures | None
-    targets: list[Target]
+    against: SideBySide | None = None
+    core_w: float | None = None  # turns CPU time into energy
+    targets: list[Target]  # what `--check` judges
     warnings: list[str]

@@ -6,12 +6,14 @@ import logging
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import get_args
 
+from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORK_OF, NETWORKS, NetworkName
 from maoi.models.runtime.loading import identities
-from maoi.profiling.bench.agent import measure_agent
+from maoi.profiling.bench.agent import OtherMaoi, measure_agent, side_by_side
 from maoi.profiling.bench.results import Benchmark, ContenderName, Ratio, Row, Timing
 from maoi.profiling.bench.targets import targets
 from maoi.profiling.bench.worker import Worker, started, time_calls
@@ -29,13 +31,23 @@ Turns = Mapping[ContenderName, Sequence[Timing]]  # a timing for each round
 
 
 def run_benchmark(
-    settings: Settings, *, steps: Steps | None = None, rounds: int = 15, agent_updates: int = 10
+    settings: Settings,
+    *,
+    steps: Steps | None = None,
+    rounds: int = 15,
+    agent_updates: int = 10,
+    against: Path | None = None,
 ) -> Benchmark:
-    """Our path is the one that the calibration picked. No `agent_updates` leaves the whole agent out."""
+    """Our path is the quickest that the calibration found. No `agent_updates` leaves the whole agent out.
+
+    `against` names another version's checkout or interpreter, whose agent is measured beside ours.
+    """
+    other = OtherMaoi.at(against) if against else None
+    if other and agent_updates < 2:
+        raise InputError("--against needs --agent-updates of at least 2")
     names = list(identities(settings.models, NETWORKS))
-    calibration = current_calibration(settings, names, steps)
+    calibration = current_calibration(settings, names, steps, budgeted=False)
     networks = identities(settings.models, names, calibration.choices)
-    choices = {name: identity.choice for name, identity in networks.items()}
     samples = {name: typical_sample(settings, name) for name in names}
     if not is_quiet():
         log.warning("The machine is busy. PyTorch may then take minutes, and the times will say little")
@@ -44,7 +56,7 @@ def run_benchmark(
         for contender in get_args(ContenderName):
             log.info("Loading the networks in %s", contender)
             workers[contender] = stack.enter_context(started(contender))
-            workers[contender].load(settings.models, choices, samples)
+            workers[contender].load(settings.models, calibration.choices, samples)
         log.info("Timing %d rounds", rounds)
         before = _counters(workers.values())
         turns = _take_turns(workers, names, rounds)
@@ -56,6 +68,11 @@ def run_benchmark(
     if agent_updates:
         log.info("Running an agent for %d updates", agent_updates)
         agent = measure_agent(settings, agent_updates)
+    if other:
+        log.info("Running %s and then this version. The first time, it prepares its networks", other.path)
+    compared = side_by_side(other, settings, agent_updates) if other else None
+    # Watchers and their looks run between ticks, so only a periodic agent is expected to rest there.
+    judged = agent.model_copy(update={"idle_cores": None}) if agent and settings.watch.enabled else agent
     rows, other_work = rows_of(turns), noise(before, after)
     return Benchmark(
         machine=this_machine(),
@@ -65,7 +82,9 @@ def run_benchmark(
         contenders=contenders,
         features=features,
         agent=agent,
-        targets=targets(rows, features, agent, noisy=bool(other_work)),
+        against=compared,
+        core_w=calibration.power.core_w,
+        targets=targets(rows, features, judged, noisy=bool(other_work)),
         warnings=other_work + throttling(before, after),
     )
 

@@ -2,22 +2,18 @@
 
 from collections.abc import Sequence
 
-from maoi.profiling.bench.results import Benchmark, ContenderName, Row
+from maoi.profiling.bench.results import AgentFigures, Benchmark, ContenderName, Row
 
 __all__ = ["summary"]
 
 _TITLES: dict[ContenderName, str] = {"pytorch": "PyTorch", "openvino": "OpenVINO", "maoi": "maoi"}
 _RIVALS: tuple[ContenderName, ...] = ("pytorch", "openvino")
-_VERDICTS = {True: "met", False: "MISSED", None: "not judged"}
 
 
 def summary(found: Benchmark) -> str:
-    machine, threads = found.machine, max(identity.threads for identity in found.networks.values())
-    lines = [
-        f"{machine.processor}, {machine.cores} cores, {threads} threads; medians of {found.rounds} rounds"
-    ]
+    lines = [f"{found.machine.processor}, {found.machine.cores} cores; medians of {found.rounds} rounds"]
     paths = {
-        str(name): f"{one.model}, {one.choice.engine} {one.choice.precision}"
+        str(name): f"{one.model}, {one.choice.engine} {one.choice.precision}, threads: {one.threads}"
         for name, one in found.networks.items()
     }
     heads = [*_TITLES.values(), *(f"vs {_TITLES[rival]}" for rival in _RIVALS)]
@@ -36,19 +32,34 @@ def summary(found: Benchmark) -> str:
             ["start-up, s", *(f"{one.load_s:.1f}" if one else "-" for one in ran), ""],
         ],
     )
-    lines += _table(
-        ["target", "limit", "measured", ""],
-        [
+    if agents := _agents(found):
+        lines += _table(
             [
-                f"{target.name}{', ' if target.unit else ''}{target.unit}",
-                f"{target.bound} {target.limit:g}",
-                "-" if target.measured is None else _figure(target.measured),
-                _VERDICTS[target.met],
-            ]
-            for target in found.targets
-        ],
-    )
+                "whole agent",
+                "first result, s",
+                "peak MB",
+                "interval, s",
+                "CPU ms a tick",
+                "J (estimated)",
+                "",
+            ],
+            [[title, *_agent_figures(agent, found.core_w), ""] for title, agent in agents.items()],
+        )
     return "\n".join([*lines, "", *_notes(found)]).rstrip()
+
+
+def _agents(found: Benchmark) -> dict[str, AgentFigures]:
+    agents = {"as set": found.agent} if found.agent else {}
+    if found.against:
+        agents |= {"watchers off": found.against.ours, found.against.other: found.against.theirs}
+    return agents
+
+
+def _agent_figures(agent: AgentFigures, core_w: float | None) -> list[str]:
+    cpu_s = agent.cpu_s_per_tick
+    figures = [agent.launch_to_result_s, agent.peak_mb, agent.interval_s]
+    figures += [cpu_s and 1000 * cpu_s, cpu_s and core_w and cpu_s * core_w]
+    return ["-" if figure is None else _figure(figure) for figure in figures]
 
 
 def _ran(found: Benchmark, contender: ContenderName) -> bool:
@@ -57,11 +68,11 @@ def _ran(found: Benchmark, contender: ContenderName) -> bool:
 
 def _notes(found: Benchmark) -> list[str]:
     notes = []
-    if (agent := found.agent) and agent.mean_cores is not None:
-        notes.append(
-            f"The agent's first result came {agent.launch_to_result_s:.1f} s after its launch. From then on "
-            f"it used {agent.mean_cores:.1%} of a core, decoding included."
-        )
+    if found.features:
+        notes.append(f"Features and planning take {_figure(1000 * found.features.time_s)} ms a tick.")
+    if (pair := found.against) and pair.ours.cpu_s_per_tick and pair.theirs.cpu_s_per_tick:
+        share = pair.ours.cpu_s_per_tick / pair.theirs.cpu_s_per_tick
+        notes.append(f"With watchers off, a tick costs {share:.0%} of the CPU time of one by {pair.other}.")
     for name, contender in found.contenders.items():
         for reason in dict.fromkeys(contender.skipped.values()):
             networks = ", ".join(network for network, why in contender.skipped.items() if why == reason)

@@ -1,4 +1,4 @@
-"""The project's speed targets, and whether a benchmark meets them."""
+"""The limits that `maoi bench --check` holds a machine to. They were set for processors with VNNI."""
 
 from collections.abc import Mapping
 from typing import Literal

@@ -1,31 +1,23 @@
-"""One contender in a process of its own, so that its memory and its threads' CPU time are its own.
-
-Parent and child exchange pickles over the child's standard streams.
-"""
+"""One contender in a process of its own, so that its memory and its threads' CPU time are its own."""
 
 import contextlib
 import functools
 import os
-import pickle
-import signal
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import IO, Any
 
 import psutil
 
-from maoi.core.child_process import last_line
-from maoi.core.errors import MaoiError
+from maoi.core import child_process
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice
 from maoi.core.types.samples import Sample
+from maoi.models.runtime.loading import with_picked_threads
 from maoi.profiling.bench.memory import peak_mb
 from maoi.profiling.bench.results import Contender, ContenderName, Timing
+from maoi.profiling.meters.cpu_clock import cpu_time_s
 
 __all__ = ["Worker", "default_environment", "started", "time_calls"]
 
@@ -38,13 +30,13 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS
 def time_calls(call: Callable[[], object]) -> Timing:
     """One turn: calls back to back for a moment."""
     times_s: list[float] = []
-    start_cpu_s = time.process_time()
+    start_cpu_s = cpu_time_s()
     while len(times_s) < _MIN_CALLS or sum(times_s) < _TURN_S:
         start_s = time.perf_counter()
         call()
         times_s.append(time.perf_counter() - start_s)
     time.sleep(_SETTLE_S)
-    return Timing(time_s=statistics.median(times_s), cpu_s=(time.process_time() - start_cpu_s) / len(times_s))
+    return Timing(time_s=statistics.median(times_s), cpu_s=(cpu_time_s() - start_cpu_s) / len(times_s))
 
 
 def default_environment() -> dict[str, str]:
@@ -53,8 +45,8 @@ def default_environment() -> dict[str, str]:
 
 
 class Worker:
-    def __init__(self, name: ContenderName, child: subprocess.Popen[bytes], noise: IO[bytes]) -> None:
-        self._name, self._child, self._noise = name, child, noise
+    def __init__(self, name: ContenderName, child: child_process.Child) -> None:
+        self._name, self._child = name, child
         self._load_s = 0.0
         self.skipped: dict[NetworkName, str] = {}
 
@@ -65,11 +57,12 @@ class Worker:
         samples: Mapping[NetworkName, Sample],
     ) -> None:
         start_s = time.monotonic()
-        self.skipped = self._ask((self._name, settings, choices, samples))
+        self._child.keep(f"{__name__}:_Calls", contender=self._name)
+        self.skipped = self._child.call("load", settings=settings, choices=choices, samples=samples)
         self._load_s = time.monotonic() - start_s
 
     def time(self, network: NetworkName) -> Timing:
-        return self._ask(network)
+        return self._child.call("time", network=network)
 
     def cpu_s(self) -> float:
         return sum(psutil.Process(self._child.pid).cpu_times()[:2])
@@ -77,54 +70,41 @@ class Worker:
     def report(self) -> Contender:
         return Contender(load_s=self._load_s, peak_mb=peak_mb(self._child.pid), skipped=self.skipped)
 
-    def _ask(self, question: object) -> Any:
-        assert self._child.stdin and self._child.stdout
-        try:
-            pickle.dump(question, self._child.stdin)
-            self._child.stdin.flush()
-            return pickle.load(self._child.stdout)
-        except (BrokenPipeError, EOFError):
-            code = self._child.wait()
-            last = last_line(self._noise)
-            raise MaoiError(f"the benchmark of {self._name} ended with code {code}. {last}") from None
-
 
 @contextlib.contextmanager
 def started(name: ContenderName) -> Iterator[Worker]:
-    command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-    with (
-        tempfile.TemporaryFile() as noise,
-        contextlib.suppress(BrokenPipeError),  # from closing a dead child's input
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=noise, env=default_environment()) as child,
-    ):
-        try:
-            yield Worker(name, child, noise)
-        finally:
-            child.kill()
+    with child_process.started(f"the benchmark of {name}", default_environment()) as child:
+        yield Worker(name, child)
 
 
-def _serve() -> None:
-    from maoi.profiling.bench.contenders import build
+class _Calls:
+    """The worker's side in the child."""
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    answers = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)
-    contender, settings, choices, samples = pickle.load(sys.stdin.buffer)
-    calls, skipped = {}, {}
-    for name, sample in samples.items():
-        try:
-            call = functools.partial(build(contender, settings, name, choices[name]), sample)
-            call()
-            calls[name] = call
-        except Exception as error:  # a rival that cannot run a network is reported, not fatal
-            if contender == "maoi":
-                raise
-            skipped[name] = " ".join(str(error).split())[:200]
-    pickle.dump(skipped, answers)
-    with contextlib.suppress(EOFError):
-        while True:
-            pickle.dump(time_calls(calls[pickle.load(sys.stdin.buffer)]), answers)
+    def __init__(self, contender: ContenderName) -> None:
+        self._contender = contender
+        self._calls: dict[NetworkName, Callable[[], object]] = {}
 
+    def load(
+        self,
+        settings: ModelSettings,
+        choices: Mapping[NetworkName, EngineChoice],
+        samples: Mapping[NetworkName, Sample],
+    ) -> dict[NetworkName, str]:
+        """The networks that a rival cannot run, and why."""
+        from maoi.profiling.bench.contenders import build
 
-if __name__ == "__main__":
-    _serve()
+        skipped = {}
+        for name, sample in samples.items():
+            own = with_picked_threads(settings, name, choices) if self._contender == "maoi" else settings
+            try:
+                call = functools.partial(build(self._contender, own, name, choices[name]), sample)
+                call()
+                self._calls[name] = call
+            except Exception as error:  # each library has exceptions of its own
+                if self._contender == "maoi":
+                    raise
+                skipped[name] = " ".join(str(error).split())[:200]
+        return skipped
+
+    def time(self, network: NetworkName) -> Timing:
+        return time_calls(self._calls[network])

@@ -22,7 +22,7 @@ __all__ = ["FULL", "QUICK", "Effort", "Stopwatch", "paced_laws", "sweep_networks
 log = logging.getLogger(__name__)
 
 _REPORT_EVERY_S = 15
-_SPIN_S = 0.01  # an engine's threads may spin this long after a call
+SPIN_S = 0.01  # an engine's threads may spin this long after a call
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def sweep_networks(
     def time_paced(update: Mapping[NetworkName, Case], way: str) -> None:
         time.sleep(pace_s if update else 0)
         for name, case in update.items():
-            watches[name, way].time(case.run, _SPIN_S)
+            watches[name, way].time(case.run, SPIN_S)
 
     _warm_then_wait(on_one_thread, 0)
     start_s = reported_s = time.monotonic()

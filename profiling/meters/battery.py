@@ -34,3 +34,7 @@ def _watts(battery: Path) -> float:
     if (battery / "power_now").exists():
         return abs(read_number(battery / "power_now")) / 1e6
     return abs(read_number(battery / "current_now") * read_number(battery / "voltage_now")) / 1e12
+
+
+def open_source(sysfs: Path, wanted: str) -> Integrated:
+    return open_battery(sysfs)

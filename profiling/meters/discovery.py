@@ -1,34 +1,29 @@
-"""Finding the machine's meter."""
+"""Finding the machine's meter.
+
+Each hardware meter named in `core.settings.power.METERS` is a module of this package, with a function
+`open_source(sysfs, wanted) -> Source`. `wanted` is what follows a colon in the setting.
+"""
 
 import contextlib
+import importlib
 from pathlib import Path
 
 from maoi.core.errors import InputError
-from maoi.profiling.meters.battery import open_battery
-from maoi.profiling.meters.hwmon import open_hwmon
+from maoi.core.settings.power import METERS
 from maoi.profiling.meters.interface import MeterUnavailable, Source
-from maoi.profiling.meters.pmic import open_pmic
-from maoi.profiling.meters.rapl import Rapl
 
 __all__ = ["ESTIMATE", "SYSFS", "find_source", "open_source", "survey"]
 
 SYSFS = Path("/sys")
 ESTIMATE = "estimate"
-_KINDS = ("hwmon", "pmic", "rapl", "battery")  # the best view of a short burst of work comes first
+_KINDS = [kind for kind in METERS if kind not in ("auto", ESTIMATE)]
 
 
 def open_source(meter: str, sysfs: Path) -> Source:
     kind, _, wanted = meter.partition(":")
-    match kind:
-        case "hwmon":
-            return open_hwmon(sysfs, wanted)
-        case "pmic":
-            return open_pmic()
-        case "rapl":
-            return Rapl(sysfs)
-        case "battery":
-            return open_battery(sysfs)
-    raise MeterUnavailable("this maoi knows no such meter")
+    if kind not in _KINDS:
+        raise MeterUnavailable("this maoi knows no such meter")
+    return importlib.import_module(f"{__package__}.{kind}").open_source(sysfs, wanted)
 
 
 def find_source(meter: str, sysfs: Path = SYSFS) -> Source | None:

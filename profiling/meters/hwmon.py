@@ -35,3 +35,7 @@ def _watts(device: Path) -> float:
         return read_number(device / "power1_input") / 1e6
     # An INA3221 gives millivolts and milliamperes for three channels. The first is taken as the supply.
     return abs(read_number(device / "in1_input") * read_number(device / "curr1_input")) / 1e6
+
+
+def open_source(sysfs: Path, wanted: str) -> Integrated:
+    return open_hwmon(sysfs, wanted)

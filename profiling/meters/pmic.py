@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from pathlib import Path
 
 from maoi.profiling.meters.interface import Integrated, MeterUnavailable
 
@@ -44,3 +45,7 @@ def vcgencmd(command: str) -> str:
         cause = " ".join((done.stderr or done.stdout).split())[:200]
         raise MeterUnavailable(f"vcgencmd failed ({cause}). It needs a user in the group video")
     return done.stdout
+
+
+def open_source(sysfs: Path, wanted: str) -> Integrated:
+    return open_pmic()

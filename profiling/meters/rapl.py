@@ -36,3 +36,7 @@ class Rapl:
 
     def _counters_uj(self) -> list[float]:
         return [read_number(zone / "energy_uj") for zone in self._zones]
+
+
+def open_source(sysfs: Path, wanted: str) -> Rapl:
+    return Rapl(sysfs)

@@ -5,7 +5,10 @@ import time
 import pytest
 
 from maoi.cli.common import settings_from
+from maoi.core.errors import InputError
+from maoi.core.files import cache_dir
 from maoi.core.settings import Settings
+from maoi.profiling.bench import agent
 from maoi.profiling.bench.agent import run_arguments
 from maoi.profiling.bench.results import AgentFigures, Benchmark, Timing
 from maoi.profiling.bench.run import rows_of
@@ -13,6 +16,16 @@ from maoi.profiling.bench.summary import summary
 from maoi.profiling.bench.targets import targets
 from maoi.profiling.bench.worker import time_calls
 from support.models.onnx_files import write_yolo
+
+BURNING_AGENT = """
+import json, time
+while True:
+    start_s = time.process_time()
+    while time.process_time() - start_s < 0.1:
+        pass
+    print(json.dumps({"type": "update", "time_s": 0, "interval_s": 0, "done_s": 0}), flush=True)
+    time.sleep(0.2)
+"""
 
 
 def rounds(*times_s):
@@ -35,13 +48,13 @@ def test_ratios_are_paired_by_round_and_a_partial_rival_gets_no_total():
 
 
 def test_a_target_is_met_missed_or_not_measured():
-    agent = AgentFigures(
+    figures = AgentFigures(
         launch_to_result_s=4.5, window_s=3, peak_mb=501, imported_torch=True, idle_cores=0.01, mean_cores=0.1
     )
-    found = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), agent)
+    found = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), figures)
     assert [target.met for target in found] == [False, None, None, True, True, False, False, True]
     assert [target.measured for target in found[3:]] == [4, 1.5, 501, 1, 1]
-    noisy = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), agent, noisy=True)
+    noisy = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), figures, noisy=True)
     assert [target.met for target in noisy] == [None] * 5 + [False, False, True]
 
 
@@ -87,4 +100,20 @@ def test_the_command_measures_every_contender_and_a_real_agent(tmp_path, maoi_cl
     assert found.features.cpu_s > 0
     text = summary(found)
     assert "PyTorch did not run detector" in text
-    assert "not judged" in text
+    assert "target" not in text and len(found.targets) == 8
+    assert 0 < found.agent.cpu_s_per_tick == pytest.approx(found.agent.mean_cores * found.agent.interval_s)
+
+
+def test_another_version_runs_from_its_own_folder_and_cache(tmp_path, monkeypatch):
+    (tmp_path / "maoi").mkdir()
+    (tmp_path / "maoi/__init__.py").touch()
+    (tmp_path / "maoi/__main__.py").write_text(BURNING_AGENT)
+    monkeypatch.setattr(agent, "measure_agent", lambda settings, updates: ours)
+    ours = AgentFigures(
+        launch_to_result_s=1, window_s=1, peak_mb=1, imported_torch=False, idle_cores=0, mean_cores=0
+    )
+    other = agent.OtherMaoi.at(tmp_path / "maoi")
+    assert other.environment["MAOI_CACHE_DIR"] != str(cache_dir())
+    assert agent.side_by_side(other, Settings(), 3).theirs.cpu_s_per_tick == pytest.approx(0.1, abs=0.04)
+    with pytest.raises(InputError, match=r"--against: .*absent is not a Python"):
+        agent.OtherMaoi.at(tmp_path / "absent")

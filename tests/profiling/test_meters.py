@@ -4,15 +4,16 @@ import itertools
 import os
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from maoi.core.errors import InputError
 from maoi.core.settings.load import load_settings
-from maoi.core.settings.power import PowerSettings
+from maoi.core.settings.power import METERS, PowerSettings
 from maoi.core.types.calibration import PowerModel
 from maoi.profiling.measure.power import measure_power
-from maoi.profiling.meters import find_source, open_meter, survey
+from maoi.profiling.meters import cpu_clock, find_source, open_meter, survey
 from maoi.profiling.meters.interface import Integrated, MeterUnavailable
 from maoi.profiling.meters.meter import HardwareMeter
 from maoi.profiling.meters.pmic import rails_w
@@ -242,3 +243,23 @@ def test_a_meter_on_something_else_is_not_believed():
 def test_an_unknown_meter_is_refused():
     with pytest.raises(InputError, match=r"power\.meter: must be one of"):
         load_settings(None, {"power": {"meter": "ina219"}})
+
+
+@pytest.mark.parametrize("kind", METERS[2:])
+def test_each_registered_meter_is_a_module_that_says_why_it_is_absent(kind, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(InputError, match=f"power.meter: {kind} cannot be read: ."):
+        find_source(PowerSettings(meter=kind).meter, tmp_path)
+
+
+def test_cycles_become_seconds_at_the_rate_of_an_undisturbed_spin(monkeypatch):
+    now_s, rates_hz = [0.0], itertools.cycle([1e9, 1e9, 3e9, 3e9, 2e9, 2e9])  # two readings a spin
+
+    def tick():
+        now_s[0] += 1e-6
+        return now_s[0]
+
+    monkeypatch.setattr(cpu_clock, "time", SimpleNamespace(perf_counter=tick, process_time=time.process_time))
+    clock = cpu_clock.cycle_clock(lambda: 6_000_000, lambda: round(now_s[0] * next(rates_hz)))
+    assert clock() == pytest.approx(0.002, rel=0.01)
+    assert cpu_clock.cycle_clock(lambda: 0, lambda: 0) is time.process_time

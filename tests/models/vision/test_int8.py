@@ -16,15 +16,16 @@ from maoi.core.types.results import EngineChoice
 from maoi.models.runtime import engines
 from maoi.models.runtime.accuracy import check_accuracy
 from maoi.models.runtime.catalog import recipe_for
+from maoi.models.runtime.int8_weights import save_int8
 from maoi.models.runtime.loading import Networks, available_choices, identities
 from maoi.models.store.cache import exported
 from maoi.models.vision.int8 import equalize
 from maoi.models.vision.int8 import graph_rewrite as int8
-from maoi.models.vision.int8.ranges import Ranges
+from maoi.models.vision.int8.ranges import Ranges, write_int8
 from maoi.models.vision.pixels import graph_input
 from maoi.models.vision.probes import probe_photos
 from maoi.profiling.measure.inputs import typical_sample
-from support.models.onnx_files import write_yolo
+from support.models.onnx_files import write_graph, write_yolo
 
 SETTINGS = ModelSettings(threads=1)
 INT8 = EngineChoice(precision="int8")
@@ -72,6 +73,55 @@ def test_every_convolution_runs_in_integers(tmp_path, name, stem, convolutions):
     assert (operators.count("QLinearConv"), operators.count("Conv")) == (convolutions, 0)
 
 
+@pytest.mark.parametrize(("name", "stem"), [("resnet", "classifier"), ("detector", "detector")])
+def test_the_quick_kernels_answer_as_those_with_exact_sums_do(name, stem):
+    graph, feeds = folder_of(name) / f"{stem}.int8.onnx", graph_input(probe_photos()[0].pixels, 96)
+    exact = engines.open_session(graph, engines.session_options(1)).run(None, feeds)
+    for ours, theirs in zip(engines.open_graph(graph, INT8, 1)(feeds), exact, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("engine", engines.installed_engines())
+@pytest.mark.parametrize(("channels", "taps"), [(3, 3), (4, 7), (6, 3), (64, 1), (64, 3)])
+def test_a_convolution_of_the_largest_bytes_equals_exact_integer_sums(tmp_path, engine, channels, taps):
+    weights = np.random.default_rng(0).uniform(0, 1, (16, channels, taps, taps)).astype(np.float32)
+    constants = {"weights": weights, "bias": np.zeros(16, np.float32)}
+    nodes = [
+        onnx.helper.make_node("Identity", ["images"], ["bytes"]),
+        onnx.helper.make_node("Conv", ["bytes", *constants], ["sums"], "layer"),
+        onnx.helper.make_node("Identity", ["sums"], ["output0"]),
+    ]
+    graph = write_graph(tmp_path / "layer.onnx", nodes, constants, (1, channels, taps, taps))
+    model, most = onnx.load(graph), 260 * weights.sum(axis=(1, 2, 3)).max()
+    int8.quantize(model, [(0, 255), (0, most)])
+    save_int8(model, graph)
+    stored = {tensor.name: onnx.numpy_helper.to_array(tensor) for tensor in model.graph.initializer}
+    sums = 255 * stored["layer.weights.integers"].sum(axis=(1, 2, 3), dtype=np.int64)
+    run = engines.open_graph(tmp_path / "layer.int8.onnx", EngineChoice(engine=engine, precision="int8"), 1)
+    found = run({"images": np.full((1, channels, taps, taps), 255, np.float32)})[0].ravel()
+    np.testing.assert_allclose(found, sums * stored["layer.weights.scale"], atol=0.51 * most / 255)
+
+
+def test_a_graph_with_unlimited_weights_gets_the_safe_kernels(tmp_path):
+    weights, step = np.full((64, 16), 127, np.int8), np.float32(1)
+    constants = {"weights": weights, "step": step, "zero": np.uint8(0), "signed_zero": np.int8(0)}
+    constants["wide_step"] = np.float32(127 * 64)
+    scaling = ["bytes", "step", "zero", "weights", "step", "signed_zero", "wide_step", "zero"]
+    nodes = [
+        onnx.helper.make_node("QuantizeLinear", ["images", "step", "zero"], ["bytes"]),
+        onnx.helper.make_node("QLinearMatMul", scaling, ["sums"]),
+        onnx.helper.make_node("DequantizeLinear", ["sums", "step", "zero"], ["output0"]),
+    ]
+    graph = write_graph(tmp_path / "old.int8.onnx", nodes, constants, (8, 64))
+    assert (engines.open_graph(graph, INT8, 1)({"images": np.full((8, 64), 250, np.float32)})[0] == 250).all()
+
+
+def test_a_newer_file_of_ranges_is_refused_as_such(tmp_path):
+    (tmp_path / "mine.ranges.json").write_text('{"version": 2}')
+    with pytest.raises(InputError, match="needs a newer maoi"):
+        write_int8(tmp_path / "classifier.onnx", tmp_path / "mine.ranges.json", "0123")
+
+
 @pytest.mark.parametrize("name", ["resnet", "detector", "ds2", "tft"])
 def test_the_check_passes_int8_in_onnxruntime(name):
     samples = [typical_sample(Settings(), name, take) for take in range(4 if name in ("ds2", "tft") else 0)]
@@ -102,7 +152,7 @@ def test_the_check_fails_an_engine_that_computes_wrongly(name, monkeypatch):
     platform.machine() != "x86_64" or "openvino" not in engines.installed_engines(),
     reason="needs OpenVINO on x86, which can be held to the instructions of an older processor",
 )
-def test_the_check_catches_sums_that_overflow_without_vnni():
+def test_openvino_is_right_in_int8_without_vnni():
     program = """
 from maoi.core.types.results import EngineChoice
 from maoi.core.settings.models import ModelSettings
@@ -115,7 +165,7 @@ print(found.passed, found.error)
     environment = os.environ | {"ONEDNN_MAX_CPU_ISA": "AVX2"}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
     passed, error = done.stdout.split()
-    assert (passed, float(error) > 0.12) == ("False", True)
+    assert (passed, float(error) < 0.12) == ("True", True)
 
 
 @pytest.mark.parametrize(
