@@ -1,4 +1,5 @@
-"""What the consumers cost the loop, and how a day-long run's report behaves. The records are made up.
+"""What the consumers cost the loop, and how a day-long run's report behaves. The records are made up,
+and the frames are the sample video's.
 
 python benchmarks/outputs.py
 """
@@ -8,19 +9,28 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
+
+import cv2
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from maoi.agent.outputs import open_sinks
+from maoi import sample_data
+from maoi.agent.outputs import Sink, open_sinks
+from maoi.agent.outputs.live import LivePage
 from maoi.core.settings import Settings
-from support.records import save_log, start_record, update_record
+from maoi.core.types.events import Track
+from maoi.core.types.samples import Frame, ImageSample
+from support.records import PERSON, WATCHED, event, save_log, scene, start_record, update_record
 from support.services.browser import chromium, plotted, visit
 from support.waiting import free_port
 
 DAY_UPDATES = 43_200
 IDLE_S = 10
 PUBLISHED = 500
+TOLD = 100
+FRAME_PERIOD_S = 0.2
 
 
 def measure_consumers(folder: Path) -> None:
@@ -28,7 +38,7 @@ def measure_consumers(folder: Path) -> None:
     wanted = {"out": str(folder), "web": True, "web_port": 0, "metrics_port": 0, "mqtt": dead_broker}
     sinks = open_sinks(Settings.model_validate({"outputs": wanted}))
     waits_s = []
-    for record in [start_record(), *map(update_record, range(PUBLISHED))]:
+    for record in [start_record(watched=WATCHED), *map(update_record, range(PUBLISHED))]:
         began_s = time.perf_counter()
         for sink in sinks:
             sink.publish(record)
@@ -44,8 +54,50 @@ def measure_consumers(folder: Path) -> None:
     began_s = time.process_time()
     time.sleep(IDLE_S)
     print(f"between updates, with no viewer: {(time.process_time() - began_s) / IDLE_S:.3%} of a core")
+    measure_watching(sinks)
     for sink in sinks:
         sink.close()
+
+
+def measure_watching(sinks: Sequence[Sink]) -> None:
+    """CPU time of this process on all its threads, so without the browser's."""
+    bgr = cv2.VideoCapture(str(sample_data.CAMERA)).read()[1]
+
+    def frame(start_s: float) -> Frame:
+        return Frame(
+            start_s, lambda: ImageSample(cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB), start_s), lambda: None
+        )
+
+    scenes = [(scene(2), frame(number)) for number in range(PUBLISHED)]
+    began_s = time.process_time()
+    for seen in scenes:
+        for sink in sinks:
+            sink.see(*seen)
+    print(
+        f"a watched frame, with no viewer: {1e6 * (time.process_time() - began_s) / PUBLISHED:.0f} µs of CPU"
+    )
+
+    began_s = time.process_time()
+    for number in range(TOLD):
+        told = event("object", "person", number=number, box=PERSON), frame(number)
+        for sink in sinks:
+            sink.tell(*told)
+        time.sleep(0.02)
+    print(f"an event with its picture: {1e3 * (time.process_time() - began_s) / TOLD:.1f} ms of CPU")
+
+    url = next(sink.url for sink in sinks if isinstance(sink, LivePage))
+    with chromium() as browser, visit(browser, url) as tab:
+        tab.locator(".feed img").first.wait_for()
+        for name, is_moving in ("still", False), ("moving", True):
+            began_s, cpu_s = time.monotonic(), time.process_time()
+            for number in range(round(IDLE_S / FRAME_PERIOD_S)):
+                box = PERSON.model_copy(update={"left": is_moving * number / 1000})
+                seen = scene(1, tracks=[Track(number=0, box=box, is_told=True)]), frame(time.monotonic())
+                for sink in sinks:
+                    sink.see(*seen)
+                time.sleep(FRAME_PERIOD_S)
+            share = (time.process_time() - cpu_s) / (time.monotonic() - began_s)
+            print(f"a viewer of a {name} scene: {share:.1%} of a core")
 
 
 def measure_report(folder: Path) -> None:

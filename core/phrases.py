@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from maoi.core.types.events import Event
 from maoi.core.types.results import Box, ImageOutput
 
-# Below this a label is a guess. ResNet-18 reached 0.43 on fixed cameras' scenes: see docs/outputs.md.
-MIN_LABEL_CONFIDENCE = 0.6
+# Below this a label is a guess. ResNet-18 is up to 0.85 sure of nonsense: docs/outputs.md has the trial.
+MIN_LABEL_CONFIDENCE = 0.9
 
 _MAX_KINDS_NAMED = 4
 _CLOSING_CAUSES = ("run ended", "recording ended")

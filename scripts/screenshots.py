@@ -1,13 +1,15 @@
 """Takes the pictures in docs/figures from real runs on the sample clips.
 
-python scripts/screenshots.py [FOLDER]
+python scripts/screenshots.py [--detector NAME] [FOLDER]
 
 With a FOLDER, it also saves each page there at desktop and phone width, light and dark. It takes a
 few minutes. The pictures in the docs were taken with the Inter font installed.
 """
 
+import argparse
 import io
 import itertools
+import json
 import subprocess
 import sys
 import tempfile
@@ -28,6 +30,7 @@ from support.waiting import free_port, wait_until  # noqa: E402
 MAOI = [sys.executable, "-m", "maoi"]
 MAX_BYTES = 400_000
 PATIENCE_S = 600
+ZONES = "[objects]\nzones.crossing = [[0.42, 0.38], [0.8, 0.36], [0.9, 0.6], [0.4, 0.62]]\n"
 OTHER_NODES = {
     "workshop": ["--camera", str(ROOT / "sample_data" / "camera.mp4"), "--power-budget", "0.12"],
     "hallway": ["--mic", str(ROOT / "sample_data" / "mic.flac"), "--radar", "simulated"],
@@ -65,34 +68,49 @@ def save(page: Any, name: str, last_part: str) -> None:
         sys.exit(f"{path} is over {MAX_BYTES} bytes")
 
 
-def save_variants(browser: Any, url: str, name: str) -> None:
-    for folder, viewport, scheme in itertools.product(sys.argv[1:], (DESKTOP, PHONE), ("light", "dark")):
+def save_variants(browser: Any, url: str, name: str, folder: Path | None) -> None:
+    for viewport, scheme in itertools.product((DESKTOP, PHONE), ("light", "dark")) if folder else ():
         with visit(browser, url, viewport=viewport, color_scheme=scheme) as page:
             page.locator(".chart canvas").first.wait_for()
-            page.screenshot(path=Path(folder) / f"{name}-{viewport['width']}-{scheme}.png", full_page=True)
+            page.screenshot(path=folder / f"{name}-{viewport['width']}-{scheme}.png", full_page=True)
 
 
 def busy_moment(live_url: str) -> Any:
     """The page's news, if its plots are full, people are about, and a word lies well inside the window."""
-    news = json_at(f"{live_url}/state")
+    news = json_at(f"{live_url}/state?picture=")
     state = (news or {}).get("state") or {}
     if not state.get("update") or state["update"]["seq"] < 20:
         return None
     audio, signal = state["senses"]["audio"], state["senses"]["signal"]
     is_centred = abs(audio["time_s"] % 2 - 1) < 0.5  # the clip's words lie around even seconds
     has_words = bool((audio["output"] or {}).get("text"))
-    return news if is_centred and has_words and len(signal["points"]["x"]) > 8 else None
+    is_busy = len(signal["points"]["x"]) > 8 and all(
+        place["is_occupied"] for place in news["scene"]["places"]
+    )
+    return news if is_centred and has_words and is_busy else None
 
 
-def main(runs: Path) -> None:
+def hold_still(page: Any, news: Any) -> None:
+    again = news | {"feed": news["feed"] | {"entries": []}}
+    page.route(
+        "**/state?*", lambda route: route.fulfill(json=news if "have=&" in route.request.url else again)
+    )
+    page.reload()
+
+
+def main(runs: Path, detector: str | None, folder: Path | None) -> None:
+    config = runs / "settings.toml"
+    config.write_text(ZONES + (f"[models]\ndetector = {json.dumps(detector)}\n" if detector else ""))
     edge_port, live_port = free_port(), free_port()
     edge, live = f"http://127.0.0.1:{edge_port}", f"http://127.0.0.1:{live_port}"
-    node = ["run", "--edge", edge, "--duration", 3600]
+    node = ["run", "--edge", edge, "--duration", 3600, "--config", config]
     with chromium() as browser:
         with ExitStack() as stack:
-            stack.enter_context(running("serve", "--port", edge_port, "--set", "name=basement"))
+            stack.enter_context(
+                running("serve", "--config", config, "--port", edge_port, "--set", "name=basement")
+            )
             wait_until(lambda: json_at(f"{edge}/fleet/view"), PATIENCE_S)
-            gate = ["--name", "gate", "--power-budget", 0.2, "--web-port", live_port, "--out", runs / "edge"]
+            gate = ["--name", "gate", "--power-budget", 0.5, "--web-port", live_port, "--out", runs / "edge"]
             stack.enter_context(running(*node, *gate))
             for name, flags in OTHER_NODES.items():
                 stack.enter_context(running(*node, "--name", name, *flags))
@@ -101,23 +119,29 @@ def main(runs: Path) -> None:
                 news = wait_until(lambda: fleet.wait_for_timeout(400) or busy_moment(live), PATIENCE_S)
                 save(fleet, "fleet", "footer")
             with visit(browser, live, viewport={"width": 1360, "height": 900}, color_scheme="dark") as page:
-                page.route("**/state?*", lambda route: route.fulfill(json=news))  # holds that moment still
-                page.reload()
-                save(page, "live", ".plots")
-            save_variants(browser, live, "live")
-            save_variants(browser, f"{edge}/fleet", "fleet")
+                hold_still(page, news)
+                save(page, "live", ".senses")
+            save_variants(browser, live, "live", folder)
+            save_variants(browser, f"{edge}/fleet", "fleet", folder)
 
         local = ["run", "--fast", "--duration", "120", "--name", "gate", "--power-budget", "0.3"]
-        subprocess.run([*MAOI, *local, "--out", runs / "local"], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(
+            [*MAOI, *local, "--config", config, "--out", runs / "local"],
+            check=True,
+            stdout=subprocess.DEVNULL,
+        )
         subprocess.run([*MAOI, "report", runs / "local"], check=True)
         subprocess.run([*MAOI, "report", runs / "local", runs / "edge"], check=True)
         report = (runs / "local" / "report.html").as_uri()
         with visit(browser, report, viewport={"width": 1280, "height": 1000}) as page:
             save(page, "report", ".pair:has(.steps)")
-        save_variants(browser, report, "report")
-        save_variants(browser, (runs / "local" / "comparison.html").as_uri(), "comparison")
+        save_variants(browser, report, "report", folder)
+        save_variants(browser, (runs / "local" / "comparison.html").as_uri(), "comparison", folder)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--detector", help="as the setting models.detector")
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        main(Path(scratch), **vars(parser.parse_args()))

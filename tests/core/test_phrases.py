@@ -27,7 +27,8 @@ def test_counts_read_as_a_person_says_them(counts, text):
 
 
 @pytest.mark.parametrize(
-    ("label", "confidence", "shown"), [("alp", 0.31, None), ("zebra", 0.99, "zebra"), (None, None, None)]
+    ("label", "confidence", "shown"),
+    [("alp", 0.44, None), ("swab", 0.85, None), ("zebra", 0.99, "zebra"), (None, None, None)],
 )
 def test_a_guess_is_no_label(label, confidence, shown):
     assert sure_label(ImageOutput(label=label, confidence=confidence)) == shown

@@ -68,7 +68,7 @@ def update_record(seq, **changes):
         "events": dict.fromkeys(WINDOW_S, False),
         "event_rate_per_s": dict.fromkeys(WINDOW_S, 0.8),
         "outputs": Outputs(
-            image=ImageOutput(label="park bench", confidence=0.82),
+            image=ImageOutput(label="park bench", confidence=0.92),
             audio=AudioOutput(text="stop" if seq % 5 == 0 else ""),
             signal=SignalOutput(forecast=forecast),
         ),

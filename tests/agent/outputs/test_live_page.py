@@ -64,7 +64,7 @@ def test_the_page_follows_the_run(browser, sink):
         for text in "edge: 0.4 s fresher, 2.1 J less", "12.8", "predicted 12.5", "75% of the 1 W budget":
             expect(page.locator(".figures")).to_contain_text(text)
         expect(page.get_by_text("Power, estimated")).to_have_count(2)
-        expect(page.locator(".sense.image .answer")).to_have_text("a personlooks like park bench, 82%")
+        expect(page.locator(".sense.image .answer")).to_have_text("a personlooks like park bench, 92%")
         expect(page.locator(".sense.signal .answer")).to_contain_text("80% band3 points")
         expect(page.locator(".pill", has_text="ok")).to_have_count(3)
 

@@ -40,7 +40,7 @@ def test_people_get_a_line_an_event_and_brief_updates(printed):
     out, err = printed(start, update_record(0), STOP, entered, summary_record(1).model_copy(update=totals))
     assert "signal walk.csv: x, y in m, at 10 Hz" in err and len(err) == 5
     assert out[:5] == [
-        '#0 at 0.0 s, local: a person; looks like park bench (82%); "stop"; '
+        '#0 at 0.0 s, local: a person; looks like park bench (92%); "stop"; '
         "Ψ 0.60 0.50 1.10; 0.75 W; next in 2.0 s",
         '     2.5 s  heard "stop"',
         r'     3.0 s  a person entered "a\nb\x1b[2J"',

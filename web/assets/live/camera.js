@@ -1,6 +1,7 @@
 // The camera while it is watched: a picture that follows the frames, with tracks, zones and masks.
 
 const STALE_PICTURE_S = 15;
+const CALM_AFTER_MS = 2000;
 
 function cameraPanel(start, configured) {
   const areas = { zones: configured.zones ?? {}, masks: configured.masks ?? [] };
@@ -12,8 +13,10 @@ function cameraPanel(start, configured) {
   const foot = el(".head", start.watched.includes("object") && tool.starters, label);
   const node = tinted(card("sense.camera", "Camera", source, el(".stage", frame, status), foot, tool.form), "image");
   let [health, isPictured] = [null, false];
+  let [lastTracks, moved_ms] = ["", 0];
   return {
     node,
+    isBusy: () => performance.now() - moved_ms < CALM_AFTER_MS,
     show({ update, senses: { image } }) {
       health = update?.health.image;
       fill(label, image?.label && `looks like ${image.label}, ${percent(image.output.confidence)}`, el("span.problem", image?.error));
@@ -32,6 +35,7 @@ function cameraPanel(start, configured) {
       status.hidden = isPictured && !isOld;
       fill(status, el("b", isOld ? `No new picture for ${duration(Math.round(age_s))}` : "No picture yet"), troubleText(health));
       const seen = scene?.tracks ?? [];
+      if (lastTracks !== (lastTracks = JSON.stringify(seen))) moved_ms = performance.now();
       const named = namedBoxes(seen.filter((track) => track.is_told).map((track) => track.box));
       fill(tracks, seen.map(({ box, is_told }) => boxNode(is_told ? ".box" : ".box.untold", box, named.includes(box))));
       drawn.mark(scene?.places ?? []);

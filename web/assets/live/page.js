@@ -1,7 +1,7 @@
 // The agent's live page.
 
 const POLL_MS = 500;
-const FOLLOWING_POLL_MS = 200;
+const BUSY_POLL_MS = 200; // while a track moves
 const PANELS = { image: imagePanel, audio: audioPanel, signal: signalPanel };
 
 function livePage({ start, areas }) {
@@ -16,7 +16,7 @@ function livePage({ start, areas }) {
   const [header, figures, notices] = [el("header"), el("section.card.figures"), el("section.card")];
   let plotted_ms = -Infinity;
   return {
-    isFollowing: Boolean(camera),
+    camera,
     nodes: [header, watch, figures, senses, el(".plots", plots.map((plot) => plot.node)), notices],
     show(state) {
       fill(header, masthead("live", start.name, start.simulated_clock && pill("warn", "simulated clock"), healthPills(state.update)));
@@ -62,8 +62,8 @@ function planFigures(start, update) {
   const main = document.body.appendChild(el("main", el("header", masthead("live", "Starting…"))));
   let [run, revision, state, page] = [null, "", null, null];
   let [picture, feed] = ["", ""];
-  const path = () => `state?${new URLSearchParams({ have: revision, feed, ...(page?.isFollowing && { picture }) })}`;
-  poll(path, () => (page?.isFollowing ? FOLLOWING_POLL_MS : POLL_MS), (news) => {
+  const path = () => `state?${new URLSearchParams({ have: revision, feed, ...(page?.camera && { picture }) })}`;
+  poll(path, () => (page?.camera?.isBusy() ? BUSY_POLL_MS : POLL_MS), (news) => {
     if (page && news.run !== run) return location.reload();
     [run, revision, state] = [news.run, news.revision, news.state ?? state];
     if (!state.start) return;
