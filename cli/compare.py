@@ -25,7 +25,8 @@ def compare(
         typer.Option(metavar="W", help="A power budget. May be repeated. Default: 0.05, 0.2, 1 and 5."),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer measurements, a shorter replay and no confirmation.")
+        bool,
+        typer.Option("--quick", help="Fewer clips and measurements, a shorter replay and no confirmation."),
     ] = False,
     folder: Annotated[Path, typer.Option("--out", help="For the tables and pictures.")] = Path("comparison"),
     config: ConfigOption = None,
@@ -40,7 +41,7 @@ def compare(
     from maoi.comparison.study import Scope, run_study
 
     settings = settings_from(config, assignments)
-    recordings = [*sample_recordings(), *map(recording_at, recording or ())]
+    recordings = [*sample_recordings()[: 2 if quick else None], *map(recording_at, recording or ())]
     scope = Scope(simulated_s=480, fleet_nodes=8, measured_updates=4, confirm_s=0) if quick else Scope()
     scope = dataclasses.replace(scope, budgets_w=sorted(set(budget))) if budget else scope
     check_writable(folder / "scores.csv")

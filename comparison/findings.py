@@ -22,10 +22,11 @@ class Finding:
     of_plain_pytorch: float
     from_speed: float  # our engines against plain PyTorch, both at their best fixed interval
     from_offloading: float  # the planner at a steady pace, free to offload, against that
-    from_content: float  # pacing by content against the steady pace
+    from_content: float  # reuse and pacing by content, against the steady pace without reuse
     of_best_other: float | None  # of those that keep the budget
     power_of_budget: float
     predicted_of_measured: float
+    of_fixed_interval: float | None = None  # against the best fixed interval on our engines
 
 
 def findings(study: Study) -> dict[Scenario, Finding]:
@@ -86,4 +87,5 @@ def _finding(scenario: Scenario, entries: Mapping[str, Entry], study: Study) -> 
         of_best_other=ours.maoi / min(others) if others else None,
         power_of_budget=ours.power_w / scenario.power_budget_w,
         predicted_of_measured=ours.predicted_maoi / ours.own_maoi,
+        of_fixed_interval=ours.maoi / scores[LOCAL].maoi,
     )

@@ -1,4 +1,4 @@
-"""A policy is a choice of settings for the one agent, so all of them sense, gate and account alike."""
+"""A policy is a choice of settings for the one agent, so all sense and account alike. None tells events."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,7 +11,6 @@ LOCAL = "fixed interval, our engines"
 OFFLOAD = "always offload"
 PAPER = "paper's JSO"
 STEADY = "ours, steady pacing"
-NO_REUSE = "ours, no reuse"
 OURS = "ours"
 
 _UNLIMITED_W = 1e9

@@ -37,6 +37,8 @@ def sample_recordings() -> list[Recording]:
         Recording("bursty", files),
         Recording("calm", files, (_CALM_SPAN_S,)),
         Recording("shifts", files, 26 * (_CALM_SPAN_S,) + 6 * (_BUSY_SPAN_S,)),  # three minutes, then two
+        Recording("mostly-calm", files, 40 * (_CALM_SPAN_S,) + (_BUSY_SPAN_S,)),
+        Recording("busy", files, (_BUSY_SPAN_S,)),
     ]
 
 

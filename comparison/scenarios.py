@@ -64,7 +64,9 @@ class Contest:
         return entries | {
             policies.PAPER: self._enter(scenario, *self._paper_policies(scenario)),
             policies.STEADY: self._enter(scenario, Policy("auto", None, budget_w, "steady")),
-            policies.OURS: self._enter(scenario, Policy("auto", None, budget_w, "content")),
+            policies.OURS: self._enter(
+                scenario, Policy("auto", None, budget_w, "content", reuse=self._settings.watch.reuse)
+            ),
         }
 
     def _enter(self, scenario: Scenario, *chosen: Policy) -> Entry:

@@ -65,6 +65,10 @@ class Budget:
             looks_w = min(spent.energy_j.get(LOOKS, 0.0) / spent.period_s, self.free_w)
             self.looks_w -= math.expm1(-spent.period_s / _LOOKS_MEMORY_S) * (looks_w - self.looks_w)
 
+    def longest_interval_s(self, tick_j: float) -> float:
+        """Ticks keep their share, however low the looks have run the store."""
+        return tick_j / (self._tick_share * self.free_w) if self.dearest_look_j else math.inf
+
     def repayment_s(self) -> float:
         """How long the next tick must wait for the last to be paid. It does not wait for the looks' debts."""
         debt_j = max(0.0, -self.store.level_j)

@@ -16,7 +16,7 @@ from maoi.solver.age import modality_growth, modality_maoi
 from maoi.solver.measured.nodes import plan_at
 
 _CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
-_MAX_REFRESH_SHARE = 0.5  # of the ticks' power, that computing kept answers afresh may take
+_MAX_REFRESH_SHARE = 0.1  # of the budget, that computing kept answers afresh may take
 
 
 class Planner:
@@ -56,12 +56,13 @@ class Planner:
         if fleet_plan is not None and fleet_plan.place == place == "edge":
             floor_s = fleet_plan.interval_s if fleet_plan.interval_s > _CROWDED * plan.interval_s else 0.0
         plan = _at_interval(plan, report, max(floor_s, self._paced_s(plan, report, update)))
-        refresh_s = self._costs.all_networks_j / (_MAX_REFRESH_SHARE * budget.ticks_w)
+        max_age_s = self._node.settings.watch.reuse_max_age_s
+        refresh_s = self._costs.all_networks_j / (_MAX_REFRESH_SHARE * budget.power_w)
         return Decision(
             plan,
             reason_for(plan, options, report, has_edge=edge is not None, fleet_plan=fleet_plan),
             awaits_edge=self._chose_edge and edge is not None and not edge.usable(),
-            reuse_max_age_s=max(self._node.settings.watch.reuse_max_age_s - plan.interval_s, refresh_s),
+            reuse_max_age_s=max_age_s and max(max_age_s - plan.interval_s, refresh_s),
             background_w=budget.background_w,
             between_ticks_w=budget.background_w + budget.watching_w + budget.looks_w,
             time_drifts=self._costs.time_drifts(),
@@ -93,6 +94,7 @@ class Planner:
                 for load in report.modalities.values()
             )
             interval_s = self._budget.store.priced_interval_s(plan.energy_j, slope, report.power_budget_w)
+            interval_s = min(interval_s, self._budget.longest_interval_s(plan.energy_j))
         if repayment_s := self._budget.repayment_s():
             interval_s = max(interval_s, self._node.clock.now_s() - update.tick_s + repayment_s)
         return max(interval_s, report.min_interval_s, plan.busy_s)

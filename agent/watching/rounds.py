@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,7 +56,7 @@ class Watching:
         self._book = EventBook(node.clock, self._sinks, node.settings.watch.max_events_per_min)
         self._waking = Waking(self._posts, node.settings.watch)
         self._frame: Frame | None = None
-        self._shown: dict[str, Any] | None = None
+        self._shown: dict[str, Any] = {}
         self._allotted_s = -math.inf
         self.tally = self._book.tally
         self.commands = tuple(
@@ -80,7 +80,7 @@ class Watching:
             post.charged_s = origin_s
         if self._posts:
             self._ledger.restart()
-            self._show(has_new_frame=False)
+            self._show(self._posts, always=True)
 
     def at(self, tick_s: float) -> Watched:
         trackers: list[Any] = [
@@ -146,7 +146,7 @@ class Watching:
         if cause:
             events += self._lose(post, cause)
         with self._ledger.step(WATCHING):
-            self._show(has_new_frame=isinstance(fresh, Frame))
+            self._show([post], always=isinstance(fresh, Frame))
         self._charge(
             post, now_s, self._ledger.charged_j(WATCHING) - before_j, is_frame=isinstance(fresh, Frame)
         )
@@ -204,7 +204,7 @@ class Watching:
             duty.watcher.forget()
         if post.modality == "image":
             self._frame = None
-        self._show(has_new_frame=False)
+        self._show([post])
         return events
 
     def _allot(self, now_s: float) -> Iterator[Event]:
@@ -238,14 +238,14 @@ class Watching:
             )
             self._notify(f"{name} pace", problem, "")
 
-    def _show(self, *, has_new_frame: bool) -> None:
-        parts = {
+    def _show(self, posts: Iterable[Post], *, always: bool = False) -> None:
+        parts = self._shown | {
             key: value
-            for post in self._posts
+            for post in posts
             for duty in post.duties
             for key, value in duty.watcher.scene().items()
         }
-        if has_new_frame or parts != self._shown:
+        if always or parts != self._shown:
             self._shown = parts
             scene = Scene.model_construct(time_s=self._clock.now_s() - self._book.origin_s, **parts)
             for sink in self._sinks:

@@ -54,14 +54,19 @@ def measure_costs(settings: Settings, url: str, updates: int) -> MeasuredCosts:
     )
     # The sensors' energy is a setting, which the replay adds by itself.
     power = settings.power.model_copy(update={"camera_j": 0, "mic_w": 0, "radar_w": 0, "include_idle": False})
+    watch = settings.watch.model_copy(
+        update={"reuse_max_age_s": 0}
+    )  # inputs are compared, and always computed
     patient = settings.edge.model_copy(update={"deadline_s": _PATIENCE_S})
-    settings = settings.model_copy(update={"features": features, "power": power, "edge": patient})
+    settings = settings.model_copy(
+        update={"features": features, "power": power, "edge": patient, "watch": watch}
+    )
     plain, local, edge = (
         run_in_real_time(policy, settings, url, updates=updates + _WARM_UP_UPDATES)[_WARM_UP_UPDATES:]
         for policy in (
             Policy("local", _PACE_S, plain_pytorch=True),
-            Policy("local", _PACE_S),
-            Policy("edge", _PACE_S),
+            Policy("local", _PACE_S, reuse=True),
+            Policy("edge", _PACE_S, reuse=True),
         )
     )
     offloaded = [record for record in edge if record.place == "edge"]

@@ -16,7 +16,7 @@ from maoi.core.types.records import Health, Record, UpdateRecord
 from maoi.core.types.results import Output
 from maoi.core.types.samples import AudioSample, Sample, SignalSample
 
-_NO_VALUES = np.zeros(0, np.float32)  # their features are in the trace
+_NO_VALUES = np.zeros(0, np.float32)  # a made-up trace has only their features
 
 
 class Machine:
@@ -67,8 +67,8 @@ class TraceSensor:
             machine.perform("sensing")
         moment = machine.trace.at(now_s + machine.offset_s)
         start_s = now_s - moment.sensing_s[self._modality]
-        if self._modality == "image" and moment.image:
-            return replace(moment.image, start_s=start_s)
+        if (sample := getattr(moment, self._modality)) is not None:
+            return replace(sample, start_s=start_s)
         if self._modality == "audio":
             return AudioSample(_NO_VALUES, start_s)
         return SignalSample(_NO_VALUES, (), 1.0, start_s)

@@ -92,6 +92,8 @@ class Simulation:
 
         def extract(update: Update) -> Features:
             machine.perform("features")
+            if policy.reuse and "comparing" in steps.steps:
+                machine.perform("comparing")
             return from_trace(update)
 
         return Loop(node, extract)

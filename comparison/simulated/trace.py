@@ -16,7 +16,7 @@ from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
 from maoi.core.types.records import Features
 from maoi.core.types.results import Detection, Output
-from maoi.core.types.samples import ImageSample, Update
+from maoi.core.types.samples import AudioSample, ImageSample, SignalSample, Update
 from maoi.models.runtime.loading import Networks
 
 STEP_S = 0.25
@@ -30,6 +30,8 @@ class Moment:
     image: ImageSample | None  # every n-th pixel, which leaves the mean difference of two frames as it was
     detection: Detection | None
     sensing_s: dict[Modality, float]
+    audio: AudioSample | None = None  # what decides whether an answer can be reused
+    signal: SignalSample | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,14 @@ def _moment(update: Update, features: Features, detection: Output | None) -> Mom
         stride = math.ceil(image.pixels.shape[1] / _KEPT_WIDTH_PX)
         image = replace(image, pixels=np.ascontiguousarray(image.pixels[::stride, ::stride]))
     sensing_s = {modality: update.tick_s - sample.start_s for modality, sample in update.samples.items()}
-    return Moment(features, image, detection if isinstance(detection, Detection) else None, sensing_s)
+    return Moment(
+        features,
+        image,
+        detection if isinstance(detection, Detection) else None,
+        sensing_s,
+        update.audio,
+        update.signal,
+    )
 
 
 def _length_s(settings: Settings) -> float:

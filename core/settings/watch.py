@@ -16,7 +16,7 @@ class WatchSettings(Typed):
     reuse_max_age_s: float = Field(
         60.0,
         ge=0,
-        description="A kept answer is computed afresh this often, if half the budget pays for that",
+        description="A kept answer is computed afresh this often, if a tenth of the budget allows",
     )
     tick_share: float = Field(
         0.25, gt=0, le=1, description="The share of the budget, after sensors and watchers, that ticks keep"

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import maoi
 from maoi import sample_data
 from maoi.agent.outputs.runlog import read_run
 from maoi.cli.run import run
@@ -182,3 +183,33 @@ def test_the_readmes_python_runs_and_never_loads_torch(tmp_path):
     )
     *updates, summary, has_torch = done.stdout.splitlines()
     assert len(updates) == 3 and "MAoI" in summary and has_torch == "False"
+
+
+def test_a_fifth_of_a_watt_tells_the_six_commands_of_the_sample_and_no_other(maoi_cli):
+    lines = json_lines(maoi_cli("run", "--fast", "--json", "--events", "--power-budget", 0.2))
+    events = [line for line in lines if line["type"] == "event"]
+    assert [event["label"] for event in events if event["kind"] == "command"] == COMMANDS
+    keys = {"type", "kind", "phase", "id", "label", "score", "at_s", "reported_s", "box", "zone"}
+    assert all(keys <= event.keys() and event["at_s"] <= event["reported_s"] for event in events)
+    lasting = [event for event in events if event["kind"] != "command"]
+    starts, ends = ([e["id"] for e in lasting if e["phase"] == phase] for phase in ("start", "end"))
+    assert starts == sorted(ends) and "presence" in {event["kind"] for event in lasting}
+
+
+def test_python_gets_the_events_and_a_word_at_the_very_end_is_told(tmp_path):
+    sound, rate_hz = soundfile.read(sample_data.MIC)
+    soundfile.write(tmp_path / "cut.wav", sound[: round(6.25 * rate_hz)], rate_hz)
+    agent = maoi.Agent(
+        maoi.load_settings(overrides={"sensors": {"mic": str(tmp_path / "cut.wav")}}), fast=True
+    )
+    assert [event.label for event in agent.events()] == COMMANDS[:3]
+    assert agent.summary.events_told == {"command": 3}
+
+
+def test_a_fast_replay_of_an_hourly_series_skips_the_empty_hours(tmp_path):
+    rows = [f"2026-01-01 {hour:02}:00:00,{20 + hour % 3}" for hour in range(24)]
+    (tmp_path / "room.csv").write_text("\n".join(["time,temperature", *rows]))
+    settings = maoi.load_settings(overrides={"sensors": {"radar": str(tmp_path / "room.csv")}})
+    updates = list(maoi.Agent(settings, fast=True).run())
+    answered_h = [update.time_s / 3600 for update in updates if update.outputs.signal]
+    assert answered_h == pytest.approx(list(range(1, 24)), abs=0.001) and len(updates) <= 25

@@ -1,0 +1,72 @@
+import csv
+import json
+import shutil
+
+import pytest
+
+from maoi import Settings, sample_data
+from maoi.comparison.events.judging import Start, Told, judge
+from maoi.comparison.events.labels import Happening, Labelled, read_labelled
+from maoi.core.errors import InputError
+
+SENSORS = Settings().sensors
+
+
+def test_commands_by_hand():
+    words = [Happening("go", 1, 1.5, 1.5), Happening("stop", 5, 5.5, 5.5), Happening("no", 9, 9.5, 9.5)]
+    starts = [Start("go", 1.9), Start("go", 2.5), Start("yes", 5.8), Start("no", 11.0), Start("stop", 30)]
+    tally = judge(Labelled(sample_data.MIC, "audio", 1800, words, (0, 1800)), Told(starts, [], 1800, 360))
+    figures = tally.figures(has_visits=False)
+    keys = ("caught", "caught_within_1_s", "median_delay_s", "false_per_hour", "power_w")
+    assert [figures[key] for key in keys] == pytest.approx([2 / 3, 1 / 3, 0.95, 6, 0.2])
+    assert (tally + tally).figures(has_visits=False) == figures | {"due": 6, "false": 6}
+
+
+def test_visits_from_boxes_by_hand(tmp_path):
+    video = shutil.copy(sample_data.CAMERA, tmp_path / "street.mp4")  # 640 by 480, 10 Hz
+    rows = [f"{frame},1,person,500,100,50,100" for frame in range(101)]
+    rows += [f"{frame},2,person,{4 * (frame - 45)},300,50,100" for frame in range(40, 81)]
+    (tmp_path / "street.csv").write_text("\n".join(["frame,id,label,x,y,w,h", *rows]))
+    recording = read_labelled(video, SENSORS)
+    assert [visit.due_s for visit in recording.happenings] == [None, pytest.approx(4.6)]
+    walker, nowhere = (0.05, 0.62, 0.12, 0.83), (0.4, 0.0, 0.5, 0.1)
+    starts = [Start("person", 5.0, walker), Start("person", 6.0, walker), Start("person", 7, nowhere)]
+    present = [(0.0, ["person", "car"]), (5.0, ["person", "person"])]
+    told = Told([*starts, Start("car", 1, nowhere)], present, 30, 0)
+    figures = judge(recording, told).figures(has_visits=True)
+    # One too few from 4 to 5 s, and one too many from 8 to 10 s. Nobody labelled the cars.
+    keys = ("caught", "median_delay_s", "starts_per_visit", "false", "count_error", "mean_count")
+    assert [figures[key] for key in keys] == pytest.approx([1, 0.4, 2, 1, 0.3, 1.4])
+
+
+@pytest.mark.parametrize(
+    ("labels", "named"),
+    [
+        (None, "has no labels: write mic.events.csv"),
+        ("kind,label,start_s\ncommand,go,1\n", "no column 'end_s'"),
+        ("kind,label,start_s,end_s\ncommand,go,1810,2120\n", "line 2: 1810 to 2120 s is not within its 30 s"),
+        ("kind,label,start_s,end_s\nobject,cat,1,2\n", "gives 'command' events"),
+    ],
+)
+def test_bad_labels_are_named(tmp_path, labels, named):
+    sound = shutil.copy(sample_data.MIC, tmp_path / "mic.flac")
+    if labels:
+        (tmp_path / "mic.events.csv").write_text(labels)
+    with pytest.raises(InputError, match=named):
+        read_labelled(sound, SENSORS)
+
+
+def test_a_header_alone_says_that_nothing_happens(tmp_path):
+    sound = shutil.copy(sample_data.MIC, tmp_path / "mic.flac")
+    (tmp_path / "mic.events.csv").write_text("kind,label,start_s,end_s\n")
+    assert read_labelled(sound, SENSORS).happenings == []
+
+
+def test_the_command_scores_the_sample_and_draws(maoi_cli, tmp_path):
+    done = maoi_cli("score", sample_data.MIC, "--budget", 0.2, "--json", "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    rows = {row["agent"]: row for row in map(json.loads, done.stdout.splitlines())}
+    assert list(rows) == ["maoi", "periodic", "always-on"]
+    assert (rows["maoi"]["due"], rows["maoi"]["caught"], rows["maoi"]["false"]) == (6, 1, 0)
+    assert len(list(csv.DictReader((tmp_path / "events.csv").read_text().splitlines()))) == 3
+    assert (tmp_path / "events.png").read_bytes().startswith(b"\x89PNG")
