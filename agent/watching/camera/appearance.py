@@ -21,18 +21,18 @@ _PLAIN_COSTS = np.concatenate((_DIFFERENCES, _DIFFERENCES, _COSTS[OUTSIDE:]))
 
 
 class Appearance:
-    def __init__(self, motion: Motion, rect: Rect) -> None:
-        """Points on the foreground in `rect`, or on its middle if nothing has moved there."""
+    def __init__(self, motion: Motion, rect: Rect, *, is_scenery: bool = False) -> None:
+        """Points on the foreground in `rect`. If it has none, or for scenery, points on its middle."""
         cells, (height, width) = rect.cells, motion.shape
         rows, columns = np.nonzero(part := motion.foreground[cells])
-        if len(rows) > 0.1 * part.size:
+        if len(rows) > 0.1 * part.size and not is_scenery:
             chosen = np.arange(_POINTS) * len(rows) // _POINTS
             rows, columns = rows[chosen] + cells[0].start, columns[chosen] + cells[1].start
         else:
             shown = rect.within(motion.shape)
             rows = (shown.centre.imag + shown.height * _MIDDLE[0]).astype(int).clip(0, height - 1)
             columns = (shown.centre.real + shown.width * _MIDDLE[1]).astype(int).clip(0, width - 1)
-        self._levels = motion.picture[rows, columns]
+        self._levels = (motion.scene if is_scenery else motion.picture)[rows, columns].clip(0, 255)
         self._keys = 255 - self._levels.astype(np.intp)
         # In `Motion.marked`, which has a border of one pixel. The half makes truncation round.
         self._xs, self._ys = columns + (1.5 - rect.centre.real), rows + (1.5 - rect.centre.imag)

@@ -68,7 +68,7 @@ class Attention:
     def survey(self, arrived: Sequence[Followed]) -> None:
         """Find the blobs of the motion's new picture."""
         motion = self._motion
-        shown = [track.rect for track in arrived if not track.hidden_s]
+        shown = [track.rect for track in arrived if not (track.hidden_s or track.is_parked)]
         self._all_blobs = find_blobs(motion, self._watched, shown, self._all_blobs)
         self.blobs = [blob for blob in self._all_blobs if self._is_news(blob)]
         for track in arrived:

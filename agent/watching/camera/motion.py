@@ -19,6 +19,7 @@ _UPHEAVAL_SHARE, _UPHEAVAL_GAIN = 0.6, 2.5
 _LEARN_EVERY_S = 0.35
 _SHAKEN_SHARE, _MAX_SHAKE = 0.01, 0.1  # of the picture's area, and of its width
 _LIGHT_STEP_PX = 8
+_PATTERN_KEPT = 0.5
 ON_SCENE, OUTSIDE = 512, 1024  # see `Motion.marked`
 _SQUARE = np.ones((3, 3), np.uint8)
 
@@ -39,6 +40,10 @@ def shrunk(grey: Pixels, shape: Shape) -> Floats:
         small = cv2.resize(small, (factor * width, factor * height))
         factor //= 2
     return small.astype(np.float32)
+
+
+def _roughness(image: NDArray) -> NDArray:
+    return cv2.blur(np.abs(image - cv2.blur(image, (3, 3))), (5, 5))
 
 
 class Motion:
@@ -75,7 +80,7 @@ class Motion:
         differs = self._differs(self.scene)
         known_px = sum(np.count_nonzero(differs[rect.grown(0.4).cells]) for rect in objects)
         if cv2.countNonZero(differs) - known_px > _SHAKEN_SHARE * differs.size:
-            differs = self._follow_shake(differs)
+            differs = self._follow_shake(differs) & self._hides_pattern()
         # A median drops specks and thin lines, and fills pinholes.
         self.foreground = cv2.medianBlur(differs, 3) if cv2.countNonZero(differs) else differs
         # After a lamp is lit or the camera is turned, the old scene says nothing of what is new.
@@ -165,6 +170,16 @@ class Motion:
 
     def _differs(self, scene: Floats) -> Pixels:
         return (cv2.absdiff(self.picture, scene) > self._threshold).view(np.uint8)
+
+    def _hides_pattern(self) -> Pixels:
+        """0 where the scene's own pattern shows, as it does under a cloud's shadow or a headlamp."""
+        height, width = self.shape
+        picture, scene = (cv2.resize(each, (width // 2, height // 2)) for each in (self.picture, self.scene))
+        # In logarithms light only adds, and adds about the same to neighbours.
+        pattern = cv2.log(np.maximum(scene, 0) + 16)
+        change = cv2.log(picture + 16) - pattern
+        hides = _roughness(change) > _PATTERN_KEPT * _roughness(pattern)
+        return cv2.resize(hides.view(np.uint8), (width, height), interpolation=cv2.INTER_NEAREST)
 
     def _follow_light(self) -> None:
         """Give the scene the picture's brightness and contrast, judged by the pixels that agree best."""

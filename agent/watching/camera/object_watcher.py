@@ -115,11 +115,11 @@ class ObjectWatcher(Watcher):
             self.changed_s = time_s
         elif time_s > self._view.motion.time_s:
             view = self._view
-            view.motion.see(grey, time_s, [track.rect for track in view.tracker.arrived])
+            view.motion.see(grey, time_s, [track.rect for track in view.tracker.movers])
             view.tracker.carry()
             arrived = view.tracker.arrived
             view.attention.survey(arrived)
-            view.motion.learn(track.rect for track in arrived)
+            view.motion.learn(track.rect for track in view.tracker.movers)
             if view.attention.blobs or not all(track.is_unchanged for track in arrived):
                 self.changed_s = time_s
             if view.attention.blobs or any(track.is_faster_than(_FAST) for track in arrived):
@@ -142,7 +142,7 @@ class ObjectWatcher(Watcher):
         boxes = [
             (track.number, self._box(track))
             for track in self._view.tracker.tracks
-            if track.arrived_s is not None or (track.is_unchanged and not track.doubt)
+            if not track.is_unconfirmed and (track.has_arrived or (track.is_unchanged and not track.doubt))
         ]
         return [(number, box) for number, box in boxes if number in told or not self._places.is_masked(box)]
 

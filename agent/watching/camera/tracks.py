@@ -1,12 +1,14 @@
 """One object, and how the motion carries it from frame to frame."""
 
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from maoi.agent.watching.camera.appearance import Appearance
+from maoi.agent.watching.camera.kinds import are_alike
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect, Shape
 
@@ -17,48 +19,61 @@ _MIN_FILL, _AT_HOME_FILL = 0.08, 0.25
 _FIRST_SPEED, _SWERVE = 2.5, 1.2
 _COAST_S = 1.0
 _SHADOW_LIKENESS = 0.6
-PETS = frozenset({"cat", "dog"})
 
 
 class Sighting(NamedTuple):
-    """A detector's box."""
+    """A detector's box, and what the tracker makes of it."""
 
     rect: Rect
     label: str
     score: float
+    fill: float = 0.0  # its share of foreground
+    is_mobile: bool = False
+    is_new: bool = False
 
 
 class Followed:
-    """It is a fixture, a part of the scene, until it is known to have moved."""
+    """It is a fixture, a part of the scene, until it is known to have moved. Then it has arrived."""
 
     def __init__(self, number: int, sighting: Sighting, motion: Motion) -> None:
-        self.number = number
-        self.rect, self.label, self.score = sighting
-        self.arrived_s: float | None = None  # None for a fixture
+        self.number, self.label = number, sighting.label
+        self.has_arrived = self.is_parked = False
+        self.is_unconfirmed = False  # it is not told before a second look has found it
+        self.doubt = 0  # sightings that a fixture needs before it is shown
         self.home: Rect | None = None  # where the scene holds its image
-        self.velocity: complex | None = None  # pixels a second
-        self.votes: Counter[str] = Counter()
-        self.stirred_s: float | None = None  # when a look last found it moving on the spot
-        self.is_unconfirmed = False  # it waits for a second look before it is told
-        self.is_crowded = False
-        self.doubt = 0  # of a fixture: sightings that it needs before it is shown
+        self.stirred_s = -math.inf  # when a look last found it moving on the spot
+        self.is_crowded = False  # it touches another
+        self.still_s = 0.0  # watched time for which it has looked as it was seen
+        self._velocity: complex | None = None  # pixels a second
+        self._votes: dict[str, float] = defaultdict(float)
         self.sight(sighting, motion)
 
     def sight(self, sighting: Sighting, motion: Motion) -> None:
         self.rect = self.seen_rect = sighting.rect
         self.score = sighting.score
-        self.votes[sighting.label] += sighting.score  # type: ignore[assignment]
-        self.is_leaving = False
-        self.was_crowded = False  # since it was seen, so it may have been taken for its neighbour
-        self.misses = 0  # looks that should have found it since
-        self.seen_s = self.checked_s = self.found_s = motion.time_s  # by a look, in a look, by the motion
-        self.vain_looks = 0  # and those at an unchanged picture too
-        self.hidden_s = 0.0  # watched time for which the motion has not found it
-        self.is_unchanged = True  # since it was seen
+        self._vote(sighting)
         self.as_seen = self._appearance = Appearance(motion, self.rect)
+        self.seen_s = self.checked_s = self.found_s = motion.time_s  # by a look, in a look, by the motion
+        # All since it was seen:
+        self.vain_looks = 0  # looks that did not find it
+        self.misses, self.first_miss_s = 0, math.inf  # those of them at a picture that had changed
+        self.hidden_s = 0.0  # watched time for which the motion has not found it
+        self.is_unchanged = True
+        self.is_leaving = self.was_crowded = False
+
+    def miss(self, time_s: float) -> None:
+        self.checked_s = time_s
+        self.vain_looks += 1
+        if not (self.has_arrived and self.is_unchanged):
+            self.misses, self.first_miss_s = self.misses + 1, min(self.first_miss_s, time_s)
+
+    def settle(self, motion: Motion) -> None:
+        """It is a part of the scene, and any foreground in its box is somebody else."""
+        self.home = self.rect
+        self.as_seen = self._appearance = Appearance(motion, self.rect, is_scenery=True)
 
     def is_faster_than(self, sizes_per_s: float) -> bool:
-        return abs(self.velocity or 0) > sizes_per_s * self.rect.size
+        return abs(self._velocity or 0) > sizes_per_s * self.rect.size
 
     def follow_camera(self, motion: Motion) -> None:
         if motion.renewed_s == motion.time_s:
@@ -73,15 +88,16 @@ class Followed:
     def carry(self, motion: Motion, others: Sequence[Rect]) -> None:
         """Move to where the new picture shows it. `others` are the other objects that have arrived."""
         difference = self.as_seen.difference(motion, self.seen_rect.centre)
-        is_near = self.rect.overlap(self.seen_rect) > 0.5 or self.arrived_s is None
+        is_near = self.rect.overlap(self.seen_rect) > 0.5 or not self.has_arrived
         self.is_unchanged = is_near and difference < CHANGED
+        self.still_s = self.still_s + motion.step_s if self.is_unchanged else 0.0
         if is_near and difference < SAME:
             self.rect, self._appearance = self.seen_rect, self.as_seen
             self.found_s, self.hidden_s, self.is_leaving = motion.time_s, 0.0, False
-            self.velocity = self.velocity and self.velocity / 2
+            self._velocity = self._velocity and self._velocity / 2
             return
         step_s = min(motion.step_s, _COAST_S)
-        expected = self.rect.moved((self.velocity or 0) * step_s * (self.hidden_s < _COAST_S))
+        expected = self.rect.moved((self._velocity or 0) * step_s * (self.hidden_s < _COAST_S))
         found = self._search(motion, expected, others)
         if found is None and self.home and self._is_at_home(motion):
             self.rect, self.found_s, self.hidden_s = self.home, motion.time_s, 0.0
@@ -95,10 +111,18 @@ class Followed:
             self._move_to(found, motion, others)
         self.is_leaving = self._heads_out(motion.shape)
 
+    def _vote(self, sighting: Sighting) -> None:
+        """A half-seen person may first pass for a dog. A car that passes for a truck keeps its name."""
+        self._votes[sighting.label] += sighting.score
+        best = max(self._votes, key=self._votes.__getitem__)
+        is_outvoted = self._votes[best] > 1.5 * self._votes[self.label] and not are_alike(best, self.label)
+        if is_outvoted or self.is_unconfirmed:
+            self.label, self.is_unconfirmed = best, False
+
     def _search(self, motion: Motion, expected: Rect, others: Sequence[Rect]) -> Rect | None:
         if self.home and self._is_at_home(motion):
             return None
-        speed = _FIRST_SPEED if self.velocity is None else _SWERVE
+        speed = _FIRST_SPEED if self._velocity is None else _SWERVE
         reach_px = max(3.0, self.rect.size * min(speed * (motion.step_s + self.hidden_s / 2), 1.2))
         centre, cost = self._appearance.find(motion, expected.centre, reach_px)
         if cost < _FOUND_COST:
@@ -116,27 +140,27 @@ class Followed:
     def _is_at_home(self, motion: Motion) -> bool:
         """Where the scene holds its image it makes no foreground, unless it leaves."""
         assert self.home
-        is_there = self.arrived_s is not None and self.rect.overlap(self.home) > 0.5
+        is_there = self.has_arrived and self.rect.overlap(self.home) > 0.5
         return is_there and motion.filled(self.home) < _AT_HOME_FILL
 
     def _move_to(self, found: Rect, motion: Motion, others: Sequence[Rect]) -> None:
         around = found.grown(0.1)
         self.is_crowded = any(other.share_in(around) for other in others)
         self.was_crowded |= self.is_crowded
-        is_clear = not self.is_crowded and self.arrived_s is not None and not self.home
+        is_clear = not self.is_crowded and self.has_arrived and not self.home
         if is_clear:
             found = _fitted(found, motion)
             self._appearance = Appearance(motion, found)
         if not self.hidden_s:
             velocity = (found.centre - self.rect.centre) / motion.step_s
-            trust = 1.0 if self.velocity is None else 0.25 if self.is_crowded else 0.5
-            self.velocity = trust * velocity + (1 - trust) * (self.velocity or 0)
+            trust = 1.0 if self._velocity is None else 0.25 if self.is_crowded else 0.5
+            self._velocity = trust * velocity + (1 - trust) * (self._velocity or 0)
         self.rect, self.found_s, self.hidden_s = found, motion.time_s, 0.0
 
     def _heads_out(self, shape: Shape) -> bool:
         if not self.rect.is_at_edge(shape):
             return False
-        shown, soon = self.rect.within(shape), self.rect.moved((self.velocity or 0) * _COAST_S).within(shape)
+        shown, soon = self.rect.within(shape), self.rect.moved((self._velocity or 0) * _COAST_S).within(shape)
         if self.is_leaving:
             return shown.area < 0.9 * self.seen_rect.area or soon.area < shown.area
         return soon.area < 0.7 * shown.area or shown.area < 0.4 * self.seen_rect.area
