@@ -9,8 +9,9 @@ from maoi.agent.watching.camera.rectangles import Rect
 _POINTS = 48
 _UNLIKE_LEVELS = 40  # a point that differs by more is simply wrong, so that a hidden part cannot dominate
 _ON_SCENE_COST, _OUTSIDE_COST = 0.8, 0.55  # where 0 is the same grey and 1 is wrong
+_GOOD_COST = 0.45
 _FAR_COST = 0.12  # at the end of the search's reach
-_COARSE, _FINE = np.linspace(-1, 1, 9), np.linspace(-1, 1, 5) / 6
+_COARSE, _FINE = np.linspace(-1, 1, 9), np.linspace(-1, 1, 7) / 4
 _MIDDLE = np.stack(np.meshgrid(*[np.linspace(-0.35, 0.35, 7)] * 2)).reshape(2, -1)
 
 # By a pixel of `Motion.marked` less a point's level. One look-up is several times as quick as the arithmetic.
@@ -47,15 +48,22 @@ class Appearance:
 
     def find(self, motion: Motion, expected: complex, reach_px: float) -> tuple[complex, float]:
         """The centre at which it best fits the foreground, and the cost there, from 0 to 1."""
-        best, cost = 0j, 1.0  # in reaches from `expected`
-        for steps in (_COARSE, _FINE):
-            xs, ys = best.real + steps, (best.imag + steps)[:, None]
-            columns = (expected.real + reach_px * xs)[:, None] + self._xs
-            rows = (expected.imag + reach_px * ys)[:, None] + self._ys
-            costs = self._costs(motion, columns, rows, _COSTS)
-            row, column = divmod(int((costs + _FAR_COST * (ys * ys + xs * xs)).argmin()), len(xs))
-            best, cost = complex(xs[column], ys[row, 0]), float(costs[row, column])
-        return expected + reach_px * best, cost
+        step, cost = self._best(motion, expected, reach_px, 0j, _FINE)
+        if cost > _GOOD_COST:  # it has not kept its course
+            step, cost = self._best(motion, expected, reach_px, 0j, _COARSE)
+            step, cost = self._best(motion, expected, reach_px, step, _FINE)
+        return expected + reach_px * step, cost
+
+    def _best(
+        self, motion: Motion, expected: complex, reach_px: float, middle: complex, grid: NDArray
+    ) -> tuple[complex, float]:
+        """`middle`, `grid` and the result are steps from `expected`, in reaches."""
+        xs, ys = middle.real + grid, (middle.imag + grid)[:, None]
+        columns = (expected.real + reach_px * xs)[:, None] + self._xs
+        rows = (expected.imag + reach_px * ys)[:, None] + self._ys
+        costs = self._costs(motion, columns, rows, _COSTS)
+        row, column = divmod(int((costs + _FAR_COST * (ys * ys + xs * xs)).argmin()), len(xs))
+        return complex(xs[column], ys[row, 0]), float(costs[row, column])
 
     def _costs(self, motion: Motion, columns: NDArray, rows: NDArray, table: NDArray) -> NDArray:
         marked = motion.marked

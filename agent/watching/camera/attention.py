@@ -68,7 +68,7 @@ class Attention:
     def survey(self, arrived: Sequence[Followed]) -> None:
         """Find the blobs of the motion's new picture."""
         motion = self._motion
-        shown = [track.rect for track in arrived if not (track.hidden_s or track.is_parked)]
+        shown = [track.rect for track in arrived if not track.hidden_s]
         self._all_blobs = find_blobs(motion, self._watched, shown, self._all_blobs)
         self.blobs = [blob for blob in self._all_blobs if self._is_news(blob)]
         for track in arrived:
@@ -115,7 +115,7 @@ class Attention:
             for blob in blobs
             if blob.rect.share_in(view) > 0.9
         ]
-        self._clutter.add([blob for blob in vain if not blob.has_travelled], now_s)
+        self._clutter.add([blob for blob in vain if blob.frames > 1 and not blob.has_travelled], now_s)
         for blob in vain:
             if blob.vain_looks >= _SCENERY_LOOKS and self._motion.is_still(blob.rect):
                 self._motion.absorb(blob.rect.grown(0, 2), (track.rect for track in arrived))

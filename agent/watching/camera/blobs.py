@@ -12,9 +12,9 @@ from maoi.agent.watching.camera.rectangles import Rect
 from maoi.core.types.samples import Pixels
 
 MIN_AREA_PX = 20
+_LARGE_PX = 500
 _MAX_BLOBS = 16
 _OWN_SHARE = 0.3  # beside a known object, less than this is its limb or its shadow
-_LIGHT_LIKENESS = 0.85
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -35,6 +35,8 @@ class Blob:
     def has_travelled(self) -> bool:
         """Leaves and waves go to and fro. People and vehicles get somewhere."""
         distance_px = abs(self.rect.centre - self.first_rect.centre)
+        if self.area_px > max(_LARGE_PX, 0.45 * self.rect.area):  # solid, and may be gone in a few frames
+            return distance_px > 0.2 * self.rect.size
         least_px = max(min(self.rect.width, self.rect.height), 6, 0.75 * self.path_px)
         return self.frames > 3 and distance_px > least_px and not self.rect.share_in(self.first_rect)
 
@@ -47,7 +49,7 @@ def find_blobs(
     for rect, area_px in _patches(motion.foreground & watched, objects):
         if motion.is_vacated(rect):
             motion.absorb(rect.grown(0, 2), objects)
-        elif motion.likeness(rect.grown(0, 2)) < _LIGHT_LIKENESS:
+        elif not motion.is_light(rect):
             blobs.append(_continued(Blob(rect, area_px, rect, motion.time_s), before))
     return blobs
 

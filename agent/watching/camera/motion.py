@@ -20,6 +20,7 @@ _LEARN_EVERY_S = 0.35
 _SHAKEN_SHARE, _MAX_SHAKE = 0.01, 0.1  # of the picture's area, and of its width
 _LIGHT_STEP_PX = 8
 _PATTERN_KEPT = 0.5
+_OUTLINE_PX = 100  # of a small object, which may stand in a large shadow
 ON_SCENE, OUTSIDE = 512, 1024  # see `Motion.marked`
 _SQUARE = np.ones((3, 3), np.uint8)
 
@@ -129,16 +130,16 @@ class Motion:
             for other in hiding:
                 foreground[other.cells] = 0
         part = foreground[rect.cells]
-        return np.count_nonzero(part) / max(part.size, 1)
+        return cv2.countNonZero(part) / part.size if part.size else 0.0
 
     def likeness(self, rect: Rect) -> float:
         """The correlation of picture and scene. Light and shadow keep a pattern; an object hides it."""
         picture, scene = self.picture[rect.cells], self.scene[rect.cells]
         if picture.size < 4:
             return 1.0
-        picture, scene = picture - picture.mean(), scene - scene.mean()
-        spread = math.sqrt(float(np.vdot(picture, picture)) * float(np.vdot(scene, scene)))
-        return float(np.vdot(picture, scene)) / (spread + picture.size)
+        (mean, spread), (scene_mean, scene_spread) = cv2.meanStdDev(picture), cv2.meanStdDev(scene)
+        covariance = cv2.mean(picture * scene)[0] - mean.item() * scene_mean.item()
+        return covariance / (spread.item() * scene_spread.item() + 1)
 
     def filled_around(self, rect: Rect, others: Sequence[Rect]) -> float:
         """As `filled`, for a band around `rect`."""
@@ -155,6 +156,14 @@ class Motion:
             cv2.mean(cv2.absdiff(self.picture[cells], self._previous[cells]), foreground)[0]
             < _MIN_CONTRAST / 2
         )
+
+    def is_light(self, rect: Rect) -> bool:
+        """Whether the foreground here fades out on all sides. An object has an outline."""
+        cells = rect.grown(0, 2).cells
+        outline = cv2.morphologyEx(self.foreground[cells], cv2.MORPH_GRADIENT, _SQUARE)
+        steps = cv2.morphologyEx(self.picture[cells] - self.scene[cells], cv2.MORPH_GRADIENT, _SQUARE)
+        sharp_px = np.count_nonzero(steps > 1.25 * _MIN_CONTRAST)
+        return sharp_px < min(cv2.countNonZero(outline) / 3, _OUTLINE_PX)
 
     def is_vacated(self, rect: Rect) -> bool:
         """Whether the foreground here is where something has left: its outline is in the scene alone."""

@@ -2,15 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from maoi.agent.watching.camera.attention import Attention
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.places import Places, Whereabouts
-from maoi.agent.watching.camera.rectangles import Rect
+from maoi.agent.watching.camera.rectangles import Rect, Shape
 from maoi.agent.watching.camera.tracker import Tracker
 from maoi.agent.watching.camera.tracks import Followed, Sighting
 from maoi.agent.watching.watcher import Change, Look, Urgency, Watcher
@@ -23,11 +22,12 @@ _BUSY_PERIOD_S, _STEADY_PERIOD_S, _CALM_PERIOD_S, _CALM_AFTER_S = 0.2, 0.3, 0.4,
 _FAST = 1.2  # of its own sizes a second
 
 
-class _View:
-    """All that is known of one unbroken stretch of frames."""
+class _Stretch(NamedTuple):
+    """All that is known of one unbroken run of frames."""
 
-    def __init__(self, motion: Motion, tracker: Tracker, attention: Attention) -> None:
-        self.motion, self.tracker, self.attention = motion, tracker, attention
+    motion: Motion
+    tracker: Tracker
+    attention: Attention
 
 
 class ObjectWatcher(Watcher):
@@ -41,8 +41,9 @@ class ObjectWatcher(Watcher):
         self._mobile = {*settings.classes, *ObjectSettings().classes}
         self._places = Places(settings)
         self._numbers = itertools.count(1)
-        self._view: _View | None = None
+        self._stretch: _Stretch | None = None
         self._frame: Frame | None = None  # the newest, until it has had its look
+        self._tracks: tuple[Track, ...] = ()
         self._is_failing = False
 
     def watch(self, fresh: Frame | None, now_s: float) -> Sequence[Change]:
@@ -50,110 +51,113 @@ class ObjectWatcher(Watcher):
         if fresh is None or (grey := fresh.grey()) is None:
             return ()
         self._frame = fresh
-        self._see(grey, fresh.start_s)
-        return self._changes()
+        if self._stretch and fresh.start_s > self._stretch.motion.time_s:
+            self._follow(self._stretch, grey, fresh.start_s)
+        self._stretch = self._stretch or self._begin(grey, fresh.start_s)
+        return self._tell(self._stretch)
 
     def wish(self, now_s: float, affordable: Urgency) -> Look | None:
-        if not (self._view and self._frame):
+        if not (self._stretch and self._frame):
             return None
-        attention = self._view.attention
-        if not (aim := attention.aim(self._view.tracker.arrived, affordable)):
+        _, tracker, attention = self._stretch
+        if not (aim := attention.aim(tracker.arrived, affordable)):
             return None
         frame, self._frame = self._frame, None
         if (sample := frame.sample()) is None:
             return None
         if aim.view == attention.whole:
             return Look("detector", sample, aim.urgency, is_whole=True, note=aim.view)
-        scales = np.divide(sample.pixels.shape[1::-1], attention.whole[2:])
-        pixels = sample.pixels[Rect(*np.tile(scales, 2) * aim.view).grown(0, 0.5).cells]
-        return Look(
-            "detector", ImageSample(np.ascontiguousarray(pixels), sample.start_s), aim.urgency, note=aim.view
-        )
+        return Look("detector", _cropped(sample, aim.view, attention.whole), aim.urgency, note=aim.view)
 
     def answer(self, look: Look, output: Detection | None, now_s: float) -> Sequence[Change]:
-        assert isinstance(look.sample, ImageSample)
+        if not self._stretch:
+            return ()
+        _, tracker, attention = self._stretch
         self._is_failing = output is None or output.boxes is None
         if output is None or output.boxes is None:
-            if self._view:
-                self._view.attention.failed()
+            attention.failed()
             return ()
-        if look.note is None or not self._view:  # a tick's frame, which was not watched
-            self._see(cv2.cvtColor(look.sample.pixels, cv2.COLOR_RGB2GRAY), look.sample.start_s)
-        assert self._view
-        tracker, attention = self._view.tracker, self._view.attention
         view = look.note or attention.whole
         tracker.take(_sightings(output.boxes, view, attention.whole), view)
-        attention.looked(view, tracker.arrived)
+        attention.looked(view, tracker.movers)
         self.looked_s = look.sample.start_s
-        return self._changes()
+        return self._tell(self._stretch)
 
     def forget(self) -> None:
-        self._view = self._frame = self.looked_s = None
+        self._stretch = self._frame = self.looked_s = None
         self.period_s = _BUSY_PERIOD_S
         self._places.forget()
 
     def scene(self) -> dict[str, Any]:
-        if not self._is_known:
-            return {"tracks": None, "counts": self._places.counts(are_known=False)}
-        told = self._places.told()
-        tracks = (Track(number=number, box=box, is_told=number in told) for number, box in self._shown())
-        return {"tracks": tuple(tracks), "counts": self._places.counts(are_known=True)}
+        tracks = self._tracks if self._is_known else None
+        return {"tracks": tracks, "counts": self._places.counts(are_known=self._is_known)}
 
     def boxes(self, now_s: float) -> tuple[Box, ...] | None:
-        """The objects in the newest frame, told or not. None until a look is answered, and while looks fail."""
-        return tuple(box for _, box in self._shown()) if self._is_known else None
+        """The objects in the newest frame, told or not. None before the first look, and while looks fail."""
+        return tuple(track.box for track in self._tracks) if self._is_known else None
 
     @property
     def _is_known(self) -> bool:
         return self.looked_s is not None and not self._is_failing
 
-    def _see(self, grey: Pixels, time_s: float) -> None:
-        if self._view is None:
-            motion = Motion(grey, time_s)
-            tracker = Tracker(motion, self._mobile, self._numbers)
-            self._view = _View(motion, tracker, Attention(motion, self._places.watched(motion.shape)))
+    def _begin(self, grey: Pixels, time_s: float) -> _Stretch:
+        motion, self.changed_s = Motion(grey, time_s), time_s
+        tracker = Tracker(motion, self._mobile, self._numbers)
+        return _Stretch(motion, tracker, Attention(motion, self._places.watched(motion.shape)))
+
+    def _follow(self, stretch: _Stretch, grey: Pixels, time_s: float) -> None:
+        motion, tracker, attention = stretch
+        motion.see(grey, time_s, [track.rect for track in tracker.movers])
+        tracker.carry()
+        movers = tracker.movers
+        attention.survey(movers)
+        motion.learn(track.rect for track in movers)
+        if attention.blobs or not all(track.is_unchanged for track in movers):
             self.changed_s = time_s
-        elif time_s > self._view.motion.time_s:
-            view = self._view
-            view.motion.see(grey, time_s, [track.rect for track in view.tracker.movers])
-            view.tracker.carry()
-            arrived = view.tracker.arrived
-            view.attention.survey(arrived)
-            view.motion.learn(track.rect for track in view.tracker.movers)
-            if view.attention.blobs or not all(track.is_unchanged for track in arrived):
-                self.changed_s = time_s
-            if view.attention.blobs or any(track.is_faster_than(_FAST) for track in arrived):
-                self.period_s = _BUSY_PERIOD_S
-            else:
-                self.period_s = (
-                    _CALM_PERIOD_S if time_s - self.changed_s > _CALM_AFTER_S else _STEADY_PERIOD_S
-                )
+        if attention.blobs or any(track.is_faster_than(_FAST) for track in movers):
+            self.period_s = _BUSY_PERIOD_S
+        else:
+            self.period_s = _CALM_PERIOD_S if time_s - self.changed_s > _CALM_AFTER_S else _STEADY_PERIOD_S
 
-    def _changes(self) -> list[Change]:
-        assert self._view
-        arrived = [track for track in self._view.tracker.arrived if not track.is_unconfirmed]
-        return self._places.update(
-            {each.number: Whereabouts(self._box(each), each.found_s) for each in arrived}
-        )
-
-    def _shown(self) -> list[tuple[int, Box]]:
-        assert self._view
-        told = self._places.told()
-        boxes = [
-            (track.number, self._box(track))
-            for track in self._view.tracker.tracks
+    def _tell(self, stretch: _Stretch) -> list[Change]:
+        boxes = {
+            track: _box(track, stretch.motion.shape)
+            for track in stretch.tracker.tracks
             if not track.is_unconfirmed and (track.has_arrived or (track.is_unchanged and not track.doubt))
-        ]
-        return [(number, box) for number, box in boxes if number in told or not self._places.is_masked(box)]
-
-    def _box(self, track: Followed) -> Box:
-        assert self._view
-        height, width = self._view.motion.shape
-        left, top, right, bottom = (
-            round(min(max(side / length, 0.0), 1.0), 4)
-            for side, length in zip(track.rect, (width, height) * 2, strict=True)
+        }
+        changes = self._places.update(
+            {
+                track.number: Whereabouts(box, track.found_s)
+                for track, box in boxes.items()
+                if track.has_arrived
+            }
         )
-        return Box(left=left, top=top, right=right, bottom=bottom, label=track.label, score=track.score)
+        told = self._places.told()
+        self._tracks = tuple(
+            Track(number=track.number, box=box, is_told=track.number in told)
+            for track, box in boxes.items()
+            if track.number in told or not self._places.is_masked(box)
+        )
+        return changes
+
+
+def _box(track: Followed, shape: Shape) -> Box:
+    height, width = shape
+    left, top, right, bottom = track.rect.within(shape)
+    return Box(
+        left=round(left / width, 4),
+        top=round(top / height, 4),
+        right=round(right / width, 4),
+        bottom=round(bottom / height, 4),
+        label=track.label,
+        score=track.score,
+    )
+
+
+def _cropped(sample: ImageSample, view: Rect, whole: Rect) -> ImageSample:
+    x, y = sample.pixels.shape[1] / whole.width, sample.pixels.shape[0] / whole.height
+    cells = Rect(view.left * x, view.top * y, view.right * x, view.bottom * y).grown(0, 0.5).cells
+    return ImageSample(np.ascontiguousarray(sample.pixels[cells]), sample.start_s)
 
 
 def _sightings(boxes: Sequence[Box], view: Rect, whole: Rect) -> list[Sighting]:

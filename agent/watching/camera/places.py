@@ -1,5 +1,6 @@
 """Masks and zones, and the events of objects that enter and leave them."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -39,6 +40,8 @@ class Places:
         self._masks = [_contour(mask) for mask in settings.masks]
         self._zones = {name: _contour(zone) for name, zone in settings.zones.items()}
         self._visits: dict[tuple[int, str, str | None], _Visit] = {}  # by track, label and zone
+        self._counted: Counter | None = None
+        self._counts: tuple[Count, ...] = ()  # kept, as they are asked for on every frame
 
     def watched(self, shape: Shape) -> Pixels:
         """1 outside the masks."""
@@ -86,12 +89,15 @@ class Places:
         return {number for number, _, _ in self._visits}
 
     def counts(self, *, are_known: bool) -> tuple[Count, ...]:
-        present = [key[1:] for key in self._visits]
-        return tuple(
-            Count(label=label, zone=zone, count=present.count((label, zone)) if are_known else None)
-            for zone in (None, *self._zones)
-            for label in self._classes
-        )
+        present = Counter(key[1:] for key in self._visits) if are_known else None
+        if present != self._counted or not self._counts:
+            self._counted = present
+            self._counts = tuple(
+                Count(label=label, zone=zone, count=None if present is None else present[label, zone])
+                for zone in (None, *self._zones)
+                for label in self._classes
+            )
+        return self._counts
 
 
 def _contour(polygon: Polygon) -> np.ndarray:

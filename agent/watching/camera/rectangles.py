@@ -13,11 +13,11 @@ class Rect(NamedTuple):
 
     @property
     def width(self) -> float:
-        return max(0.0, self.right - self.left)
+        return self.right - self.left if self.right > self.left else 0.0
 
     @property
     def height(self) -> float:
-        return max(0.0, self.bottom - self.top)
+        return self.bottom - self.top if self.bottom > self.top else 0.0
 
     @property
     def area(self) -> float:
@@ -40,7 +40,8 @@ class Rect(NamedTuple):
         return Rect(self.left - x, self.top - y, self.right + x, self.bottom + y)
 
     def common(self, other: "Rect") -> "Rect":
-        return Rect(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+        (a, b, c, d), (e, f, g, h) = self, other
+        return Rect(a if a > e else e, b if b > f else f, c if c < g else g, d if d < h else h)
 
     def joined(self, other: "Rect") -> "Rect":
         return Rect(*map(min, self[:2], other[:2]), *map(max, self[2:], other[2:]))

@@ -87,11 +87,11 @@ class Followed:
 
     def carry(self, motion: Motion, others: Sequence[Rect]) -> None:
         """Move to where the new picture shows it. `others` are the other objects that have arrived."""
-        difference = self.as_seen.difference(motion, self.seen_rect.centre)
         is_near = self.rect.overlap(self.seen_rect) > 0.5 or not self.has_arrived
-        self.is_unchanged = is_near and difference < CHANGED
+        difference = self.as_seen.difference(motion, self.seen_rect.centre) if is_near else 1.0
+        self.is_unchanged = difference < CHANGED
         self.still_s = self.still_s + motion.step_s if self.is_unchanged else 0.0
-        if is_near and difference < SAME:
+        if difference < SAME:
             self.rect, self._appearance = self.seen_rect, self.as_seen
             self.found_s, self.hidden_s, self.is_leaving = motion.time_s, 0.0, False
             self._velocity = self._velocity and self._velocity / 2
@@ -174,7 +174,11 @@ def _fitted(rect: Rect, motion: Motion) -> Rect:
     left, right = _main_run(part.sum(axis=0), 0.25)
     top, bottom = _main_run(part[:, left:right].sum(axis=1), 0.15)
     outline = Rect(left, top, right, bottom).moved(complex(columns.start, rows.start))
-    return Rect(*((old + new) / 2 for old, new in zip(rect.within(motion.shape), outline, strict=True)))
+    sides = zip(rect, rect.within(motion.shape), outline, strict=True)
+    # A side that is beyond the picture stays there, or a leaving object would seem to turn back.
+    return Rect(
+        *(old if old != shown and abs(shown - new) < 2 else (shown + new) / 2 for old, shown, new in sides)
+    )
 
 
 def _main_run(sums: np.ndarray, share: float) -> tuple[int, int]:
