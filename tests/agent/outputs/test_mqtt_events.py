@@ -166,6 +166,22 @@ def test_a_command_does_not_sit_out_a_stall_in_the_network(broker, monkeypatch):
     assert ids_in(messages) == [2]
 
 
+def test_a_stall_just_as_a_command_leaves_resets_the_connection_and_is_not_retried(broker, monkeypatch):
+    monkeypatch.setattr(publisher, "_COMMAND_TRANSIT_S", 0.1)
+    messages = broker.listen()
+    with Proxy(broker.port) as link, node(f"mqtt://127.0.0.1:{link.port}") as sink:
+        flush(sink, messages)
+        with monkeypatch.context() as patch:
+            patch.setattr(publisher, "json_text", lambda _: link.stall() or '{"id":1}')
+            sink.tell(event("command", "stop"), None)
+            wait_until(lambda: "it stalled" in (sink.problem() or ""))
+        link.cut()
+        wait_until(lambda: OFFLINE in messages)
+        link.restore()
+        flush(sink, messages, 1)
+    assert (ids_in(messages), sink.missed) == ([], 1)
+
+
 def test_the_broker_keeps_no_command_for_a_lasting_session(broker):
     assert broker.collect_for("away", "maoi/gate/event/#") == []
     messages = broker.listen()
