@@ -1,5 +1,6 @@
 """`maoi serve`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -56,4 +57,4 @@ def serve(
         if json:
             print_json({"type": "ready", "url": url})
 
-    serve(settings, current_calibration, announce)
+    serve(settings, partial(current_calibration, budgeted=False), announce)
