@@ -9,7 +9,7 @@ import pytest
 from maoi.core.http.access import is_loopback
 from maoi.core.settings import Settings
 from maoi.core.types.samples import Update
-from maoi.edge.wire.messages import INFER_PATH
+from maoi.edge.wire.messages import INFER_PATH, SERVER_PATH, ServerInfo
 from maoi.edge.wire.payload import Payload, encode
 from support.payloads import request_for, sample_update
 from support.services.ray_cluster import ray_cluster
@@ -54,6 +54,8 @@ def test_two_nodes_serve_on_through_the_death_of_a_replica(server, connect):
         assert front.view()["replicas"] == 2 and http.get("/v2/health/ready").status_code == 200
         there, here = (connect(one.url).infer(sample_update(), True).result for one in (front, server))
         assert (there.outputs, there.detection) == (here.outputs, here.detection)
+        for_old_nodes = (httpx.get(one.url + SERVER_PATH, trust_env=False).json() for one in (front, server))
+        assert len({ServerInfo(**info).capability.digest for info in for_old_nodes}) == 1
         assert post(request_for(Payload({"image": b"junk"}))).status_code == 400
         assert {reply.status_code for reply in pool.map(lambda _: post(), range(36))} == {200, 503}
 
