@@ -77,7 +77,7 @@ class Replay(ABC, Generic[ContentT, SampleT]):
     @property
     def unread_s(self) -> float:
         """On the clock: `read` has nothing to give before this time."""
-        return -math.inf if self._is_unread else self.next_s
+        return -math.inf if self._is_unread and self._is_ready() else self.next_s
 
     def start(self, clock: Clock) -> None:
         self._origin_s = clock.now_s()

@@ -4,13 +4,14 @@ from pydantic import Field, field_validator
 
 from maoi.core.types.schema import Typed
 
+# Each meter is a module of profiling/meters. `auto` tries them in this order.
 METERS = ("auto", "estimate", "hwmon", "pmic", "rapl", "battery")
 
 
 class PowerSettings(Typed):
     meter: str = Field(
         "auto",
-        description="`auto`, `estimate` (CPU time), `hwmon`, `hwmon:NAME`, `pmic`, `rapl` or `battery`",
+        description=f"`{'`, `'.join(METERS)}` or `hwmon:NAME`. `estimate` goes by CPU time",
     )
     core_w: float | None = Field(
         None, gt=0, le=1000, description="Watts above idle for each busy core. Default: measured, or assumed"

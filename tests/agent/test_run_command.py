@@ -85,7 +85,7 @@ def test_a_named_source_turns_the_others_off_and_a_tight_budget_is_kept(maoi_cli
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_with_the_summary(number):
-    command = [*RUN, "--radar", "simulated", "--min-interval", "1000"]
+    command = [*RUN, "--radar", "simulated", "--min-interval", "1000", "--set", "watch.events=false"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline().startswith("#0 ")
         process.send_signal(number)

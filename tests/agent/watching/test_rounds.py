@@ -46,7 +46,7 @@ def test_known_objects_leave_enough_for_two_new_ones(monkeypatch):
     known, new = camera(0.1, Urgency.KNOWN), camera(0.1)
     for watcher in (known, new):
         run_watched(monkeypatch, {"image": watcher}, 100, plan={"power_budget_w": 0.2})
-    assert len(known.looks_s) == len(new.looks_s) - 3  # two, and the first look, which is on credit
+    assert len(known.looks_s) == len(new.looks_s) - 2
 
 
 def test_ticks_get_what_the_looks_leave(monkeypatch):
