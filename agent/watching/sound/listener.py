@@ -16,6 +16,7 @@ _IDLE_PERIOD_S = 0.5  # no word can start, end and have its pause in less
 _SHORTEST_PERIOD_S = 0.04
 _JITTER_S = 0.1  # a sound card's clock drifts from the agent's. A larger step is lost or repeated sound
 _LATEST_S = 5.0  # after its end, a command is no longer looked at
+_WARN_EVERY_S = 600.0
 
 
 class Listener(Watcher):
@@ -33,6 +34,7 @@ class Listener(Watcher):
         self._cutter = cutter
         self._levels: Levels | None = None
         self._has_heard = False
+        self._warned_s = float("-inf")
         self._unjudged = 0  # the first such frame
         self._waiting: deque[Burst] = deque()
 
@@ -99,4 +101,11 @@ class Listener(Watcher):
 
     def _drop_late(self, now_s: float) -> None:
         while self._waiting and now_s - self._waiting[0].end_s > _LATEST_S:
-            log.info("The sound at %.1f s was not looked at in time", self._waiting.popleft().end_s)
+            self._waiting.popleft()
+            if now_s >= self._warned_s + _WARN_EVERY_S:
+                self._warned_s = now_s
+                log.warning(
+                    "A sound waited over %g s for the speech network and was dropped, so a command may be "
+                    "missed. The power budget is too small, or the machine is busy",
+                    _LATEST_S,
+                )

@@ -169,6 +169,11 @@ def test_a_word_is_not_looked_at_late_or_after_its_sensor_was_lost():
         assert bool(watcher.wish(2 + wait_s, Urgency.KNOWN)) == is_wished
 
 
+def test_dropped_words_give_one_warning(caplog):
+    Listener(Words()).watch(AudioSample(hums((1, 1.4), (3, 3.4), (5, 5.4)), 0), 20)
+    assert ["command may be missed" in message for message in caplog.messages] == [True]
+
+
 @pytest.mark.parametrize(
     ("output", "labels"),
     [
