@@ -78,7 +78,7 @@ def brief_update_line(record: UpdateRecord, *, has_presence: bool) -> str:
     weights = " ".join(
         number(psi) for name, psi in zip(MODALITIES, record.psi, strict=True) if name in record.health
     )
-    power = record.power_w is not None and f"{record.power_w:.2g} W"
+    power = None if record.power_w is None else f"{record.power_w:.2g} W"
     parts = [*answers, f"Ψ {weights}", power, f"next in {record.interval_s:.1f} s"]
     return f"{_heading(record)}: {'; '.join(filter(None, parts))}"
 

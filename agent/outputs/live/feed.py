@@ -46,7 +46,7 @@ class Feed:
             frame, entry.frame = entry.frame, None
             if frame is not None:
                 last_frame, sample = frame, sample if frame is last_frame else frame.sample()
-                entry.picture = sample and thumbnail(sample.pixels, entry.event.box)
+                entry.picture = thumbnail(sample.pixels, entry.event.box) if sample else None
         return entries
 
     def news(self, have: str | None) -> dict[str, Any]:

@@ -6,13 +6,13 @@ from typing import Any
 from maoi.agent.outputs.live.pictures import following_picture
 from maoi.core.phrases import listed
 from maoi.core.types.events import Scene, Track
-from maoi.core.types.samples import Frame
+from maoi.core.types.samples import Frame, ImageSample
 
 _STILL_REFRESH_S = 1.0  # a viewer is paid for from the budget, so a scene with no moving track comes slowly
 
 
 class SceneView:
-    """`see` is for the loop's thread, and only keeps references. `news` is for the server's."""
+    """The loop's thread only leaves references. `news` is for the server's."""
 
     def __init__(self) -> None:
         self._seen: tuple[Scene, Frame | None] | None = None
@@ -21,10 +21,21 @@ class SceneView:
         self._picture: dict[str, Any] = {}
 
     def see(self, scene: Scene, frame: Frame | None) -> None:
-        last = self._seen[1] if self._seen else None
-        if frame is not None and (last is None or frame.start_s != last.start_s):
-            self._framed_s = time.monotonic()
-        self._seen = scene, frame or last
+        newest = self._seen[1] if self._seen else None
+        if frame is not None and (newest is None or frame.start_s > newest.start_s):
+            newest, self._framed_s = frame, time.monotonic()
+        self._seen = scene, newest
+
+    def see_tick(self, sample: ImageSample) -> None:
+        """A camera that rests, or that the budget cannot watch, still has its ticks' pictures."""
+        if self._seen:
+            self.see(self._seen[0], Frame(sample.start_s, lambda: sample, lambda: None))
+
+    def age_s(self, frame: Frame) -> float:
+        newest = self._seen[1] if self._seen else None
+        if newest is None or frame.start_s > newest.start_s:
+            return 0.0
+        return newest.start_s - frame.start_s + time.monotonic() - self._framed_s
 
     def news(self, have_picture: str | None) -> dict[str, Any] | None:
         """Only a browser that names the picture it has, if only as "", gets a newer one."""
@@ -38,7 +49,7 @@ class SceneView:
             **scene.model_dump(include={"tracks", "present", "states"}),
             "places": _places(scene),
             "picture": self._picture if is_newer else None,
-            "frame_age_s": frame and time.monotonic() - self._framed_s,
+            "frame_age_s": frame and self.age_s(frame),
         }
 
     def _draw(self, scene: Scene, frame: Frame) -> None:

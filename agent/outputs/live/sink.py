@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 _UPDATES_SHOWN = 30
 _NOTICES_SHOWN = 5
 _WORDS_SHOWN = 6
+_MAX_PICTURE_AGE_S = 10.0  # an older frame, as of a resting camera, does not show the event
 
 
 def open_sink(settings: Settings, _: Sequence[Sink]) -> Sink:
@@ -65,9 +66,12 @@ class LivePage(Sink):
 
     def show(self, update: Update) -> None:
         self._shown = update
+        if update.image is not None:
+            self._view.see_tick(update.image)
 
     def tell(self, event: Event, frame: Frame | None) -> None:
-        self._feed.add(event, frame)
+        is_of_now = frame is not None and self._view.age_s(frame) < _MAX_PICTURE_AGE_S
+        self._feed.add(event, frame if is_of_now else None)
         self._server.soon(self._feed.develop)
 
     def see(self, scene: Scene, frame: Frame | None) -> None:

@@ -66,7 +66,9 @@ def test_the_page_tells_what_happens_and_a_zone_can_be_drawn(browser, sink):
         sink.tell(event("object", "person", 2, 2, box=PERSON, zone=MARKUP), frame(2))
         sink.withheld("object")
         expect(now).to_have_text(["2 people", "a person", "nobody", MARKUP])
-        expect(page.locator(".feed li")).to_have_text([f'a person entered "{MARKUP}"0:02', 'heard "stop"0:01'])
+        expect(page.locator(".feed li")).to_have_text(
+            [f'a person entered "{MARKUP}"0:02', 'heard "stop"0:01']
+        )
         expect(page.locator(".happenings")).to_contain_text("1 more")
         for part, count in {".box": 3, ".untold": 1, ".zone.occupied": 1, ".mask": 1, ".feed img": 1}.items():
             expect(page.locator(part)).to_have_count(count)
@@ -112,6 +114,16 @@ def test_frames_cost_nothing_unwatched_and_follow_a_viewer(sink):
         sink.see(scene(people), frame(start_s, made))
         news(sink, picture="")
     assert made == [99, 99.4, 100.6]
+
+
+def test_a_resting_camera_shows_its_ticks_and_lends_no_old_picture_to_an_event(sink):
+    last_watched = frame(1)
+    sink.see(scene(0), last_watched)
+    sink.show(Update(0, 60.0, image=frame(60).sample()))
+    sink.see(scene(0, present=True), last_watched)
+    sink.tell(event("presence", "presence", 61), last_watched)
+    told = news(sink, picture="")
+    assert (told["scene"]["picture"]["id"], told["feed"]["entries"][0]["picture"]) == ("60", None)
 
 
 def test_the_feed_is_bounded_and_keeps_small_pictures_of_the_objects_but_no_frames(sink):
