@@ -1,7 +1,7 @@
 """Checks reuse against computing: `python benchmarks/reuse.py FILE... [--set TABLE.KEY=VALUE]`.
 
-Every tick of each recording is computed, and also offered to the kept answers. Where an answer is reused, it is
-compared with the computed one. So are that tick's and the previous tick's computed answers.
+Every tick of each recording is computed, and also offered to the kept answers. A reused answer is compared
+with the computed one, and so is the computed answer of the tick before.
 """
 
 import argparse
