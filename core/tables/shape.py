@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -70,6 +70,8 @@ def split_line(line: str) -> tuple[str, list[str]]:
     """The separator and the cells of a line that has to be read before the next has come."""
     unquoted = re.sub(r'"[^"]*"', "", line)
     separator = next((mark for mark in _SEPARATORS if mark in unquoted), SPACES)
+    if separator == "\t" and " " in line and all(is_number(word) and "." in word for word in line.split()):
+        separator = SPACES  # a sketch may print both between its numbers
     try:
         return separator, next((cells for _, cells in split([(0, line)], separator)), [])
     except BadRowError as error:
@@ -91,7 +93,7 @@ def find_shape(top: list[tuple[int, str]]) -> Shape | None:
     if top and (declared := _DECLARED.fullmatch(top[0][1])):
         top, separators = top[1:], declared[1]
     separator = max(separators, key=lambda candidate: _fit(_rows(top, candidate), candidate))
-    if not (rows := _rows(top, separator)):
+    if not (rows := _first_table(_rows(top, separator))):
         return None
     width = _usual_width(rows)
     at = _header_index(rows, width)
@@ -125,6 +127,26 @@ def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:
     with suppress(BadRowError):
         rows.extend(split(lines, separator))
     return rows
+
+
+def _first_table(rows: list[Row]) -> list[Row]:
+    """Up to a second header with other columns, as a database writes one for each kind of series."""
+    names: list[str] = []
+    has_data = False
+    for index, (_, cells) in enumerate(rows):
+        if has_data and cells != names and renames(names, cells):
+            return rows[:index]
+        if any(map(is_value, cells)):
+            has_data = bool(names)
+        elif not has_data and len(cells) >= len(names):
+            names = cells
+    return rows
+
+
+def renames(header: Sequence[str], cells: list[str]) -> bool:
+    """Whether a row is another header for much the same columns."""
+    shared = len((set(header) & set(cells)) - {""})
+    return shared >= max(2, len(header) / 2) and not any(map(is_value, cells))
 
 
 def _fit(rows: list[Row], separator: str) -> tuple[bool, float, float]:

@@ -3,14 +3,14 @@
 import logging
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 
 from maoi.core.errors import InputError
 from maoi.core.tables.lines import is_legacy, read_lines
 from maoi.core.tables.numerals import parse_number
-from maoi.core.tables.shape import BadRowError, Row, Shape, find_shape, split
+from maoi.core.tables.shape import BadRowError, Row, Shape, find_shape, renames, split
 
 log = logging.getLogger(__name__)
 
@@ -20,18 +20,20 @@ _TOP_CHARACTERS = 200_000
 
 
 class Table:
-    """Title rows, comments, empty rows and repeats of the header are passed over.
+    """Title rows, comments, empty rows and repeats of the header are passed over. Under a later
+    header with much the same names, the columns are found by name.
 
     `header` holds the names as written, trimmed: they may repeat or be empty. Without a header
     (`has_header` is false) they are all empty.
     """
 
-    def __init__(self, path: Path, shape: Shape) -> None:
+    def __init__(self, path: Path, shape: Shape, warn: Callable[[str], None] = log.warning) -> None:
         self.path = path
         self.has_header = shape.header is not None
         self.header = shape.header or ("",) * shape.width
         self.units = shape.units or ("",) * shape.width
         self._shape = shape
+        self._warn = warn
 
     def rows(self) -> Iterator[Row]:
         """(line number, cells), each as wide as the header. Every call reads from the top."""
@@ -45,9 +47,15 @@ class Table:
                 if number >= shape.first_line:
                     yield number, line
 
+        names, places = set(header) - {""}, None
         try:
             for line, cells in split(data_lines(), shape.separator):
-                if len(cells) != shape.width or shape.margin:
+                if not names.isdisjoint(cells) and renames(header, cells):
+                    places = self._places(cells, line)
+                    continue
+                if places:
+                    cells = [cells[at] if at is not None and at < len(cells) else "" for at in places]
+                elif len(cells) != shape.width or shape.margin:
                     cells = self._fitted(cells, line, is_unfinished)
                 if cells != header:
                     yield line, cells
@@ -64,6 +72,14 @@ class Table:
         except ValueError as error:
             cause = str(error)
         raise InputError(f"{self.path}, line {line}{f', column {column}' if column else ''}: {cause}")
+
+    def _places(self, names: list[str], line: int) -> list[int | None] | None:
+        """Where each column is under a later header. None if that only repeats the first."""
+        if list(filter(None, names)) == list(filter(None, self.header)):
+            return None
+        if new := [name[:40] for name in names if name and name not in self.header]:
+            self._warn(f"line {line}: another header has {', '.join(new[:8])}, which is left out")
+        return [names.index(name) if name and name in names else None for name in self.header]
 
     def _fitted(self, cells: list[str], line: int, is_unfinished: bool) -> list[str]:
         start, end = self._shape.margin, self._shape.margin + self._shape.width
@@ -87,7 +103,7 @@ def read_table(path: Path, warn: Callable[[str], None] | None = None) -> Table:
         raise InputError(f"{path} holds no table" if top else f"{path} is empty")
     if shape.width > MAX_COLUMNS:
         raise InputError(f"{path} has {shape.width:,} columns, and the limit is {MAX_COLUMNS:,}")
+    warn = warn or cache(partial(log.warning, "%s: %s", path))
     if is_legacy(path):
-        warn = warn or partial(log.warning, "%s: %s", path)
         warn("it is not Unicode and is read as Windows-1252; if names look wrong, save it as UTF-8")
-    return Table(path, shape)
+    return Table(path, shape, warn)

@@ -9,7 +9,7 @@ from maoi.agent.sensors.files.layouts.captures import capture_layout, written_ba
 from maoi.agent.sensors.files.layouts.json.frames import json_layout
 from maoi.agent.sensors.files.layouts.json.stream import is_json
 from maoi.agent.sensors.files.layouts.layout import Layout
-from maoi.agent.sensors.files.layouts.monitor import is_monitor_log, monitor_layout
+from maoi.agent.sensors.files.layouts.monitor import hides_numbers, is_monitor_log, monitor_layout
 from maoi.agent.sensors.files.layouts.npz import npz_layout
 from maoi.agent.sensors.files.layouts.rostopic import is_rostopic, rostopic_table
 from maoi.agent.sensors.files.layouts.table import table_layout
@@ -109,5 +109,10 @@ def _layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:
         case "text" if is_monitor_log(path):
             return monitor_layout(path, settings, notes)
         case "text":
-            return table_layout(read_table(path, notes.warn), settings, notes)
+            table = read_table(path, notes.warn)
+            return (
+                monitor_layout(path, settings, notes)
+                if hides_numbers(table)
+                else table_layout(table, settings, notes)
+            )
     raise wrong_kind(path, "signal")

@@ -18,6 +18,11 @@ STATES = {
 }
 GAPS = ("unavailable", "unknown")  # the logger itself says that it has no reading
 _MISSING = re.compile(r"|-+|\?|n/?a|-?nan|null|none|#.*", re.IGNORECASE)
+UNIT = (
+    r"[*°]\w?|%\w*|(?:deg)?[CFK]|[mck]?m(?:/s(?:\^?2|²)?|/h)?|(?:rad|deg)(?:/s)?|[hk]?Pa|mbar|[mk]?[VAW]"
+    r"|k?Wh|pp[mb]|lu?x|dB\w?|Hz|[mµu]?s|[µu]T|[mk]?g|[µu]g/m.|bpm|rpm|in"
+)
+_WITH_UNIT = re.compile(rf"([-+−]?[\d.,]{{1,30}})\s?({UNIT})")
 
 
 class Header(Protocol):
@@ -43,6 +48,12 @@ def is_reading(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return not (is_reading(cell) or is_missing(cell) or cell.lower() in GAPS)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Gives "21.5" and "°C" for "21.5 °C", and leaves any other cell whole."""
+    found = _WITH_UNIT.fullmatch(cell)
+    return (found[1], found[2]) if found and is_number(found[1]) else (cell, "")
 
 
 def unusable(value: float) -> str:

@@ -53,7 +53,7 @@ def choose_columns(roles: Roles, warn: Callable[[str], None], is_lossy: bool = F
         raise InputError(f"{roles.table.path} has no column of numbers to use: it has {roles.listing()}")
     if len(names) > MAX_COLUMNS:
         raise roles.unsettled(f"has {len(names)} columns of values, past the limit of {MAX_COLUMNS}", "a,b")
-    used = {*roles.time, *(at for slot in slots for at in slot)}
+    used = {*roles.time, *(() if is_cloud else roles.sensors()), *(at for slot in slots for at in slot)}
     if is_cloud:
         used |= {at for at in (roles.frame, roles.point, roles.holder("target")) if at is not None}
     unused = [at for at, name in enumerate(roles.names) if at not in used and (name or any(roles.cells[at]))]
@@ -83,13 +83,23 @@ def holds_cloud(roles: Roles) -> bool:
         return False
     stamps = list(zip(*(roles.cells[at] for at in roles.time), strict=True))
     is_rounded = "e+" in roles.first(roles.time[-1]).lower() and len(roles.first(roles.time[-1])) < 12
-    return not is_rounded and sum(a == b for a, b in pairwise(stamps)) > len(stamps) / 10
+    repeats = sum(a == b for a, b in pairwise(stamps))
+    if is_rounded or repeats <= len(stamps) / 10:
+        return False
+    # Rows at one time may be from several sensors, which a column of a few words then tells apart.
+    words = (cells for cells in roles.cells if is_text(cells[0]) and 1 < len(set(cells)) <= len(cells) / 3)
+    return not any(len(set(zip(stamps, cells, strict=True))) == len(stamps) for cells in words)
 
 
 def only_counts(values: list[float]) -> bool:
     """By one, though it may lose a row or start over now and then."""
     ones = sum(b - a == 1 for a, b in pairwise(values))
     return len(values) >= COUNTING_ROWS and ones >= 0.95 * (len(values) - 1)
+
+
+def rises_steadily(values: list[float]) -> bool:
+    steps = [b - a for a, b in pairwise(values)]
+    return _rises(values) and max(steps) < 2 * min(steps)
 
 
 def _candidates(roles: Roles) -> list[int]:
@@ -158,7 +168,7 @@ def _check_metres(
             warn(
                 f"'{roles.title(at)}' has no unit and is about {statistics.median(sizes):g}, which is "
                 "read as metres. If it is in millimetres, say so as in "
-                f"{COLUMNS_OPTION}x_mm=x,y_mm=y,velocity_cms=speed"
+                f"{COLUMNS_OPTION}x_mm=x,y_mm=y,velocity_cms=velocity"
             )
             return
 
@@ -171,9 +181,9 @@ def _readings(
     sensors = roles.sensors()
     for at, cells in enumerate(roles.cells):
         role, name = roles.meanings[at].role, roles.title(at)
-        words = [cell for cell in cells if is_text(cell)]
         if at in roles.time or roles.names[at] == "-" or at in sensors:
             continue
+        words = [cell for cell in cells if is_text(cell)]
         if role in (*KEYS, "part of a time"):
             left_out[at] = "a counter" if role in ("frame", "point") else "a clock"
         elif not any(is_reading(cell) or cell.lower() in GAPS for cell in cells):
@@ -215,6 +225,8 @@ def _doubt(roles: Roles, at: int, is_lossy: bool) -> tuple[str, str | None] | No
         return "partly empty", f"it is empty at the start, in {empty} of the first {len(cells)} rows"
     if meaning.unit or roles.table.units[at] or not all(cell.isdigit() for cell in cells):
         return None
+    if meaning.role == "label":
+        return "a label", None
     values = roles.numbers(at)
     falls = sum(b < a for a, b in pairwise(values))
     is_index = not name and roles.table.has_header
@@ -223,8 +235,7 @@ def _doubt(roles: Roles, at: int, is_lossy: bool) -> tuple[str, str | None] | No
     keep = f"To use it, name the columns with {COLUMNS_OPTION}..."
     if only_counts(values):
         return "a counter", f"it only counts. {keep}"
-    steps = [b - a for a, b in pairwise(values)]
-    if at == 0 and not name and _rises(values) and max(steps) < 2 * min(steps):
+    if at == 0 and not name and rises_steadily(values):
         return "a clock", f"it rises steadily. If it is the time, say so with {COLUMNS_OPTION}time_ms=1"
     return None
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from maoi.agent.sensors.rows.cells import GAPS, MAX_COLUMNS, STATES
+from maoi.agent.sensors.rows.cells import GAPS, MAX_COLUMNS, STATES, UNIT
 
 _PLAIN = r"[-+−]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?"
 _GROUPED = (
@@ -28,10 +28,8 @@ _LAST_WORD = re.compile(rf"(?<![^\s,;|(]){_WORD}{_IN_BRACKETS}$")
 _LAST_WORDS = re.compile(
     rf"(?<![^\s,;|(])(?:{_NUMBERED}|{_WORD})(?: {_WORD}){{0,3}}{_IN_BRACKETS}$", re.IGNORECASE
 )
-_UNIT = re.compile(
-    r"[^\s,;|)]+| (?:[*°]\w?|%\w*|(?:deg)?[CFK]|[mck]?m(?:/s(?:\^?2|²)?|/h)?|(?:rad|deg)(?:/s)?|[hk]?Pa|mbar"
-    r"|[mk]?[VAW]|k?Wh|pp[mb]|lu?x|dB\w?|Hz|[mµu]?s|[µu]T|[mk]?g|[µu]g/m.|bpm|rpm|in)(?=[\s,;|]|$)"
-)
+_UNIT = re.compile(rf"[^\s,;|)]+| (?:{UNIT})(?=[\s,;|]|$)")
+_BARE = re.compile(rf"([^\W\d][\w./-]{{0,99}}(?: {_WORD}){{0,3}}) +({_PLAIN}) ?({UNIT})?")
 _TARGET = re.compile(r"(?:target|track) ?#?(\d{1,3})\b:? *(?=[^\W\d])", re.IGNORECASE)
 _AXIS = re.compile(r"(.+ )?[xyzw]", re.IGNORECASE)
 _AXES_TITLE = re.compile(rf"({_WORD}){_IN_BRACKETS} ?(?::|->|=>) *[xyzw]$", re.IGNORECASE)
@@ -42,6 +40,11 @@ class Pair(NamedTuple):
     name: str
     cell: str
     unit: str = ""
+
+
+def bare_pair(text: str) -> list[Pair]:
+    """For "Distance 80 cm" or "home/temp 21.5", which under a header would be a row."""
+    return [Pair(*found.groups(""))] if (found := _BARE.fullmatch(text)) else []
 
 
 def labelled(text: str) -> list[Pair]:

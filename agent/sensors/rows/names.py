@@ -28,7 +28,9 @@ _ROLES = {  # each role's names, the surest first
     "strength": "snr intensity rcs",
     "sensor": "entityid entity statisticid field measurement metric variable parameter topic sensor "
     "sensorname sensortype sensorid device devicename deviceid node nodeid metadataid channel",
-    "label": "label activity class gesture status direction note notes comment session trial run subject",
+    "label": "label class gesture session trial subject user userid",
+    "remark": "activity status direction mode note notes comment run",
+    "part of a time": "nanosec nsec nsecs",
     "unit": "unit units unitofmeasurement attributesunitofmeasurement",
     "value": "value state val reading payload",
 }
@@ -97,7 +99,11 @@ def meaning_of(name: str, unit: str = "") -> Meaning:
         key, unit = found[1] or found[3], found[2] or found[4]
     others = ((role, _LAST_RANK) for role, pattern in _PATTERNS.items() if pattern.search(words))
     role, rank = _ROLE_OF.get(key) or next(others, (None, 0))
-    unit = unit.strip("()[] ") or next((word for word in (key, *words.split()) if word in _SECONDS), "")
+    unit = unit.strip("()[] ") or next(
+        (word for word in (key, *words.split()) if word in _SECONDS and role), ""
+    )
+    if role is None and unit in _SECONDS:
+        role = "clock"
     if role in (*POINT_COLUMNS, "time") and _OTHER_QUANTITY.fullmatch(unit):
         role = None  # "x (m/s²)" is no position, and "t (°C)" no time
     return Meaning(role, rank, unit)

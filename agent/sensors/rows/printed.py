@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from maoi.agent.sensors.rows.cells import MAX_COLUMNS
+from maoi.agent.sensors.rows.cells import MAX_COLUMNS, split_unit
 from maoi.agent.sensors.rows.entries import flattened, points_in
-from maoi.agent.sensors.rows.labels import Pair, labelled
+from maoi.agent.sensors.rows.labels import Pair, bare_pair, labelled
 from maoi.core.tables.numerals import DecimalMark, decimal_mark, is_number, parse_number
 from maoi.core.tables.shape import SPACES, are_units, is_value, split_line, uncommented
 
@@ -46,7 +46,12 @@ class Cloud(NamedTuple):
 def looks_printed(line: str) -> bool:
     """Whether a line has a form that no table's row has."""
     text = _COLOURS.sub("", line).strip()
-    if _STAMP.match(text) or _ESPHOME_LINE.match(text) or _LINE_PROTOCOL.fullmatch(text):
+    if (
+        text.startswith('{"')
+        or _STAMP.match(text)
+        or _ESPHOME_LINE.match(text)
+        or _LINE_PROTOCOL.fullmatch(text)
+    ):
         return True
     try:
         return bool(labelled(text)) and not re.match(r"[^:=]*[,;\t]|\s*[#{]", text)
@@ -107,9 +112,10 @@ class PrintedLines:
             return list(_protocol_rows(*point.groups()))
         separator, cells = split_line(text)
         fits_header = len(cells) > 1 and len(cells) in self._headers and is_value(cells[0])
-        if not fits_header and (pairs := labelled(text)):
+        has_header = len(cells) in self._headers or (self._words and len(self._words.header) == len(cells))
+        if not fits_header and (pairs := labelled(text) or ([] if has_header else bare_pair(text))):
             return self._rounds.add(self._labelled_row(pairs, ";" if ";" in text else ",", stamp))
-        if not any(map(is_value, cells)):
+        if not any(is_value(split_unit(cell)[0]) for cell in cells):
             self._note_words(cells, separator, stamp)
             return []
         return [self._plain_row(text, separator, cells, stamp)]
@@ -137,7 +143,9 @@ class PrintedLines:
             raise ValueError(f"it has {len(cells)} values, which does not fit the header")
         self._width, blank = len(cells), ("",) * len(cells)
         header, _, units, _ = self._headers.get(len(cells), Row(blank, [], blank))
-        return Row(header, self._plain(header, cells, separator), units, stamp)
+        bare, own_units = zip(*map(split_unit, cells), strict=True)
+        units = tuple(own or stated for own, stated in zip(own_units, units, strict=True))
+        return Row(header, self._plain(header, list(bare), separator), units, stamp)
 
     def _labelled_row(self, pairs: list[Pair], separator: str, stamp: str) -> Row:
         header, cells, units = zip(*pairs, strict=True)

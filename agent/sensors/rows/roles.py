@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, Header, is_missing, is_reading, is_text
 from maoi.agent.sensors.rows.dates import is_date, unix_unit_s
@@ -19,6 +19,8 @@ _POSITION = re.compile(r"#?([0-9]{1,4})")
 _DATE_PART = r"(y|yr|year),(m|mo|mon|month),(d|day),"
 _TIME_PART = r"(h|hr|hour),(m|min|minute),((s|sec|second),((ms|millisecond),)?)?"
 _SPLIT_TIME = re.compile(rf"(?<=,)(?:{_DATE_PART}(?:{_TIME_PART}|(?:hr|hour),)?|{_TIME_PART})")
+_CLOCK_RISES, _UNIX_DIGITS = 4, 10
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SURE_TIMES = ("time", "timestamp")
 
 
@@ -63,6 +65,8 @@ class Roles:
         if "sensor" in self.assigned:
             return [at for at in [self.assigned["sensor"]] if at is not None]
         named = [at for at, meaning in enumerate(self.meanings) if meaning.role == "sensor"]
+        if not self.names[0] and not self.table.has_header and self.time[:1] != (0,):  # as in "A,21.5"
+            named.append(0)
         named.sort(key=lambda at: self.meanings[at].rank)
         return [at for at in named if is_text(self.first(at)) or self.names[at].lower().endswith("id")]
 
@@ -106,12 +110,14 @@ class Roles:
         return [entry for entry in wanted if entry not in plain]
 
     def _split_time(self) -> tuple[int, ...]:
-        """Columns in a row such as year, month, day, hour, minute, second."""
-        text = "," + "".join(f"{name.lower().replace(',', '')}," for name in self.names)
-        if not (found := _SPLIT_TIME.search(text)):
+        """Year, month, day, hour, minute and second: in any order by their full names, else in that one."""
+        names = [name.lower().replace(",", "") for name in self.names]
+        text, parts = f",{','.join(names)},", tuple(map(names.index, takewhile(names.__contains__, _PARTS)))
+        if len(parts) < 4 and (found := _SPLIT_TIME.search(text)):
+            start = text.count(",", 0, found.start()) - 1
+            parts = tuple(range(start, start + found[0].count(",")))
+        elif len(parts) < 3:
             return ()
-        start = text.count(",", 0, found.start()) - 1
-        parts = tuple(range(start, start + found[0].count(",")))
         if not all(self.first(at).isdigit() for at in parts[:2]):
             return ()
         for at in parts:
@@ -123,6 +129,8 @@ class Roles:
         for at, meaning in enumerate(self.meanings):
             if meaning.role not in ("time", "clock", None) or self.names[at].lower() in _SURE_TIMES:
                 continue
+            if meaning.role is None and len(self.first(at)) < _UNIX_DIGITS:
+                continue
             values = self.numbers(at)
             rises, falls = (sum(sign * (b - a) > 0 for a, b in pairwise(values)) for sign in (1, -1))
             is_unix = bool(values) and all(map(unix_unit_s, values)) and not falls
@@ -131,10 +139,12 @@ class Roles:
                 is_temperature = self.names[at] == "T" and not rises and "." in self.first(at)
                 role = None if is_temperature or (rises and falls > 1 + rises / 3) else role
             elif role == "clock":
-                role = "time" if is_unix or (rises > 1 and falls <= rises / 20) else None
+                role = "time" if is_unix or (rises > _CLOCK_RISES and falls <= rises / 20) else None
             elif is_unix and rises > len(values) / 2 and not meaning.unit and self._is_now(values[0]):
                 role = "time"
-            self.meanings[at] = meaning._replace(role=role, rank=meaning.rank if meaning.role else 100)
+            self.meanings[at] = meaning._replace(
+                role=role, rank=meaning.rank if meaning.role == "time" else 100
+            )
 
     @staticmethod
     def _is_now(stamp: float) -> bool:
@@ -145,7 +155,10 @@ class Roles:
         picked = []
         for entry in wanted:
             if found := _ASSIGNMENT.fullmatch(entry):
-                role, at = found[1].lower(), self._position(found[3])
+                role = found[1].lower()
+                if found[2] and found[3] == role and self._give_unit_to_slots(role, found[2].lower()):
+                    continue
+                at = self._position(found[3])
                 if at is None and found[3].lower() != "none":
                     raise self.lacks(found[3])
                 self.assigned[role] = at
@@ -162,6 +175,16 @@ class Roles:
                 self.assigned.setdefault(key, at)
         self._give_roles()
         self._pick(picked)
+
+    def _give_unit_to_slots(self, role: str, unit: str) -> bool:
+        slots = [
+            at
+            for at, meaning in enumerate(self.meanings)
+            if meaning.role == role and meaning.slot is not None
+        ]
+        for at in slots:
+            self.meanings[at] = self.meanings[at]._replace(unit=unit)
+        return bool(slots)
 
     def _give_roles(self) -> None:
         for at, meaning in enumerate(self.meanings):

@@ -38,7 +38,7 @@ MAX_READINGS = 10_000_000
 _SEARCHED_ROWS = 50_000  # for a second sensor, in a column whose name does not promise one
 _MAX_SENSORS = 4096
 _BLOCK_FRAMES = 4096
-_NO_READINGS = (*KEYS, "part of a time", "counter", "unit")
+_NO_READINGS = (*KEYS, "part of a time", "counter", "label", "unit")
 
 
 def long_layout(table: Rows, roles: Roles, settings: SensorSettings, notes: Notes) -> Layout | None:
@@ -63,17 +63,21 @@ def _varying(table: Rows, roles: Roles) -> list[int]:
     """The columns that may say which sensor a row is from, the surest first, if they hold several."""
     sure = roles.sensors()
     found: dict[int, set[str]] = {at: set() for at in sure}
-    for at, cells in enumerate(roles.cells if roles.time and "sensor" not in roles.assigned else ()):
+    for at, cells in enumerate(() if "sensor" in roles.assigned else roles.cells):
         role = roles.meanings[at].role
+        is_table = roles.names[at] == "table"  # InfluxDB numbers each series
         is_word = role is None and all(map(is_text, cells)) and not is_date(cells[0])
-        if at not in roles.time and at not in roles.picked and (is_word or role == "sensor"):
+        if at not in roles.time and at not in roles.picked and (is_word or role == "sensor" or is_table):
             found.setdefault(at, set())
     with suppress(InputError):  # damage is reported when the replay reaches it
         for _, row in islice(table.rows(), 0 if not found else None if sure else _SEARCHED_ROWS):
             for at, seen in found.items():
                 if row[at] and len(seen) <= MAX_COLUMNS:
                     seen.add(row[at])
-    return [at for at, seen in found.items() if len(seen) > 1 and (at in sure or len(seen) <= MAX_COLUMNS)]
+    varying = [at for at, seen in found.items() if len(seen) > 1 and (at in sure or len(seen) <= MAX_COLUMNS)]
+    return sorted(
+        varying, key=lambda at: at not in sure and not is_text(roles.first(at))
+    )  # names before numbers
 
 
 def _is_sparse(roles: Roles) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -10,14 +11,13 @@ from maoi.agent.sensors.files.layouts.layout import Layout
 from maoi.agent.sensors.files.layouts.records import plain_number
 from maoi.agent.sensors.files.layouts.table import table_layout
 from maoi.agent.sensors.files.notes import Notes
-from maoi.agent.sensors.rows.cells import listed
+from maoi.agent.sensors.rows.cells import is_reading, listed, split_unit
 from maoi.agent.sensors.rows.framing import SAMPLE_ROWS
 from maoi.agent.sensors.rows.names import ARRIVAL
 from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, Row, looks_printed
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
-from maoi.core.tables import read_pieces
-from maoi.core.tables.lines import read_lines
+from maoi.core.tables import Table, read_lines, read_pieces
 
 _TOP_LINES, _TOP_CHARACTERS = 200, 2000
 _MAX_TOLD = 3
@@ -27,6 +27,16 @@ def is_monitor_log(path: Path) -> bool:
     top = islice(read_pieces(path, _TOP_CHARACTERS), _TOP_LINES)
     lines = [line for _, line in top if any(map(str.isdigit, line))]
     return sum(map(looks_printed, lines)) > len(lines) / 2
+
+
+def hides_numbers(table: Table) -> bool:
+    """Whether its lines, read as a table, hold no cell that is a number, as with "Distance 80 cm"."""
+    if table.has_header and not any(map(str.isdigit, "".join(table.header))):
+        return False
+    with suppress(InputError):
+        cells = [cell for _, row in islice(table.rows(), _TOP_LINES) for cell in row if cell]
+        return bool(cells) and not any(is_reading(split_unit(cell)[0]) for cell in cells)
+    return False
 
 
 def monitor_layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:

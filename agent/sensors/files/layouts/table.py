@@ -13,8 +13,8 @@ from maoi.agent.sensors.files.layouts.layout import (
 from maoi.agent.sensors.files.layouts.long_table import long_layout
 from maoi.agent.sensors.files.layouts.stamps import Stamps
 from maoi.agent.sensors.files.notes import Notes
-from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, listed
-from maoi.agent.sensors.rows.columns import choose_columns, holds_cloud
+from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, is_missing, listed, split_unit
+from maoi.agent.sensors.rows.columns import choose_columns, holds_cloud, rises_steadily
 from maoi.agent.sensors.rows.framing import SAMPLE_ROWS, Framing, presence_reader
 from maoi.agent.sensors.rows.roles import Roles
 from maoi.core.errors import InputError
@@ -33,6 +33,9 @@ def table_layout(table: Rows, settings: SensorSettings, notes: Notes, drop: Drop
     ]
     if not sample:
         raise InputError(f"{table.path} has no rows of numbers")
+    if units := _units_in_cells(sample):
+        table = _WithoutUnits(table, units)
+        sample = [cells for _, cells in islice(table.rows(), len(sample))]
     roles = Roles(table, sample, settings.radar_columns)
     if not (table.has_header or drop or settings.radar_columns or roles.time) and len(table.header) > 1:
         _doubt_unnamed(roles, notes)
@@ -41,9 +44,38 @@ def table_layout(table: Rows, settings: SensorSettings, notes: Notes, drop: Drop
     return _Reader(table, roles, settings, notes, drop).layout()
 
 
+def _units_in_cells(sample: list[list[str]]) -> dict[int, str]:
+    """Of the columns whose cells are all like "21.5 °C", as a dashboard exports them."""
+    units = {}
+    for at, cells in enumerate(zip(*sample, strict=True)):
+        found = (split_unit(cell)[1] for cell in cells if not is_missing(cell))
+        if (unit := next(found, "")) and all(other == unit for other in found):
+            units[at] = unit
+    return units
+
+
+class _WithoutUnits:
+    """A cell with another unit stays as it is, and is then no number."""
+
+    def __init__(self, table: Rows, units: dict[int, str]) -> None:
+        self.path, self.has_header, self.header = table.path, table.has_header, table.header
+        self.units = tuple(units.get(at, unit) for at, unit in enumerate(table.units))
+        self._table, self._units = table, units
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        for line, cells in self._table.rows():
+            for at, unit in self._units.items():
+                number, found = split_unit(cells[at])
+                cells[at] = number if found == unit else cells[at]
+            yield line, cells
+
+    def number(self, cell: str, line: int, column: str | None = None) -> float:
+        return self._table.number(cell, line, column)
+
+
 def _doubt_unnamed(roles: Roles, notes: Notes) -> None:
     first, cause = roles.numbers(0), f"has no header for its {len(roles.names)} columns"
-    if first and first == sorted(first):  # the time or the frame, but which?
+    if first and first == sorted(first) and not rises_steadily(first):  # it may number a radar's frames
         raise roles.unsettled(cause, "frame,x,y,z,velocity")
     notes.warn(f"it {cause}, and each is read as a time series. Name them as in {COLUMNS_OPTION}time,a,b")
 

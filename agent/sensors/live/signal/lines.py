@@ -10,7 +10,7 @@ import numpy as np
 
 from maoi.agent.sensors.live.signal.readings import SteadyColumns
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, MAX_COLUMNS, is_missing, listed
-from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, only_counts
+from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, only_counts, rises_steadily
 from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
 from maoi.agent.sensors.rows.framing import Framing, presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
@@ -106,7 +106,7 @@ class LineParser:
 
 @cache
 def _warn_of_counter(name: str) -> None:
-    log.warning("'%s' only counts, and is read as a value. Pick the others with %s...", name, COLUMNS_OPTION)
+    log.warning("'%s' only rises, and is read as a value. Pick the others with %s...", name, COLUMNS_OPTION)
 
 
 class _Table:
@@ -222,5 +222,5 @@ class _Table:
             self._first_rows.append(row)
             if len(self._first_rows) == 2 * COUNTING_ROWS:
                 for name, *values in zip(self._columns.names, *self._first_rows, strict=True):
-                    if only_counts(values):
+                    if only_counts(values) or rises_steadily(values):
                         _warn_of_counter(name)

@@ -7,6 +7,7 @@ from maoi.agent.sensors.rows.names import meaning_of
 
 _MAX_DEPTH = 8
 _MIN_ROWS = 2
+_UNIX_DIGITS = 10
 _INTERVALS_S = {"interval_ms": 1e-3, "period_ms": 1e-3, "interval_s": 1.0, "period_s": 1.0}
 _RATES = ("rate_hz", "sample_rate", "sampling_rate", "samplerate", "frequency", "frequency_hz", "fs", "fps")
 
@@ -38,7 +39,8 @@ def table_in(document: dict[str, Any]) -> Found | None:
         used = [place]
     else:
         columns = {path: values for path, values, _ in lists if len(values) == len(longest)}
-        names = _shortest(list(columns))
+        units = names_in(holder, [0]) if len(columns) == 1 else {}
+        names = list(units) or _shortest(list(columns))
         entries = [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         used = list(columns)
     others = (path for path, values, _ in tables if path not in used and list(units) != _names(values))
@@ -73,7 +75,11 @@ def _lists(
     holder: dict[str, Any], place: tuple[str, ...]
 ) -> Iterator[tuple[tuple[str, ...], list[Any], Any]]:
     for name, value in holder.items() if len(place) < _MAX_DEPTH else ():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and len(value) >= _MIN_ROWS and all(key.isdecimal() for key in value):
+            yield (*place, name), list(value.values()), holder  # pandas keys each column by its index
+            if len(next(iter(value))) >= _UNIX_DIGITS:
+                yield (*place, "time"), [int(key[:20]) for key in value], holder
+        elif isinstance(value, dict):
             yield from _lists(value, (*place, name))
         elif isinstance(value, list) and value and _holds_tables(value[0]):
             for inner in value:

@@ -55,7 +55,12 @@ def json_layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:
         )
     units, rate_hz, left_out = names_in(beside, first), rate_in(beside), ()
     source: Entries = lambda: entries(path, {})  # noqa: E731
-    if isinstance(first, dict) and not beside and not _is_cloud(first) and _is_alone(source):
+    if (
+        isinstance(first, dict)
+        and not beside
+        and (rate_in(first) or not _is_cloud(first))
+        and _is_alone(source)
+    ):
         if found := table_in(first):
             rows, units, rate_hz, left_out = found
             source, first = lambda: ((1, row) for row in rows), rows[0]
