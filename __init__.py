@@ -3,12 +3,12 @@
 The names in `__all__` are the public surface. Each is imported on first use, so `import maoi` is quick.
 """
 
-import importlib
 import os
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from maoi import _moves
+from maoi.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from maoi.agent.api import Agent
@@ -37,19 +37,15 @@ __all__ = [
     "v_sem",
 ]
 
-_MODULE_OF = {
-    "Agent": "maoi.agent.api",
-    "Event": "maoi.core.types.events",
-    "InputError": "maoi.core.errors",
-    "MaoiError": "maoi.core.errors",
-    "Settings": "maoi.core.settings",
-    "load_settings": "maoi.core.settings.load",
-    "read_run": "maoi.agent.outputs.runlog",
-    **dict.fromkeys(("d_sig", "i_img", "v_sem"), "maoi.agent.features.measures"),
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module 'maoi' has no attribute '{name}'")
-    return getattr(importlib.import_module(_MODULE_OF[name]), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "agent.api": ["Agent"],
+        "agent.features.measures": ["d_sig", "i_img", "v_sem"],
+        "agent.outputs.runlog": ["read_run"],
+        "core.errors": ["InputError", "MaoiError"],
+        "core.settings": ["Settings"],
+        "core.settings.load": ["load_settings"],
+        "core.types.events": ["Event"],
+    },
+)

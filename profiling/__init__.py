@@ -1,16 +1,11 @@
 """What the networks cost on this machine: FLOPs, time and energy."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from maoi.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from maoi.profiling.one_network import profile_network, profile_onnx
 
 __all__ = ["profile_network", "profile_onnx"]
-
-
-def __getattr__(name: str) -> Any:
-    """Imported on first use, so that the package's other modules stay quick to import."""
-    if name not in __all__:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.one_network"), name)
+__getattr__ = lazy_names(__name__, {"one_network": __all__})

@@ -1,14 +1,13 @@
 """The MAoI model, and methods that choose each device's interval, place and order.
 
-    from maoi.solver import load_fleet, solve, summarise
+from maoi.solver import load_fleet, solve, summarise
 
-    print(summarise(solve(load_fleet("fleet.toml")))["total_maoi"])
-
-Each name is imported on first use, so that an agent, which needs none of them, starts quickly.
+print(summarise(solve(load_fleet("fleet.toml")))["total_maoi"])
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from maoi.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from maoi.solver.paper.fleet_file import load_fleet
@@ -19,18 +18,13 @@ if TYPE_CHECKING:
 
 __all__ = ["DeviceSpec", "EdgeSpec", "FleetSpec", "build_fleet", "load_fleet", "solve", "summarise"]
 
-_MODULE_OF = {
-    "DeviceSpec": "spec",
-    "EdgeSpec": "spec",
-    "FleetSpec": "spec",
-    "build_fleet": "system",
-    "load_fleet": "fleet_file",
-    "solve": "methods",
-    "summarise": "summary",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.paper.{_MODULE_OF[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "paper.fleet_file": ["load_fleet"],
+        "paper.methods": ["solve"],
+        "paper.spec": ["DeviceSpec", "EdgeSpec", "FleetSpec"],
+        "paper.summary": ["summarise"],
+        "paper.system": ["build_fleet"],
+    },
+)

@@ -23,10 +23,10 @@ class FeatureSettings(Typed):
     q_aud_full: float = Field(768_000.0, gt=0, description="The Q^aud that counts as 1: 48 kHz at 16 bits")
     q_sig_full: float = Field(3_840.0, gt=0, description="The Q^sig that counts as 1: 240 Hz at 16 bits")
 
-    i_img_event: float = Field(3.0, ge=0, description="An I^img above this is an image event")
-    r_img_event: float = Field(0.05, ge=0, description="So is a change of R^img by more than this")
-    v_sem_event: float = Field(3.65, ge=0, description="A V^sem above this is an audio event")
-    d_sig_event: float = Field(0.02, ge=0, description="A D^sig above this is a signal event")
+    i_img_event: float = Field(3.0, ge=0, description="An I^img above this makes the image busy")
+    r_img_event: float = Field(0.05, ge=0, description="So does a change of R^img by more than this")
+    v_sem_event: float = Field(3.65, ge=0, description="A V^sem above this makes the audio busy")
+    d_sig_event: float = Field(0.02, ge=0, description="A D^sig above this makes the signal busy")
     memory_s: float = Field(10.0, gt=0, description="The time constant of the estimates of Ψ and λ")
 
     still_share: float = Field(

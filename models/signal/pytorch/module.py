@@ -1,4 +1,8 @@
-"""pytorch-forecasting's Temporal Fusion Transformer, behind a wrapper that takes and gives tensors only."""
+"""pytorch-forecasting's Temporal Fusion Transformer, behind a wrapper that takes and gives tensors only.
+
+The library's `forward` turns the window's length into a Python integer, which a traced export would fix for
+good. So the wrapper calls its layers itself, and tests hold the export to that `forward`.
+"""
 
 import warnings
 
