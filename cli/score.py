@@ -16,6 +16,7 @@ from maoi.core.writable import check_writable
 _COLUMNS = {
     "power_budget_w": ("budget W", "g"),
     "power_w": ("power W", ".3f"),
+    "events_power_w": ("events W", ".3f"),
     "due": ("due", "d"),
     "caught": ("caught", ".1%"),
     "caught_within_1_s": ("in 1 s", ".1%"),

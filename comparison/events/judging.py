@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from maoi.comparison.events.labels import Corners, Happening, Labelled, overlap
+from maoi.comparison.events.labels import Happening, Labelled
+from maoi.comparison.events.linking import Corners, overlap
 
 PROMPT_S = 1.0
 _COMMAND_WAIT_S = 3.0  # after the word's end; told later, it is a false one

@@ -1,11 +1,13 @@
 """What really happened in a recording, from the labels file beside it."""
 
+import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from maoi.agent.sensors.files import modality_of, open_audio, open_signal, open_video
+from maoi.comparison.events.linking import Chain, Corners, Mark, area, linked
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.tables import Table, read_table
@@ -13,13 +15,10 @@ from maoi.core.types.events import EventKind
 from maoi.core.types.names import Modality
 from maoi.core.types.samples import AUDIO_RATE_HZ
 
-Corners = tuple[float, float, float, float]  # left, top, right and bottom, in 0..1
-
 KIND_OF: dict[Modality, EventKind] = {"audio": "command", "image": "object", "signal": "presence"}
 MAX_ROWS = 1_000_000
 _EDGE_PX = 1.5
-_MAX_GAP_S = 1.0
-_MIN_VISIT_S = 0.5  # of boxes without ids: anything shorter is a fragment of a mask
+_EMERGING_S = 1.0
 
 
 @dataclass
@@ -44,14 +43,6 @@ class Labelled:
     @property
     def kind(self) -> EventKind:
         return KIND_OF[self.modality]
-
-
-def overlap(one: Corners, other: Corners) -> float:
-    """Intersection over the smaller area."""
-    width = min(one[2], other[2]) - max(one[0], other[0])
-    height = min(one[3], other[3]) - max(one[1], other[1])
-    smaller = min((box[2] - box[0]) * (box[3] - box[1]) for box in (one, other))
-    return width * height / smaller if min(width, height, smaller) > 0 else 0.0
 
 
 def read_labelled(path: Path, settings: SensorSettings, *, is_empty: bool = False) -> Labelled:
@@ -107,12 +98,14 @@ def _listed(table: Table, wanted: EventKind, length_s: float) -> list[Happening]
             raise InputError(
                 f"{table.path}, line {line}: {start_s:g} to {end_s:g} s is not within its {length_s:g} s"
             )
-        happenings.append(Happening(label, start_s, end_s if kind == "command" else start_s, end_s))
+        due_s = end_s if kind == "command" else None if kind == "object" and not start_s else start_s
+        happenings.append(Happening(label, start_s, due_s, end_s))
     return sorted(happenings, key=lambda happening: happening.first_s)
 
 
 def _visits(table: Table, times_s: Sequence[float], width_px: int, height_px: int) -> list[Happening]:
-    frames: defaultdict[int, list[tuple[float, str, Corners, bool]]] = defaultdict(list)
+    named: defaultdict[float, list[Mark]] = defaultdict(list)
+    unnamed: list[Mark] = []
     for line, (label,), (frame, number, x, y, w, h) in _rows(
         table, ("label",), ("frame", "id", "x", "y", "w", "h")
     ):
@@ -120,31 +113,28 @@ def _visits(table: Table, times_s: Sequence[float], width_px: int, height_px: in
             raise InputError(
                 f"{table.path}, line {line}: the video has no frame {frame:g}, only {len(times_s)}"
             )
-        is_whole = min(x, y, width_px - x - w, height_px - y - h) >= _EDGE_PX
+        is_at_edge = min(x, y, width_px - x - w, height_px - y - h) < _EDGE_PX
         corners = (x / width_px, y / height_px, (x + w) / width_px, (y + h) / height_px)
-        frames[int(frame)].append((number, label, corners, is_whole))
-    named: dict[float, Happening] = {}
-    unnamed: list[Happening] = []
-    for frame, boxes in sorted(frames.items()):
-        time_s = times_s[frame]
-        for number, label, corners, is_whole in boxes:
-            visit = named.get(number) if number >= 0 else _continued(unnamed, corners, time_s)
-            if visit is None:
-                visit = Happening(label, time_s, None, time_s)
-                if number >= 0:
-                    named[number] = visit
-                else:
-                    unnamed.append(visit)
-            if is_whole and visit.due_s is None and visit.first_s > times_s[0]:
-                visit.due_s = time_s
-            visit.end_s = time_s
-            visit.boxes.append((time_s, corners))
-    lasting = [visit for visit in unnamed if visit.end_s - visit.first_s >= _MIN_VISIT_S]
-    return sorted([*named.values(), *lasting], key=lambda visit: visit.first_s)
+        (named[number] if number >= 0 else unnamed).append(
+            Mark(times_s[int(frame)], label, corners, is_at_edge)
+        )
+    chains = [Chain(sorted(marks)) for marks in named.values()] + linked(unnamed)
+    begin_s = min((chain.marks[0].time_s for chain in chains), default=0.0)
+    visits = []
+    for chain in chains:
+        first, last = chain.marks[0], chain.marks[-1]
+        was_there = first.time_s == times_s[0] or (first.time_s == begin_s and not first.is_at_edge)
+        due_s = None if was_there or chain.has_split_off else _in_full_view_s(chain.marks)
+        boxes = [(mark.time_s, mark.corners) for mark in chain.marks]
+        visits.append(Happening(first.label, first.time_s, due_s, last.time_s, boxes))
+    return sorted(visits, key=lambda visit: visit.first_s)
 
 
-def _continued(visits: Sequence[Happening], corners: Corners, time_s: float) -> Happening | None:
-    """Boxes without ids are linked by their overlap."""
-    recent = [visit for visit in visits if 0 < time_s - visit.end_s <= _MAX_GAP_S]
-    best = max(recent, key=lambda visit: overlap(visit.boxes[-1][1], corners), default=None)
-    return best if best and overlap(best.boxes[-1][1], corners) > 0 else None
+def _in_full_view_s(marks: Sequence[Mark]) -> float | None:
+    """Clear of the picture's edges, and of a doorway: there a box begins as a sliver."""
+    times_s = [mark.time_s for mark in marks]
+    for index, mark in enumerate(marks):
+        soon = marks[index : bisect.bisect_right(times_s, mark.time_s + _EMERGING_S)]
+        if not mark.is_at_edge and area(mark.corners) >= max(area(each.corners) for each in soon) / 2:
+            return mark.time_s
+    return None

@@ -12,7 +12,8 @@ from maoi.agent.features.detector_gate import DetectorGate
 from maoi.agent.node import open_node, sensor_power_w
 from maoi.agent.outputs.sink import Sink
 from maoi.comparison.events.judging import Start, Told
-from maoi.comparison.events.labels import Corners, Labelled, overlap
+from maoi.comparison.events.labels import Labelled
+from maoi.comparison.events.linking import Corners, overlap
 from maoi.comparison.recordings import Recording
 from maoi.core.clock import ManualClock
 from maoi.core.errors import InputError
@@ -120,16 +121,19 @@ def watching_agent(trial: Trial) -> Told:
             else:
                 del open_labels[event.id]
             present.append((event.reported_s, list(open_labels.values()) if event.kind != "command" else []))
-    if not updates:
-        return Told(starts, present, summary.duration_s, summary.energy_j or 0.0)
-    # Steps are known up to the last update, and taken to go on at that rate.
-    scale = summary.duration_s / updates[-1].done_s
-    watching_j = scale * sum(
-        update.spent_j.get(step, 0.0) for update in updates for step in (WATCHING, LOOKS)
-    )
-    watching_s = scale * sum(update.spent_s.get(WATCHING, 0.0) for update in updates)
     energy_j = summary.energy_j or 0.0
-    return Told(starts, present, summary.duration_s, energy_j, watching_j, watching_s, summary.maoi_measured)
+    # After the last update there is nothing but watching and looking.
+    events_j = energy_j - sum(
+        spent_j
+        for update in updates
+        for step, spent_j in update.spent_j.items()
+        if step not in (WATCHING, LOOKS)
+    )
+    watching_s = None
+    if updates and updates[-1].done_s > summary.duration_s / 2:  # its time is known up to the last update
+        known_s = sum(update.spent_s.get(WATCHING, 0.0) for update in updates)
+        watching_s = known_s * summary.duration_s / updates[-1].done_s
+    return Told(starts, present, summary.duration_s, energy_j, events_j, watching_s, summary.maoi_measured)
 
 
 def _by_ticks(trial: Trial, settings: Settings) -> Told:

@@ -70,3 +70,29 @@ def test_the_command_scores_the_sample_and_draws(maoi_cli, tmp_path):
     assert (rows["maoi"]["due"], rows["maoi"]["caught"], rows["maoi"]["false"]) == (6, 1, 0)
     assert len(list(csv.DictReader((tmp_path / "events.csv").read_text().splitlines()))) == 3
     assert (tmp_path / "events.png").read_bytes().startswith(b"\x89PNG")
+
+
+def visits_of(tmp_path, boxes):
+    """`boxes` are frame, id, x, y, w and h in the sample video: 640 by 480, at 10 Hz."""
+    video = shutil.copy(sample_data.CAMERA, tmp_path / "street.mp4")
+    rows = [f"{frame},{number},person,{x},{y},{w},{h}" for frame, number, x, y, w, h in boxes]
+    (tmp_path / "street.csv").write_text("\n".join(["frame,id,label,x,y,w,h", *rows]))
+    visits = read_labelled(video, SENSORS).happenings
+    return [(round(v.first_s, 1), v.due_s and round(v.due_s, 1), round(v.end_s, 1)) for v in visits]
+
+
+def test_masks_that_break_up_join_and_part_are_two_visits(tmp_path):
+    boxes = []
+    for step in range(60):
+        one, other = 10 * step, 590 - 9 * step
+        if abs(one - other) < 50:
+            boxes.append((10 + step, -1, min(one, other), 100, abs(one - other) + 50, 100))
+        else:
+            boxes += [(10 + step, -1, x, 100, 50, 100) for x in (one, other)]
+        boxes.append((10 + step, -1, one + 10, 205, 15, 15))  # a foot
+    assert visits_of(tmp_path, boxes) == [(1.0, 1.1, 6.9)] * 2
+
+
+def test_who_comes_through_a_door_is_in_full_view_at_half_their_size(tmp_path):
+    boxes = [(20 + step, 1, 300, 100, min(5 * step + 5, 50), 100) for step in range(30)]
+    assert visits_of(tmp_path, [(0, 2, 9, 9, 9, 9), *boxes])[1] == (2.0, 2.4, 4.9)
