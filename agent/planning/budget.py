@@ -16,6 +16,7 @@ from maoi.core.settings import Settings
 # Updates always get this much of the budget: a background that uses it all up must not silence the node.
 _MIN_FREE_SHARE = 0.1
 _BACKGROUND_MEMORY_S = 60.0
+_BACKGROUND_PRIOR_S = 5.0  # a stream costs most in its first seconds, before it is paced
 _LOOKS_MEMORY_S = 20.0
 _SAVING_S = 30.0  # ticks make up a missing reserve over this long
 _KNOWN_LOOKS = 3  # known objects are looked at only while the store holds this many looks
@@ -31,7 +32,8 @@ class Budget:
         self.looks_w = 0.0
         self.dearest_look_j = 0.0  # 0 while nothing is watched
         self._ledger, self._tick_share = ledger, settings.watch.tick_share
-        self._background_j, self._period_s = Average(ledger.constant_w), Average(1.0)
+        self._background_j = Average(ledger.constant_w * _BACKGROUND_PRIOR_S, prior_count=1)
+        self._period_s = Average(_BACKGROUND_PRIOR_S, prior_count=1)
         self._tick_j = 0.0
         self._command_credit_j, self._credited_s = _COMMAND_CREDIT_S * self.power_w, -math.inf
 

@@ -12,6 +12,7 @@ from typing import get_args
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORK_OF, NETWORKS, NetworkName
+from maoi.models.runtime.engines import sums_saturate
 from maoi.models.runtime.loading import identities
 from maoi.profiling.bench.agent import OtherMaoi, measure_agent, side_by_side
 from maoi.profiling.bench.results import Benchmark, ContenderName, Ratio, Row, Timing
@@ -84,7 +85,7 @@ def run_benchmark(
         agent=agent,
         against=compared,
         core_w=calibration.power.core_w,
-        targets=targets(rows, features, judged, noisy=bool(other_work)),
+        targets=targets(rows, features, judged, noisy=bool(other_work), quick_int8=not sums_saturate()),
         warnings=other_work + throttling(before, after),
     )
 

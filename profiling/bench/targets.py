@@ -1,4 +1,4 @@
-"""The limits that `maoi bench --check` holds a machine to. They were set for processors with VNNI."""
+"""The limits that `maoi bench --check` holds a machine to."""
 
 from collections.abc import Mapping
 from typing import Literal
@@ -11,17 +11,26 @@ _TIMED_UNITS = ("x", "ms", "s")
 
 
 def targets(
-    rows: Mapping[str, Row], features: Timing | None, agent: AgentFigures | None, *, noisy: bool = False
+    rows: Mapping[str, Row],
+    features: Timing | None,
+    agent: AgentFigures | None,
+    *,
+    noisy: bool = False,
+    quick_int8: bool = True,
 ) -> list[Target]:
-    """Times taken beside other work are not judged: it slows PyTorch far more than the others."""
+    """Times taken beside other work are not judged: it slows PyTorch far more than the others.
+
+    x86 without VNNI has no `quick_int8`, and gains less on PyTorch.
+    """
+    three, detector = (4, 3) if quick_int8 else (2.5, 1.5)
 
     def speed_up(row: str, rival: ContenderName) -> float | None:
         return rows[row].ratios[rival].time if row in rows and rival in rows[row].ratios else None
 
     found = [
-        _target("three networks against PyTorch", "at least", 4, "x", speed_up("three", "pytorch")),
+        _target("three networks against PyTorch", "at least", three, "x", speed_up("three", "pytorch")),
         _target("three networks against OpenVINO", "at least", 1, "x", speed_up("three", "openvino")),
-        _target("detector against PyTorch", "at least", 3, "x", speed_up("detector", "pytorch")),
+        _target("detector against PyTorch", "at least", detector, "x", speed_up("detector", "pytorch")),
         _target("features and planning", "at most", 5, "ms", 1000 * features.time_s if features else None),
     ]
     if agent:

@@ -56,6 +56,7 @@ def test_a_target_is_met_missed_or_not_measured():
     assert [target.measured for target in found[3:]] == [4, 1.5, 501, 1, 1]
     noisy = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), figures, noisy=True)
     assert [target.met for target in noisy] == [None] * 5 + [False, False, True]
+    assert targets(rows_of(TURNS), None, None, quick_int8=False)[0].met
 
 
 def test_other_threads_cpu_time_is_charged_to_the_call():
