@@ -1,6 +1,8 @@
 """What really happened in a recording, from the labels file beside it."""
 
 import bisect
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -75,7 +77,7 @@ def read_labelled(path: Path, settings: SensorSettings, *, is_empty: bool = Fals
 def _rows(
     table: Table, texts: Sequence[str], numbers: Sequence[str]
 ) -> Iterator[tuple[int, list[str], list[float]]]:
-    header = [name.lower() for name in table.header]
+    header = [re.sub(r"[\W_]+", "_", _plain(name)).strip("_") for name in table.header]
     if missing := [name for name in (*texts, *numbers) if name not in header]:
         raise InputError(
             f"{table.path} has no column '{missing[0]}'; it needs {', '.join((*texts, *numbers))}"
@@ -83,8 +85,15 @@ def _rows(
     for count, (line, cells) in enumerate(table.rows()):
         if count >= MAX_ROWS:
             raise InputError(f"{table.path} has more than {MAX_ROWS:,} rows")
-        words = [cells[header.index(name)].strip().lower() for name in texts]
+        words = [_plain(cells[header.index(name)]) for name in texts]
+        if "" in words and "presence" not in words:
+            raise InputError(f"{table.path}, line {line}: its {texts[words.index('')]} is missing")
         yield line, words, [table.number(cells[header.index(name)], line, name) for name in numbers]
+
+
+def _plain(text: str) -> str:
+    """A label spelled another way would count as missed."""
+    return " ".join(unicodedata.normalize("NFKC", text).lower().rstrip(".!").split())
 
 
 def _listed(table: Table, wanted: EventKind, length_s: float) -> list[Happening]:

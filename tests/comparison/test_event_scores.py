@@ -46,6 +46,7 @@ def test_visits_from_boxes_by_hand(tmp_path):
         ("kind,label,start_s\ncommand,go,1\n", "no column 'end_s'"),
         ("kind,label,start_s,end_s\ncommand,go,1810,2120\n", "line 2: 1810 to 2120 s is not within its 30 s"),
         ("kind,label,start_s,end_s\nobject,cat,1,2\n", "gives 'command' events"),
+        ("Kind,Label,Start (s),End (s)\nCommand.,,1,2\n", "line 2: its label is missing"),
     ],
 )
 def test_bad_labels_are_named(tmp_path, labels, named):
