@@ -17,6 +17,7 @@ from maoi.core.csv_out import safe_cell
 from maoi.core.types.samples import AUDIO_RATE_HZ, ImageSample
 
 _MILLISECOND = Fraction(1, 1000)
+_SETTLING_FRAMES = 40
 
 
 class Writer(Protocol):
@@ -91,8 +92,13 @@ class SignalWriter:
         self._file = path.open("xb", buffering=0)
         self._shape: tuple[tuple[str, ...], bool] | None = None
         self._count = 0
+        self._early: list[tuple[SignalFrame, float]] = []
 
     def write(self, frame: SignalFrame, time_s: float) -> None:
+        if self._count < _SETTLING_FRAMES:
+            if self._shape not in (None, (frame.columns, frame.is_series)):
+                self._start_over(frame)
+            self._early.append((frame, time_s))
         keys = (
             {"time_s": f"{time_s:.4f}"}
             if frame.is_series
@@ -112,6 +118,16 @@ class SignalWriter:
 
     def close(self) -> None:
         self._file.close()
+
+    def _start_over(self, new: SignalFrame) -> None:
+        """A port's columns settle in its first rows, as when one turns out to be a counter."""
+        early, self._early, self._shape, self._count = self._early, [], None, 0
+        self._file.seek(0)
+        self._file.truncate()
+        for frame, time_s in early:
+            if frame.is_series == new.is_series and set(new.columns) <= set(frame.columns):
+                kept = frame.points[:, [frame.columns.index(name) for name in new.columns]]
+                self.write(SignalFrame(kept, new.columns, is_series=new.is_series), time_s)
 
     def _append(self, content: bytes) -> None:
         """All of it or, on a full disk, none: half a row would be refused or misread."""

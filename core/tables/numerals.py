@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 # "either": both marks are in use, so neither groups digits. None: nothing tells what "1,234" means.
@@ -13,6 +13,7 @@ _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?|[+-]?(?:nan|
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<by>[.,' ])(?:\d{2,3}(?P=by))*\d{3}(?:(?!(?P=by))(?P<mark>[.,])\d*)?"
 )
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _FORCED_TEXT = re.compile(r"""^'|^="(.*)"$""")  # how spreadsheets keep a number as text
 
 
@@ -42,6 +43,16 @@ def decimal_mark(cells: Iterable[str], separator: str) -> DecimalMark:
     if marks:
         return "," if "," in marks else "."
     return "," if separator == ";" and doubtful == {","} else None
+
+
+def doubtful_point(columns: Iterable[Sequence[str]], mark: DecimalMark) -> str | None:
+    """A cell like "1.234" that is read as a decimal, though nothing proves it or its column has "987" too."""
+    for cells in columns if mark != "," else ():
+        pointed = [cell for cell in cells if "." in cell]
+        is_mixed = any(re.fullmatch(r"-?\d{3}", cell) for cell in cells)
+        if pointed and (is_mixed or mark is None) and all(map(_THOUSANDS.fullmatch, pointed)):
+            return pointed[0]
+    return None
 
 
 def parse_number(cell: str, mark: DecimalMark) -> float:

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from maoi.core.tables.numerals import DecimalMark, decimal_mark, is_number
+from maoi.core.tables.numerals import DecimalMark, decimal_mark, doubtful_point, is_number
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # the first wins a tie
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|%\s|```)")  # "#2" is a name and "#REF!" a cell
+# "#2" is a name and "#REF!" a cell. A spreadsheet may quote InfluxDB's notes.
+_COMMENT = re.compile(r'\s*(#(?!\d|N/A|[A-Z/0]+[!?])|//|%\s|```|"#(group|datatype|default)")')
 _DATE_OR_TIME = re.compile(r"\d+[:/.-]\d+[:/.-]\d|\d:\d\d")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[mµun]?s|sec|[mck]?m(/s[²2]?)?|°[CF]?|deg|rad|dB\w?|Hz|[mk]?[VAW]|h?Pa|g|%|#|-"
@@ -37,6 +38,7 @@ class Shape:
     width: int
     rows_are_full: bool  # some writers leave out empty cells at the end of a row
     decimal_mark: DecimalMark
+    doubtful_number: str | None = None  # one like "1.234", whose point may group digits
 
 
 def split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
@@ -109,6 +111,8 @@ def find_shape(top: list[tuple[int, str]]) -> Shape | None:
     margin = min(next(i for i, cell in enumerate(cells) if cell) for cells in block)
     fitting = [cells for cells in block if len(cells) <= width or cells is header]
     end = max(map(_filled_width, fitting or block))
+    mark = decimal_mark((cell for _, cells in data for cell in cells), separator)
+    columns = zip(*(cells for _, cells in data if len(cells) >= end), strict=False)
     return Shape(
         separator,
         header=None if header is None else _fitted(header, margin, end),
@@ -117,7 +121,8 @@ def find_shape(top: list[tuple[int, str]]) -> Shape | None:
         margin=margin,
         width=end - margin,
         rows_are_full=all(len(cells) >= end for _, cells in data[:-1]),
-        decimal_mark=decimal_mark((cell for _, cells in data for cell in cells), separator),
+        decimal_mark=mark,
+        doubtful_number=doubtful_point(columns, mark) if separator == ";" else None,
     )
 
 

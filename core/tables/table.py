@@ -106,4 +106,8 @@ def read_table(path: Path, warn: Callable[[str], None] | None = None) -> Table:
     warn = warn or cache(partial(log.warning, "%s: %s", path))
     if is_legacy(path):
         warn("it is not Unicode and is read as Windows-1252; if names look wrong, save it as UTF-8")
+    if cell := shape.doubtful_number:
+        warn(
+            f"'{cell}' is read as a decimal. If it is {cell.replace('.', '')}, save it without grouped digits"
+        )
     return Table(path, shape, warn)

@@ -51,7 +51,9 @@ class SignalFile(Noted):
             raise InputError(
                 f"{path} declares {self.rate_hz:g} frames a second, and the limit is {MAX_RATE_HZ:,g}"
             )
-        if source == "assumed":
+        if len(survey) == 1 and not self.is_series:
+            self._notes.warn("all its points are read as one frame")
+        elif source == "assumed":
             self._notes.warn(
                 f"it does not tell its frame rate, so {ASSUMED_RATE_HZ:g} Hz is assumed. "
                 f"Give it with {RATE_OPTION}"

@@ -21,7 +21,9 @@ from maoi.core.types.samples import POINT_COLUMNS
 
 COUNTING_ROWS = 10  # a column that has only counted for so long is a counter, whatever its name
 _GRAVITY = (9.81, 1.0, 1000.0)  # in m/s², g and mg
-_FARTHEST_M = 300
+_NEAREST_M, _FARTHEST_M = 0.2, 300
+_NAMED_COUNTING_ROWS = 4  # the same, where its name hints at it
+_CLOCK_STEP = 500  # a reading does not rise by so much in every row
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ def holds_cloud(roles: Roles) -> bool:
     has_radar_columns = roles.point is not None or found & {"velocity", "strength", "target"}
     if len(found & set(POINT_COLUMNS)) > 1 and has_radar_columns:
         return not (_takes_turns(roles) and (is_mixed or sensors)) and not _feels_gravity(roles)
+    if not is_mixed and _places_target(roles, roles.holder("x"), roles.holder("y")):
+        return True
     if not (roles.time and found & {"x", "y", "z"}) or _feels_gravity(roles) or is_mixed:
         return False
     stamps = list(zip(*(roles.cells[at] for at in roles.time), strict=True))
@@ -91,10 +95,22 @@ def holds_cloud(roles: Roles) -> bool:
     return not any(len(set(zip(stamps, cells, strict=True))) == len(stamps) for cells in words)
 
 
-def only_counts(values: list[float]) -> bool:
-    """By one, though it may lose a row or start over now and then."""
+def _only_counts(values: list[float]) -> bool:
+    """By one, though it may lose rows or start over now and then."""
     ones = sum(b - a == 1 for a, b in pairwise(values))
-    return len(values) >= COUNTING_ROWS and ones >= 0.95 * (len(values) - 1)
+    onward = sum(b > a or b <= 1 < a - COUNTING_ROWS for a, b in pairwise(values))
+    steps = len(values) - 1
+    return len(values) >= COUNTING_ROWS and (
+        ones >= 0.95 * steps or (ones >= 0.8 * steps and onward == steps)
+    )
+
+
+def _places_target(roles: Roles, x: int | None, y: int | None) -> bool:
+    """Whether x and y are in mm or cm, as a tracking radar gives them, and as far off as a person."""
+    if x is None or y is None or {roles.meanings[x].unit, roles.meanings[y].unit} - {"mm", "cm"}:
+        return False
+    sizes = [abs(value) * roles.meanings[y].to_metres for value in roles.numbers(y) if value]
+    return not sizes or statistics.median(sizes) > _NEAREST_M
 
 
 def rises_steadily(values: list[float]) -> bool:
@@ -135,7 +151,7 @@ def _slots(roles: Roles) -> list[int]:
     if not slots or ("x", None) in found:
         return []
     is_radar = ("velocity", slots[0]) in found or "target" in roles.names[found["x", slots[0]]].lower()
-    return slots if is_radar else []
+    return slots if is_radar or _places_target(roles, found["x", slots[0]], found["y", slots[0]]) else []
 
 
 def _point_columns(roles: Roles) -> tuple[tuple[str, ...], list[tuple[int, ...]]]:
@@ -178,7 +194,7 @@ def _readings(
 ) -> list[int]:
     """The columns of numbers, but for times and counters, which only grow and would drown the rest."""
     found, doubts = [], {}
-    sensors = roles.sensors()
+    sensors = roles.sensors() + roles.numbered_sensors()[:1]
     for at, cells in enumerate(roles.cells):
         role, name = roles.meanings[at].role, roles.title(at)
         if at in roles.time or roles.names[at] == "-" or at in sensors:
@@ -204,17 +220,26 @@ def _readings(
         if warning:
             warn(f"'{roles.title(at)}' is left out: {warning}")
     found = [at for at in found if at not in doubts]
+    _warn_of_rising(roles, found, warn)
+    return found
+
+
+def _warn_of_rising(roles: Roles, found: list[int], warn: Callable[[str], None]) -> None:
     if not roles.time and len(found) > 1 and _rises(roles.numbers(found[0])):
         warn(
             f"'{roles.title(found[0])}' only rises, and is read as a value. If it is the time, "
             f"say so with {COLUMNS_OPTION}time={found[0] + 1}"
         )
-    return found
+    elif found[1:] and (rising := [roles.title(at) for at in found if rises_steadily(roles.numbers(at))]):
+        warn(
+            f"read as values, though they only rise: {listed(rising)}. If one is a clock or a counter, "
+            f"name the others with {COLUMNS_OPTION}..."
+        )
 
 
 def _doubt(roles: Roles, at: int, is_lossy: bool) -> tuple[str, str | None] | None:
     """Why a column of numbers is no reading, and a warning if that is a guess."""
-    cells, meaning, name = roles.cells[at], roles.meanings[at], roles.names[at]
+    cells = roles.cells[at]
     # So a program writes what it cannot compute yet. Any other word is named when its row is read.
     if (
         is_missing(cells[0])
@@ -223,20 +248,35 @@ def _doubt(roles: Roles, at: int, is_lossy: bool) -> tuple[str, str | None] | No
     ):
         empty = sum(map(is_missing, cells))
         return "partly empty", f"it is empty at the start, in {empty} of the first {len(cells)} rows"
-    if meaning.unit or roles.table.units[at] or not all(cell.isdigit() for cell in cells):
+    return no_reading(roles, at)
+
+
+def no_reading(roles: Roles, at: int) -> tuple[str, str | None] | None:
+    """What a column of numbers is instead, and a warning if that is a guess."""
+    meaning, name = roles.meanings[at], roles.names[at]
+    keep = f"To use it, name the columns with {COLUMNS_OPTION}..."
+    if not (values := roles.numbers(at)) or not all(value.is_integer() for value in values):
+        return None
+    onward = sum(b > a for a, b in pairwise(values))
+    if meaning.role == "tally" and len(values) >= _NAMED_COUNTING_ROWS and onward >= 0.9 * (len(values) - 1):
+        return "a counter", f"it only counts. {keep}"
+    if meaning.role in ("identity", "target") and not meaning.unit:
+        return "a counter" if onward >= len(values) / 2 > 1 else "a label", None
+    if meaning.unit or roles.table.units[at] or not all(cell.isdigit() for cell in roles.cells[at]):
         return None
     if meaning.role == "label":
         return "a label", None
-    values = roles.numbers(at)
     falls = sum(b < a for a, b in pairwise(values))
     is_index = not name and roles.table.has_header
-    if is_index or (meaning.role == "counter" and (falls <= len(values) / 10 or name.lower() == "id")):
+    if is_index or (meaning.role == "counter" and falls <= len(values) / 10):
         return "a counter", None
-    keep = f"To use it, name the columns with {COLUMNS_OPTION}..."
-    if only_counts(values):
+    if _only_counts(values):
         return "a counter", f"it only counts. {keep}"
-    if at == 0 and not name and rises_steadily(values):
-        return "a clock", f"it rises steadily. If it is the time, say so with {COLUMNS_OPTION}time_ms=1"
+    if rises_steadily(values) and ((at == 0 and not name) or values[1] - values[0] >= _CLOCK_STEP):
+        return (
+            "a clock",
+            f"it rises steadily. If it is the time, say so with {COLUMNS_OPTION}time_ms={at + 1}",
+        )
     return None
 
 

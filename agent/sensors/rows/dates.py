@@ -12,6 +12,10 @@ _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:\.\d*)?)")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _DAY_AND_MONTH = re.compile(r"\s*(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _MILLISECONDS_AFTER_COLON = re.compile(r"(\d:\d\d:\d\d)[:,](\d+)")
+_DOTTED_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d)[T _](\d\d)[.-](\d\d)[.-](?=\d\d)")  # fit for a file's name
+_LIKE_A_DATE = re.compile(
+    r"\d\D+\d+\D+\d|\d:\d|\d{4}[-/]\d|\d[-/]\d{4}|[a-z]{3}.*\d|\d.*[a-z]{3}", re.IGNORECASE
+)
 _MARKED_PARTS = re.compile(r"(\d+) ?[年년] ?(\d+) ?[月월] ?(\d+) ?[日일]")
 _NO_DATE = datetime(2000, 1, 1)
 _UNIX_TIMES_S = (6e8, 4.2e9)  # 1989 to 2103
@@ -72,7 +76,7 @@ def is_date(text: str) -> bool:
 
 def _readings(text: str, orders: list[bool]) -> dict[bool, float]:
     tidy = _MARKED_PARTS.sub(r"\1-\2-\3 ", " ".join(text.strip("'[] ").split()))
-    tidy = _MILLISECONDS_AFTER_COLON.sub(r"\1.\2", tidy).strip()
+    tidy = _MILLISECONDS_AFTER_COLON.sub(r"\1.\2", _DOTTED_TIME.sub(r" \1:\2:", tidy)).strip()
     readings: dict[bool, float | None] = {}
     if parts := _DAY_AND_MONTH.match(tidy):
         year = parts[4] if len(parts[4]) == 4 else f"20{parts[4]}"
@@ -99,7 +103,9 @@ def _seconds(text: str) -> float | None:
             f"{text[:8]}T{text[8:]}" if len(text) == 14 and text.isdigit() else text
         )
     except ValueError:
-        if not re.search(r"\d.*\D.*\d|[a-z]{3}\W+\d{4}", text, re.IGNORECASE) or len(text) > 80:
+        if len(text) > 80 or not re.search(r"\d.*\D.*\d|[a-z]{3}\W+\d{4}", text, re.IGNORECASE):
+            return None
+        if not _LIKE_A_DATE.search(text):  # dateutil finds one in "10.58;"
             return None
         from dateutil import parser
 

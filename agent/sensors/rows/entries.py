@@ -1,6 +1,8 @@
 """One reading, in whichever plain form JSON or a user's code gives it, as a signal frame."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from maoi.core.types.samples import POINT_COLUMNS
 
 _Number = int | float | np.integer | np.floating | np.bool_
 MAX_POINTS = 10_000
-_POINT_LISTS = ("points", "targets", "detections", "objects")
+_POINT_LIST = re.compile(r"(points|pts|cloud|targets|tracks|detections|obj(ect)?s)(_?list)?$", re.IGNORECASE)
 
 
 def frame_of(reading: Any, wanted: Sequence[str] | None = None) -> SignalFrame:
@@ -34,11 +36,13 @@ def points_in(reading: Any) -> Any | None:
     """A list of points, bare or under a name like "points", or made of lists named x, y and so on."""
     if not isinstance(reading, Mapping):
         return reading if _is_list(reading) and (not len(reading) or _is_point(reading[0])) else None
-    for name in _POINT_LISTS:
-        if _is_list(points := reading.get(name)) and (name == "points" or _has_positions(points)):
-            return points
+    if _is_list(points := reading.get("points")):
+        return points
     for holder in (reading, *(inner for inner in reading.values() if isinstance(inner, Mapping))):
         lists = {str(name): inner for name, inner in holder.items() if _is_list(inner)}
+        for name in sorted(filter(_POINT_LIST.search, lists), key=lambda name: not _is_raw(name)):
+            if _has_positions(lists[name], name):
+                return lists[name]
         roles = {name: meaning_of(name).role for name in lists}
         if {"x", "y"} <= set(roles.values()) and not {"time", "frame"} & set(roles.values()):
             axes = {name: lists[name] for name, role in roles.items() if role in POINT_COLUMNS}
@@ -52,16 +56,23 @@ def _is_point(value: object) -> bool:
     return _is_list(value) or isinstance(value, Mapping)
 
 
-def _has_positions(points: Any) -> bool:
+def _is_raw(name: str) -> bool:
+    """A radar's own points, rather than the tracks made of them."""
+    return bool(re.search("point|pts|cloud", name.lower())) and "data" not in name.lower()
+
+
+def _has_positions(points: Any, name: str) -> bool:
     """An empty list may have had them."""
-    return not len(points) or (
-        isinstance(points[0], Mapping) and {"x", "y"} <= {meaning_of(str(name)).role for name in points[0]}
-    )
+    if not len(points):
+        return "data" not in name.lower()
+    if isinstance(points[0], Mapping):
+        return {"x", "y"} <= {meaning_of(str(field)).role for field in points[0]}
+    return _is_raw(name) and _is_list(points[0])
 
 
-def _counts(name: str) -> bool:
+def counts(name: str) -> bool:
     """Times and counters only ever grow, and would drown the changes that the other columns show."""
-    return meaning_of(name).role in ("time", "date", "frame", "counter")
+    return meaning_of(name).role in ("time", "date", "frame", "counter", "identity")
 
 
 def _is_list(value: object) -> bool:
@@ -80,7 +91,7 @@ def flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str
 def _picked(values: dict[str, Any], wanted: Sequence[str] | None) -> dict[str, Any]:
     if not wanted:
         numbers = {name: value for name, value in values.items() if isinstance(value, _Number)}
-        return {name: value for name, value in numbers.items() if not _counts(name)}
+        return {name: value for name, value in numbers.items() if not counts(name)}
     folded = {name.casefold(): value for name, value in values.items()} | values
     if missing := [name for name in wanted if name not in folded and name.casefold() not in folded]:
         raise ValueError(
@@ -96,7 +107,7 @@ def _named(values: Sequence[Any], wanted: Sequence[str] | None) -> dict[str, Any
     if len(wanted) not in (len(values), len(numbers)):
         raise ValueError(f"it has {len(values)} values, and sensors.radar_columns names {len(wanted)}")
     named = dict(zip(wanted, values if len(wanted) == len(values) else numbers, strict=True))
-    return {name: value for name, value in named.items() if not _counts(name)}
+    return {name: value for name, value in named.items() if not counts(name)}
 
 
 def _cloud(points: Any, wanted: Sequence[str] | None) -> SignalFrame:
@@ -108,7 +119,13 @@ def _cloud(points: Any, wanted: Sequence[str] | None) -> SignalFrame:
     rows = [_point(point, wanted) for point in points]
     if any(row.keys() != rows[0].keys() for row in rows):
         raise ValueError("its points differ in their columns")
-    return _checked([list(row.values()) for row in rows], tuple(rows[0]), is_series=False)
+    frame = _checked([list(row.values()) for row in rows], tuple(rows[0]), is_series=False)
+    in_slots = isinstance(points[0], Mapping) and any(
+        meaning_of(str(name)).to_metres != 1 for name in points[0]
+    )
+    if in_slots and "z" not in frame.columns:  # such trackers fill their empty slots with zeros
+        return replace(frame, points=frame.points[frame.points.any(axis=1)])
+    return frame
 
 
 def _point(point: Any, wanted: Sequence[str] | None) -> dict[str, Any]:

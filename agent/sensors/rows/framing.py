@@ -99,6 +99,8 @@ class Framing:
             self._first_point = min(filter(str.isdigit, numbers), key=int)
         elif roles.frame is None:
             self._target = roles.point if is_live and numbers else roles.holder("target")
+            if self._target is None and len(set(stamps)) == len(stamps):
+                self._target = next(iter(roles.numbered_sensors()), None)
             if self._target is None or any(a == b for a, b in pairwise(stamps)):
                 self._key = roles.time if len(self._columns.slots) == 1 else ()
             if self._target is None and len(self._columns.slots) == 1:

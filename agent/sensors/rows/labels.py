@@ -24,9 +24,9 @@ _PAIR = re.compile(
 _WORD = r"[^\W\d][\w.-]{0,63}"
 _NUMBERED = r"(?:sensor|channel|ch|gate|zone|probe|adc|pin) #?\d{1,2}"
 _IN_BRACKETS = r"(?: ?[(\[][^)\]]{1,12}[)\]])?"
-_LAST_WORD = re.compile(rf"(?<![^\s,;|(]){_WORD}{_IN_BRACKETS}$")
+_LAST_WORD = re.compile(rf"(?<![^\s,;|(>]){_WORD}{_IN_BRACKETS}$")
 _LAST_WORDS = re.compile(
-    rf"(?<![^\s,;|(])(?:{_NUMBERED}|{_WORD})(?: {_WORD}){{0,3}}{_IN_BRACKETS}$", re.IGNORECASE
+    rf"(?<![^\s,;|(>])(?:{_NUMBERED}|{_WORD})(?: {_WORD}){{0,3}}{_IN_BRACKETS}$", re.IGNORECASE
 )
 _UNIT = re.compile(rf"[^\s,;|)]+| (?:{UNIT})(?=[\s,;|]|$)")
 _BARE = re.compile(rf"([^\W\d][\w./-]{{0,99}}(?: {_WORD}){{0,3}}) +({_PLAIN}) ?({UNIT})?")

@@ -13,7 +13,8 @@ _ROLES = {  # each role's names, the surest first
     "x": "x posx xpos positionx xposition xcoord pointx targetx",
     "y": "y posy ypos positiony yposition ycoord pointy targety",
     "z": "z posz zpos positionz zposition zcoord pointz targetz",
-    "velocity": "velocity radialvelocity dopplervelocity v vel vr doppler radialspeed speed targetspeed",
+    "velocity": "velocity radialvelocity dopplervelocity v vel vr doppler radialspeed speed targetspeed "
+    "radialvel vrel rangerate relativevelocity dopplerspeed targetvelocity spd",
     "frame": "frame framenumber framenum frameno framenr frameid frameidx frameindex "
     "framecount framecounter fid",
     "point": "pointid pointidx pointindex pointnum pointnumber detobj objid objidx objectid point",
@@ -23,11 +24,13 @@ _ROLES = {  # each role's names, the surest first
     "seconds secs sec millis milliseconds ms micros createdat "
     "zeit zeitstempel uhrzeit heure tiempo hora 时间",
     "date": "date day datum fecha 日期",
-    "counter": "index idx id seq sequence headerseq row sample n no nr unnamed0 entryid table counter "
+    "counter": "index idx seq sequence headerseq row sample n no nr unnamed0 entryid table counter "
     "packet iteration loop tick",
     "strength": "snr intensity rcs",
     "sensor": "entityid entity statisticid field measurement metric variable parameter topic sensor "
-    "sensorname sensortype sensorid device devicename deviceid node nodeid metadataid channel",
+    "sensorname sensortype sensorid device devicename deviceid node nodeid metadataid channel "
+    "stationid moteid",
+    "identity": "id slot",
     "label": "label class gesture session trial subject user userid",
     "remark": "activity status direction mode note notes comment run",
     "part of a time": "nanosec nsec nsecs",
@@ -42,22 +45,38 @@ _PATTERNS = {  # for other names, as words in lower case
         r"(seq|sequence|sample|packet|pkt|msg|message|record|row|line|loop|reading) ?"
         r"(id|no|nr|num|number|idx|index|counter)$"
     ),
-    "clock": re.compile(r"\b(time|elapsed)\b"),  # perhaps: a "response time" is a reading
+    # The cells decide about these: a "response time" and a "people count" are readings.
+    "clock": re.compile(r"\b(time|elapsed|clock|runtime|ticks?|rtc|epoc|stamp|minutes|hours)\b"),
+    "tally": re.compile(
+        r"(count|counter|cnt)\b|\b(ctr|seq|seqno|pkt|packets?|samples?|step|idx|num|no|nr)\b"
+    ),
+    "identity": re.compile(r"\bid$"),
 }
 _TARGET = r"(?:targets?|tgt|t|obj|person)?"
 _NUMBERED = re.compile(rf"{_TARGET}(?P<before>\d)(?P<first>[a-z]+)|{_TARGET}(?P<second>[a-z]+)(?P<after>\d)")
 _BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNIT_ENDING = re.compile(
-    r"[ _./-]([mc]?m[ _/]?(?:per_|p)?s|[mck]?m|km[/_p]?h|[uμn]s|s|secs?|seconds|min|h|utc|iso)$"
+    r"[ _./-](?:in[ _])?([mc]?m[ _/]?(?:per_|p)?s(?:ec)?|[mck]?m|km[/_p]?h|kph|mph|ft|[uμn]s|s|secs?|seconds"
+    r"|min|minutes|h|hours|days|utc|iso)$"
 )
+_SPELLED_OUT = re.compile(r"(milli|centi|kilo)?met(?:er|re)s?(?![a-z])")
 _JOINED_UNIT = re.compile(r"(time|timestamp|elapsed)(ms|us|ns|sec|s)|([xyz]|speed|velocity)([mc]m(?:p?s)?)")
-_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0} | {
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
-    "ns": 1e-9,
+_SECONDS = {
+    name: seconds
+    for seconds, names in {
+        86_400.0: "days",
+        3600.0: "h hr hrs hours",
+        60.0: "min mins minutes",
+        1.0: "s sec secs second seconds",
+        1e-3: "ms msec msecs milli millis millisec millisecond milliseconds",
+        1e-6: "us μs usec micro micros microsec microsecond microseconds",
+        1e-9: "ns nsec nano nanos nanosecond nanoseconds",
+    }.items()
+    for name in names.split()
 }
 _LENGTH = re.compile(r"(mm|cm|km|m|ft|in)(?:[ _/]?(?:per_|p)?(s|sec|h))?")
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048, "in": 0.0254}
+_SPEEDS = {"mph": 0.44704, "kph": 1 / 3.6}
 _OTHER_QUANTITY = re.compile(r".*s(\^?2|\^-2)|m?g|(rad|deg|°)/s|dps|[uμ]t|°?[cf]|k|m?v")
 _INERTIAL = re.compile(r"\b(acc|gyr|mag|grav|rotation)|\b[agm]?[xyz]\b")
 _PRESENCE = re.compile(r"\b(presence|present|occupancy|occupied|has target)\b")
@@ -76,8 +95,8 @@ class Meaning(NamedTuple):
     @property
     def to_metres(self) -> float:
         """Or to metres a second."""
-        if self.unit == "mph":
-            return 0.44704
+        if self.unit in _SPEEDS:
+            return _SPEEDS[self.unit]
         length = _LENGTH.fullmatch(self.unit)
         return _METRES[length[1]] / (3600 if length[2] == "h" else 1) if length else 1.0
 
@@ -86,7 +105,7 @@ class Meaning(NamedTuple):
 def meaning_of(name: str, unit: str = "") -> Meaning:
     """Case, spaces and punctuation do not count: "Frame #" is "frame", and "X (mm)" is "x" in millimetres."""
     words = _words(_BRACKETED.sub("", name))
-    name, unit = (unicodedata.normalize("NFKC", text).casefold().strip() for text in (name, unit))
+    name, unit = map(_folded, (name, unit))
     name = name.removeprefix("field.")  # rostopic echo -p
     if found := _BRACKETED.search(name) or _UNIT_ENDING.search(name):
         name, unit = name.replace(found[0], "") if found.re is _BRACKETED else name[: found.start()], found[1]
@@ -100,9 +119,9 @@ def meaning_of(name: str, unit: str = "") -> Meaning:
     others = ((role, _LAST_RANK) for role, pattern in _PATTERNS.items() if pattern.search(words))
     role, rank = _ROLE_OF.get(key) or next(others, (None, 0))
     unit = unit.strip("()[] ") or next(
-        (word for word in (key, *words.split()) if word in _SECONDS and role), ""
+        (word for word in (key, *words.split()) if word in _SECONDS and role in ("time", "clock")), ""
     )
-    if role is None and unit in _SECONDS:
+    if role in (None, "sensor", "tally") and unit in _SECONDS:
         role = "clock"
     if role in (*POINT_COLUMNS, "time") and _OTHER_QUANTITY.fullmatch(unit):
         role = None  # "x (m/s²)" is no position, and "t (°C)" no time
@@ -122,6 +141,14 @@ def measures_motion(names: Sequence[str]) -> bool:
 @lru_cache(maxsize=4096)
 def states_presence(name: str) -> bool:
     return bool(_PRESENCE.search(_words(name)))
+
+
+def _folded(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).casefold().strip()
+    whole = (found for found in _SPELLED_OUT.finditer(text) if not text[: found.start()][-1:].isalpha())
+    if (found := next(whole, None)) and (found.start() or found[1] or found[0].endswith("s")):
+        return text.replace(found[0], f"{(found[1] or '')[:1]}m")
+    return text
 
 
 def _words(name: str) -> str:

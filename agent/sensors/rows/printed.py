@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from maoi.agent.sensors.rows.cells import MAX_COLUMNS, split_unit
-from maoi.agent.sensors.rows.entries import flattened, points_in
+from maoi.agent.sensors.rows.cells import MAX_COLUMNS, is_reading, split_unit
+from maoi.agent.sensors.rows.entries import counts, flattened, points_in
 from maoi.agent.sensors.rows.labels import Pair, bare_pair, labelled
 from maoi.core.tables.numerals import DecimalMark, decimal_mark, is_number, parse_number
 from maoi.core.tables.shape import SPACES, are_units, is_value, split_line, uncommented
@@ -15,7 +15,7 @@ _COLOURS = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.:,]\d+)?"
 # The Arduino IDE and PlatformIO end a stamp with an arrow, and terminals and ESPHome put it in brackets.
 _STAMP = re.compile(
-    rf"(?:({_MOMENT}) ?-?>|\[({_MOMENT})\](?![,;\t])|({_MOMENT}) (?=[^\W\d][\w ]*[:=]|\{{)) ?"
+    rf"(?:\"?({_MOMENT}) *-?>|\[({_MOMENT})\](?![,;\t])|({_MOMENT}) (?=[^\W\d][\w ]*[:=]|\{{)) ?"
 )
 _LOG_TAGS = re.compile(r"(?:\[[^\[\]{,]*\])++:? *(?=[^\s,;])|[EWIDV] \(\d+\) [\w.-]+: ")
 _ESPHOME_LINE = re.compile(r"\[([A-Z]{1,2})\]\[[\w.]+(?::\d+)?\]")
@@ -25,7 +25,10 @@ _ESPHOME_STATE = re.compile(
 )
 _LINE_PROTOCOL = re.compile(r"([^\W\d](?:\\.|[^\s\\])*+) (\w+=(?:\"[^\"]*\"|\\.|[^\s\"\\])++) (\d{10,19})")
 _PROTOCOL_FIELD = re.compile(r'(\w+)=(?:"[^"]*"|([^,]+?)[iu]?(?=,|$))')
+_TOPIC = re.compile(r"([\w./-]{1,200}/[\w ./-]{1,200}?) (?=\{)")  # mosquitto_sub -v
+_TUPLE = re.compile(r"\(([-+\w., ]+?),?\)")
 _UNGROUPED = re.compile(r"[-+]?\d*\.?\d*(?:[eE][-+]?\d+)?")
+_JSON_WORDS = {"True": "true", "False": "false", "None": "null"}
 _BY_SENSOR = ("sensor", "value", "unit")
 _MISFITS = 3  # in a row, after which what was learnt no longer holds
 _MAX_KINDS = 64  # of line, that anything is remembered about
@@ -47,7 +50,9 @@ def looks_printed(line: str) -> bool:
     """Whether a line has a form that no table's row has."""
     text = _COLOURS.sub("", line).strip()
     if (
-        text.startswith('{"')
+        text.startswith(('{"', "{'"))
+        or _TOPIC.match(text)
+        or (_TUPLE.fullmatch(text) and "," in text)
         or _STAMP.match(text)
         or _ESPHOME_LINE.match(text)
         or _LINE_PROTOCOL.fullmatch(text)
@@ -92,7 +97,7 @@ class PrintedLines:
         if "\0" in text:
             raise ValueError("it is not UTF-8 text")
         if found := _STAMP.match(text):
-            text, stamp = text[found.end() :], found[1] or found[2] or found[3]
+            text, stamp = '"' * text.startswith('"') + text[found.end() :], found[1] or found[2] or found[3]
         if (comment := uncommented(text)) is not None:
             if self._words is None and not self._width:
                 self._note_words(split_line(comment)[1], None, stamp)
@@ -107,7 +112,11 @@ class PrintedLines:
 
     def _read_values(self, text: str, stamp: str) -> Sequence[Row | Cloud]:
         if text.startswith(("{", "[")):
-            return [_json_row(json.loads(text), stamp)]
+            return [_json_row(_literal(text), stamp)]
+        if topic := _TOPIC.match(text):
+            return _topic_rows(topic[1], _literal(text[topic.end() :]), stamp)
+        if "," in text and (inner := _TUPLE.fullmatch(text)):  # as MicroPython's plotters take them
+            text = inner[1]
         if point := _LINE_PROTOCOL.fullmatch(text):
             return list(_protocol_rows(*point.groups()))
         separator, cells = split_line(text)
@@ -209,6 +218,25 @@ class _Rounds:
         self._misfits += 1
         if self._misfits >= _MISFITS:
             self._usual, self._misfits = [], 0
+
+
+def _literal(text: str) -> Any:
+    """JSON, or a dict as Python prints it."""
+    if text.startswith("{'") and '"' not in text:
+        text = re.sub(r"(?<=[ \[])(True|False|None)\b", lambda word: _JSON_WORDS[word[0]], text).replace(
+            "'", '"'
+        )
+    return json.loads(text)
+
+
+def _topic_rows(topic: str, entry: Any, stamp: str) -> Sequence[Row | Cloud]:
+    if isinstance(row := _json_row(entry, stamp), Cloud):
+        return [row]
+    return [
+        Row(_BY_SENSOR, [f"{topic}.{name}", cell, ""], ("",) * 3, stamp)
+        for name, cell in zip(row.header, row.cells, strict=True)
+        if is_reading(cell) and not counts(name)
+    ]
 
 
 def _json_row(entry: Any, stamp: str) -> Row | Cloud:

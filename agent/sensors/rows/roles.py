@@ -65,10 +65,29 @@ class Roles:
         if "sensor" in self.assigned:
             return [at for at in [self.assigned["sensor"]] if at is not None]
         named = [at for at, meaning in enumerate(self.meanings) if meaning.role == "sensor"]
-        if not self.names[0] and not self.table.has_header and self.time[:1] != (0,):  # as in "A,21.5"
+        kinds = set(self.cells[0])
+        is_tag = len(kinds) <= max(2, len(self.cells[0]) / 2) and sum(map(is_text, kinds)) > len(kinds) / 2
+        if is_tag and not (self.names[0] or self.table.has_header) and self.time[:1] != (0,):  # "A,21.5"
             named.append(0)
         named.sort(key=lambda at: self.meanings[at].rank)
         return [at for at in named if is_text(self.first(at)) or self.names[at].lower().endswith("id")]
+
+    def numbered_sensors(self) -> list[int]:
+        """The columns of whole numbers in which a few sensors or targets take turns."""
+        found = []
+        for at, cells in enumerate(() if "sensor" in self.assigned else self.cells):
+            role, count = self.meanings[at].role, len(set(cells))
+            if role not in ("sensor", "identity", "target") or at in self.picked:
+                continue
+            if not (1 < count <= len(cells) / 3 and all(map(str.isdecimal, cells))):
+                continue
+            changes = sum(a != b for a, b in pairwise(cells))
+            in_order = sum(a == b for a, b in zip(cells, cells[count:], strict=False)) / (len(cells) - count)
+            # A column named just "sensor" or "channel" may be a reading, which keeps no order.
+            is_number_of_one = role != "sensor" or (in_order > 0.8 and max(map(len, cells)) <= 2)
+            if changes >= 2 * count and is_number_of_one:
+                found.append(at)
+        return found
 
     def first(self, at: int) -> str:
         return next(filter(None, self.cells[at]), "")
@@ -118,7 +137,7 @@ class Roles:
             parts = tuple(range(start, start + found[0].count(",")))
         elif len(parts) < 3:
             return ()
-        if not all(self.first(at).isdigit() for at in parts[:2]):
+        if not all(self.first(at).removesuffix(".0").isdigit() for at in parts[:2]):
             return ()
         for at in parts:
             self.meanings[at] = self.meanings[at]._replace(role="part of a time", unit="")
@@ -127,6 +146,8 @@ class Roles:
     def _check_clocks(self) -> None:
         """A name like "t" or "run time" may be a reading's. A clock goes on, whatever its name."""
         for at, meaning in enumerate(self.meanings):
+            if meaning.role == "counter" and unix_unit_s(min(self.numbers(at), default=0)):
+                meaning = meaning._replace(role=None)  # pandas calls its times the index
             if meaning.role not in ("time", "clock", None) or self.names[at].lower() in _SURE_TIMES:
                 continue
             if meaning.role is None and len(self.first(at)) < _UNIX_DIGITS:

@@ -27,6 +27,7 @@ from maoi.agent.sensors.rows.cells import (
     listed,
     unusable,
 )
+from maoi.agent.sensors.rows.columns import no_reading
 from maoi.agent.sensors.rows.dates import is_date
 from maoi.agent.sensors.rows.framing import presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
@@ -38,7 +39,7 @@ MAX_READINGS = 10_000_000
 _SEARCHED_ROWS = 50_000  # for a second sensor, in a column whose name does not promise one
 _MAX_SENSORS = 4096
 _BLOCK_FRAMES = 4096
-_NO_READINGS = (*KEYS, "part of a time", "counter", "label", "unit")
+_NO_READINGS = (*KEYS, "part of a time", "counter", "label", "identity", "target", "unit")
 
 
 def long_layout(table: Rows, roles: Roles, settings: SensorSettings, notes: Notes) -> Layout | None:
@@ -66,8 +67,9 @@ def _varying(table: Rows, roles: Roles) -> list[int]:
     for at, cells in enumerate(() if "sensor" in roles.assigned else roles.cells):
         role = roles.meanings[at].role
         is_table = roles.names[at] == "table"  # InfluxDB numbers each series
-        is_word = role is None and all(map(is_text, cells)) and not is_date(cells[0])
-        if at not in roles.time and at not in roles.picked and (is_word or role == "sensor" or is_table):
+        is_word = role in (None, "tally") and all(map(is_text, cells)) and not is_date(cells[0])
+        is_named_so = role in ("sensor", "identity", "target") or is_table
+        if at not in roles.time and at not in roles.picked and (is_word or is_named_so):
             found.setdefault(at, set())
     with suppress(InputError):  # damage is reported when the replay reaches it
         for _, row in islice(table.rows(), 0 if not found else None if sure else _SEARCHED_ROWS):
@@ -92,7 +94,7 @@ def _is_sparse(roles: Roles) -> bool:
 
 def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | None) -> list[int]:
     """Those that tell sensors apart. An unsure one must explain why times repeat or go back."""
-    sure = roles.sensors()
+    sure = roles.sensors() or roles.numbered_sensors()[:1]
     if candidates == sure[:1] or not candidates:
         return candidates
     read_stamp = stamps.reader() if stamps else None
@@ -100,17 +102,17 @@ def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | Non
     codes, times_s = array("i"), array("d")
     for line, row in islice(table.rows(), MAX_READINGS if sure else _SEARCHED_ROWS):
         if not stamps or stamps.text(row):
-            times_s.append(read_stamp(row, line) if read_stamp else line)
+            times_s.append(read_stamp(row, line) if read_stamp else len(times_s))
             codes.extend(
                 known.setdefault(row[at], len(known)) for at, known in zip(candidates, numbers, strict=True)
             )
     times, keys, groups = np.array(times_s), [], np.zeros(len(times_s), np.int64)
     for at, code in zip(candidates, np.array(codes).reshape(len(times), -1).T, strict=True):
         finer = np.unique(groups * (int(code.max()) + 1) + code, return_inverse=True)[1]
-        is_repeated = len(times) >= 3 * (finer.max() + 1)
-        takes_turns = is_text(roles.first(at)) and np.mean(np.diff(code) != 0) > 0.6
-        explains = 2 * _disorder(times, finer) < _disorder(times, groups)
-        if finer.max() > groups.max() and (at in sure or (is_repeated and (explains or takes_turns))):
+        rows_each = len(times) / (finer.max() + 1)
+        takes_turns = is_text(roles.first(at)) and np.mean(np.diff(code) != 0) > 0.6 and rows_each >= 3
+        explains = 2 * _disorder(times, finer) < _disorder(times, groups) and rows_each >= 2
+        if finer.max() > groups.max() and (at in sure or explains or takes_turns):
             keys, groups = [*keys, at], finer
     return keys
 
@@ -139,7 +141,10 @@ class _Readings:
             or [
                 at
                 for at, meaning in enumerate(roles.meanings)
-                if at not in skipped and meaning.role not in _NO_READINGS and roles.names[at] not in ("", "-")
+                if at not in skipped
+                and meaning.role not in _NO_READINGS
+                and roles.names[at] not in ("", "-")
+                and not (meaning.role == "tally" and no_reading(roles, at))
             ]
             or [at for at in range(len(roles.names)) if at not in skipped and not roles.names[at]]
         )

@@ -1,5 +1,6 @@
 """What a serial monitor or a logger showed, saved as a file. Its lines are read as they are from a port."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +14,7 @@ from maoi.agent.sensors.files.layouts.table import table_layout
 from maoi.agent.sensors.files.notes import Notes
 from maoi.agent.sensors.rows.cells import is_reading, listed, split_unit
 from maoi.agent.sensors.rows.framing import SAMPLE_ROWS
+from maoi.agent.sensors.rows.labels import bare_pair
 from maoi.agent.sensors.rows.names import ARRIVAL
 from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, Row, looks_printed
 from maoi.core.errors import InputError
@@ -21,20 +23,23 @@ from maoi.core.tables import Table, read_lines, read_pieces
 
 _TOP_LINES, _TOP_CHARACTERS = 200, 2000
 _MAX_TOLD = 3
+_BOOT_MESSAGE = re.compile(r"\s*(ets \w{3} +\d|rst:0x\w+ \(|ESP-ROM:)")  # an ESP board's, whatever its sketch
 
 
 def is_monitor_log(path: Path) -> bool:
     top = islice(read_pieces(path, _TOP_CHARACTERS), _TOP_LINES)
     lines = [line for _, line in top if any(map(str.isdigit, line))]
-    return sum(map(looks_printed, lines)) > len(lines) / 2
+    return sum(map(looks_printed, lines)) > len(lines) / 2 or any(map(_BOOT_MESSAGE.match, lines))
 
 
 def hides_numbers(table: Table) -> bool:
     """Whether its lines, read as a table, hold no cell that is a number, as with "Distance 80 cm"."""
-    if table.has_header and not any(map(str.isdigit, "".join(table.header))):
-        return False
     with suppress(InputError):
         cells = [cell for _, row in islice(table.rows(), _TOP_LINES) for cell in row if cell]
+        if len(table.header) == 1 and sum(bool(bare_pair(cell)) for cell in cells) > len(cells) / 3:
+            return True
+        if table.has_header and not any(map(str.isdigit, "".join(table.header))):
+            return False
         return bool(cells) and not any(is_reading(split_unit(cell)[0]) for cell in cells)
     return False
 

@@ -17,6 +17,7 @@ _SHORTEST_STEP_S = 0.0009
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _LONGER_UNITS = {60.0: "minutes", 3600.0: "hours", DAY_S: "days"}
 _SLOWEST_RADAR_S, _SLOWEST_MOTION_S = 10, 2
+_FEW_STEPS = 10
 
 
 class Stamps:
@@ -31,6 +32,8 @@ class Stamps:
         stated_s = roles.meanings[roles.time[-1]].unit_s
         self._unit_s = None if is_dated else stated_s or self._unstated_unit_s(texts)
         unit = f" in {(_UNITS | _LONGER_UNITS)[self._unit_s]}" if self._unit_s else ""
+        if self._unit_s and not stated_s and not any(map(unix_unit_s, roles.numbers(roles.time[-1]))):
+            unit += " (assumed)"
         self.clock = ", ".join(map(roles.title, roles.time)) + unit
 
     def reader(self) -> Callable[[list[str], int], float]:
@@ -73,9 +76,10 @@ class Stamps:
         is_timestamp = self._name.lower() == "timestamp"
         is_motion = not self._is_cloud and measures_motion(self._roles.names)
         if step < (_SLOWEST_RADAR_S if self._is_cloud else _SLOWEST_MOTION_S):
-            if not (is_motion and is_timestamp and min(steps) >= 1 and len(steps) == len(values) - 1):
+            is_stepwise = min(steps) >= 1 and len(steps) == len(values) - 1
+            if not (is_stepwise and is_motion and (is_timestamp or len(steps) > _FEW_STEPS)):
                 return 1.0
-            unit_s = 1e-3
+            unit_s = 1e-3 if is_timestamp else 1.0
         elif self._is_cloud or is_motion:
             slowest_s = _SLOWEST_RADAR_S if self._is_cloud else _SLOWEST_MOTION_S
             unit_s = next((unit_s for unit_s in _UNITS if step * unit_s < slowest_s), 1e-9)
@@ -103,7 +107,7 @@ class Stamps:
 
 def _joined(parts: list[str], has_date: bool) -> str:
     """Year, month, day, hour, minute, second and millisecond, or the first or the last few of them."""
-    date = ""
+    date, parts = "", [part.removesuffix(".0") for part in parts]
     if has_date:
         year, month, day, *parts = parts
         date = f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2} "

@@ -1,6 +1,7 @@
 """Tables with a row for each point, or for each reading of a time series."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice, pairwise
 
 from maoi.agent.sensors.files.layouts.layout import (
@@ -12,9 +13,10 @@ from maoi.agent.sensors.files.layouts.layout import (
 )
 from maoi.agent.sensors.files.layouts.long_table import long_layout
 from maoi.agent.sensors.files.layouts.stamps import Stamps
+from maoi.agent.sensors.files.layouts.unpacking import point_by_point, without_messages, without_units
 from maoi.agent.sensors.files.notes import Notes
-from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, is_missing, listed, split_unit
-from maoi.agent.sensors.rows.columns import choose_columns, holds_cloud, rises_steadily
+from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, listed
+from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, holds_cloud, rises_steadily
 from maoi.agent.sensors.rows.framing import SAMPLE_ROWS, Framing, presence_reader
 from maoi.agent.sensors.rows.roles import Roles
 from maoi.core.errors import InputError
@@ -28,14 +30,11 @@ Drop = Callable[[int, Exception], None]
 
 def table_layout(table: Rows, settings: SensorSettings, notes: Notes, drop: Drop | None = None) -> Layout:
     """With `drop`, a row that lacks a number goes there with its line, and is no error."""
-    sample = [
-        cells for _, cells in islice(table.rows(), min(SAMPLE_ROWS, _SAMPLE_CELLS // len(table.header)))
-    ]
-    if not sample:
+    if not (sample := _sample(table)):
         raise InputError(f"{table.path} has no rows of numbers")
-    if units := _units_in_cells(sample):
-        table = _WithoutUnits(table, units)
-        sample = [cells for _, cells in islice(table.rows(), len(sample))]
+    for unpack in (without_units, point_by_point, partial(without_messages, warn=notes.warn)):
+        if unpacked := unpack(table, sample):
+            table, sample = unpacked, _sample(unpacked)
     roles = Roles(table, sample, settings.radar_columns)
     if not (table.has_header or drop or settings.radar_columns or roles.time) and len(table.header) > 1:
         _doubt_unnamed(roles, notes)
@@ -44,38 +43,14 @@ def table_layout(table: Rows, settings: SensorSettings, notes: Notes, drop: Drop
     return _Reader(table, roles, settings, notes, drop).layout()
 
 
-def _units_in_cells(sample: list[list[str]]) -> dict[int, str]:
-    """Of the columns whose cells are all like "21.5 °C", as a dashboard exports them."""
-    units = {}
-    for at, cells in enumerate(zip(*sample, strict=True)):
-        found = (split_unit(cell)[1] for cell in cells if not is_missing(cell))
-        if (unit := next(found, "")) and all(other == unit for other in found):
-            units[at] = unit
-    return units
-
-
-class _WithoutUnits:
-    """A cell with another unit stays as it is, and is then no number."""
-
-    def __init__(self, table: Rows, units: dict[int, str]) -> None:
-        self.path, self.has_header, self.header = table.path, table.has_header, table.header
-        self.units = tuple(units.get(at, unit) for at, unit in enumerate(table.units))
-        self._table, self._units = table, units
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        for line, cells in self._table.rows():
-            for at, unit in self._units.items():
-                number, found = split_unit(cells[at])
-                cells[at] = number if found == unit else cells[at]
-            yield line, cells
-
-    def number(self, cell: str, line: int, column: str | None = None) -> float:
-        return self._table.number(cell, line, column)
+def _sample(table: Rows) -> list[list[str]]:
+    return [cells for _, cells in islice(table.rows(), min(SAMPLE_ROWS, _SAMPLE_CELLS // len(table.header)))]
 
 
 def _doubt_unnamed(roles: Roles, notes: Notes) -> None:
     first, cause = roles.numbers(0), f"has no header for its {len(roles.names)} columns"
-    if first and first == sorted(first) and not rises_steadily(first):  # it may number a radar's frames
+    is_steady = rises_steadily(first) or (len(first) > 2 * COUNTING_ROWS and len(set(first)) == 1)
+    if first and first == sorted(first) and not is_steady:  # it may number a radar's frames
         raise roles.unsettled(cause, "frame,x,y,z,velocity")
     notes.warn(f"it {cause}, and each is read as a time series. Name them as in {COLUMNS_OPTION}time,a,b")
 

@@ -4,13 +4,13 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
-from functools import cache
+from contextlib import suppress
 
 import numpy as np
 
 from maoi.agent.sensors.live.signal.readings import SteadyColumns
-from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, MAX_COLUMNS, is_missing, listed
-from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, only_counts, rises_steadily
+from maoi.agent.sensors.rows.cells import MAX_COLUMNS, is_missing, listed
+from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns, choose_columns
 from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
 from maoi.agent.sensors.rows.framing import Framing, presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 MAX_LINE_BYTES = 1 << 20
 _LINE_END = re.compile(rb"[\r\n]")
 _MAX_HEADERS = 16
+_STUDIED_ROWS = 2 * COUNTING_ROWS
 _PATIENCE_ROWS = 3  # a sensor's first readings are often NaN
 
 
@@ -97,20 +98,21 @@ class LineParser:
             if len(self._tables) >= _MAX_HEADERS:
                 del self._tables[next(iter(self._tables))]
             self._tables[row.header] = _Table(row, self._wanted)
-        yield from self._tables[row.header].add(row.cells)
+        table = self._tables[row.header]
+        yield from table.add(row.cells)
+        if table.reconsider():
+            self._steady.columns = None
 
     def _drop(self, text: str, error: Exception) -> None:
         self.broken_frames += 1
         self.problem = f"cannot use the line {text[:60]!r}: {error}"
 
 
-@cache
-def _warn_of_counter(name: str) -> None:
-    log.warning("'%s' only rises, and is read as a value. Pick the others with %s...", name, COLUMNS_OPTION)
-
-
 class _Table:
-    """The rows under one header. Its columns are chosen as a file's are, but from the first row alone."""
+    """The rows under one header. Its columns are chosen as a file's are, from the first row at once.
+
+    A counter, or a column that numbers sensors, shows only later. So they are chosen again after a few rows.
+    """
 
     path = "it"
 
@@ -119,7 +121,7 @@ class _Table:
         self._wanted = wanted
         self._framing: Framing | None = None
         self._waited = 0
-        self._first_rows: list[list[float]] = []
+        self._first_rows: list[list[str]] | None = []  # None once studied
         self._points: list[list[float]] | None = None  # of the frame being gathered
         self._newest: dict[str, dict[str, float]] = {}  # of each sensor
         self._heard: set[str] = set()  # since the last frame
@@ -150,8 +152,25 @@ class _Table:
         if len(self._points) + len(points) > MAX_POINTS:
             raise ValueError(f"a frame is past the limit of {MAX_POINTS:,} points")
         self._points += points
+        if self._first_rows is not None and (framing.is_by_row or not self._columns.is_cloud):
+            self._first_rows.append(cells)
         if framing.is_by_row or not self._columns.is_cloud:
             yield from self.close()
+
+    def reconsider(self) -> bool:
+        """Whether the columns were chosen again."""
+        if self._first_rows is None or len(self._first_rows) < _STUDIED_ROWS:
+            return False
+        rows, self._first_rows = self._first_rows, None
+        with suppress(InputError):  # then the first choice stands
+            roles = Roles(self, rows, self._wanted)
+            warnings: list[str] = []
+            columns = choose_columns(roles, warnings.append, is_lossy=True)
+            for warning in warnings if columns.names != self._columns.names else ():
+                log.warning("From now on, %s", warning)
+            self._use(roles, columns)
+            return True
+        return False
 
     def close(self) -> list[SignalFrame]:
         points, self._points = self._points, None
@@ -160,7 +179,6 @@ class _Table:
         names, array = self._columns.names, self._framing.array(points)
         if self._columns.is_cloud:
             return [SignalFrame(array, names)]
-        self._watch_for_counters(points[0])
         return [SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))]
 
     def _choose(self, cells: list[str]) -> Framing:
@@ -179,8 +197,11 @@ class _Table:
         if lacking and not (columns.is_cloud or roles.sensors()) and self._waited < _PATIENCE_ROWS:
             self._waited += 1
             raise ValueError(f"'{lacking[0] or 'a value'}' is missing")
+        return self._use(roles, columns)
+
+    def _use(self, roles: Roles, columns: Columns) -> Framing:
         self._columns, self._framing = columns, Framing(roles, columns, lambda _: None, is_live=True)
-        self._sensors = [] if columns.is_cloud else roles.sensors()
+        self._sensors = [] if columns.is_cloud else roles.sensors() or roles.numbered_sensors()[:1]
         self._opens = self._framing.starts()
         return self._framing
 
@@ -215,12 +236,3 @@ class _Table:
         }
         names, array = tuple(row), np.array([list(row.values())], np.float32)
         return SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))
-
-    def _watch_for_counters(self, row: list[float]) -> None:
-        """It is too late to leave one out: the columns of a run stay as they began."""
-        if len(self._first_rows) < 2 * COUNTING_ROWS and not self._wanted and len(row) > 1:
-            self._first_rows.append(row)
-            if len(self._first_rows) == 2 * COUNTING_ROWS:
-                for name, *values in zip(self._columns.names, *self._first_rows, strict=True):
-                    if only_counts(values) or rises_steadily(values):
-                        _warn_of_counter(name)

@@ -16,6 +16,7 @@ import soundfile
 from maoi.agent.recording import record
 from maoi.agent.recording.writers import AudioWriter, SignalWriter, VideoWriter
 from maoi.agent.sensors.files import open_audio, open_signal, open_video
+from maoi.agent.sensors.live.signal.lines import LineParser
 from maoi.agent.sensors.live.source import Sound
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
@@ -198,6 +199,16 @@ def test_signals_read_back_as_they_were(tmp_path, columns, frames):
     writer.close()
     clip = open_signal(tmp_path / "radar.csv", DEFAULTS)
     assert (clip.columns, clip.rate_hz, [frame.points.tolist() for frame in clip]) == (columns, 10, frames)
+
+
+def test_a_clip_follows_a_port_whose_columns_settle(tmp_path):
+    writer = SignalWriter(tmp_path / "radar.csv")
+    lines = "".join(f"loop_count:{i},temp:{20 + i % 3}\n" for i in range(50))
+    for number, frame in enumerate(LineParser().feed(lines.encode())):
+        writer.write(frame, number / 10)
+    writer.close()
+    clip = open_signal(tmp_path / "radar.csv", DEFAULTS)
+    assert [frame.points.tolist() for frame in clip] == [[[20 + i % 3]] for i in range(50)]
 
 
 def test_doctor_lists_what_there_is_and_tries_the_sources_named(rig):

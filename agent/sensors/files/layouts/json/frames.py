@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from maoi.agent.sensors.files.layouts.json.document import names_in, rate_in, table_in
+from maoi.agent.sensors.files.layouts.json.document import names_in, rate_in, table_in, timed_values
 from maoi.agent.sensors.files.layouts.json.stream import entries
 from maoi.agent.sensors.files.layouts.layout import (
     MAX_FRAME_POINTS,
@@ -25,7 +26,7 @@ from maoi.agent.sensors.files.layouts.layout import (
 from maoi.agent.sensors.files.layouts.records import Record, RecordTable
 from maoi.agent.sensors.files.layouts.table import table_layout
 from maoi.agent.sensors.files.notes import Notes
-from maoi.agent.sensors.rows.cells import RATE_OPTION
+from maoi.agent.sensors.rows.cells import RATE_OPTION, is_text
 from maoi.agent.sensors.rows.dates import Dates, unix_unit_s
 from maoi.agent.sensors.rows.entries import frame_of, points_in
 from maoi.agent.sensors.rows.names import meaning_of
@@ -58,14 +59,14 @@ def json_layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:
     if (
         isinstance(first, dict)
         and not beside
-        and (rate_in(first) or not _is_cloud(first))
+        and (rate_in(first) or not _is_cloud(first) or _holds_frames(first))
         and _is_alone(source)
     ):
         if found := table_in(first):
             rows, units, rate_hz, left_out = found
             source, first = lambda: ((1, row) for row in rows), rows[0]
     elif units:
-        source = lambda: ((n, dict(zip(units, row, strict=False))) for n, row in _only_lists(path))  # noqa: E731
+        source = partial(_named_rows, path, list(units), beside.get("index"))
     if _is_cloud(first):
         layout = cloud_layout(path, source, settings.radar_columns, notes)
     else:
@@ -73,11 +74,13 @@ def json_layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:
     return replace(layout, rate_hz=rate_hz, left_out=layout.left_out + left_out)
 
 
-def _only_lists(path: Path) -> Iterator[tuple[int, list[Any]]]:
-    for line, entry in entries(path, {}):
+def _named_rows(path: Path, names: list[str], index: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+    """pandas puts the rows' times in `index`."""
+    for count, (line, entry) in enumerate(entries(path, {})):
         if not isinstance(entry, list):
             raise InputError(f"{path}, line {line}: a row should be a list, as those above it are")
-        yield line, entry
+        beside = {"index": index[count]} if isinstance(index, list) and count < len(index) else {}
+        yield line, beside | dict(zip(names, entry, strict=False))
 
 
 def _is_alone(source: Entries) -> bool:
@@ -90,6 +93,10 @@ def _is_cloud(entry: Any) -> bool:
     except ValueError:  # reported with its line when it is read
         return True
     return points is not None and not _is_batch(entry)
+
+
+def _holds_frames(document: dict[str, Any]) -> bool:
+    return sum(isinstance(inner, dict) and _is_cloud(inner) for inner in document.values()) > 1
 
 
 def _is_batch(entry: Any) -> bool:
@@ -144,7 +151,7 @@ def cloud_layout(path: Path, source: Entries, wanted: Sequence[str] | None, note
             yield where, frame.columns, StoredFrame(frame.points, stamp_s)
 
     columns, first = next(((found, frame) for _, found, frame in clouds() if found), (POINT_COLUMNS, None))
-    if first and np.abs(first.points).max() > _FARTHEST_M:
+    if first and np.abs(first.points).max(initial=0) > _FARTHEST_M:
         notes.warn(
             f"its points reach {np.abs(first.points).max():g}, which is read as metres. "
             "If that is millimetres, name the fields x_mm and y_mm"
@@ -213,8 +220,26 @@ def _batch_in(entry: Any) -> list[Any]:
     """The records in an entry: mostly itself, but a message may carry a list of them, each with its time."""
     if _is_batch(entry):
         return list(entry)
-    lists = (value for value in entry.values() if isinstance(value, list)) if isinstance(entry, dict) else ()
-    return next((records for records in lists if records and _time_field(records[0])), [entry])
+    for records in entry.values() if isinstance(entry, dict) else ():
+        if isinstance(records, list) and records and (_time_field(records[0]) or timed_values(records[0])):
+            rest = {name: value for name, value in entry.items() if value is not records}
+            sensor = {"sensor": _name_in(rest)} if timed_values(records[0]) else _sensor_fields(rest)
+            rows = (timed_values(record) or record for record in records)
+            return [sensor | row if isinstance(row, dict) else row for row in rows]
+    return [entry]
+
+
+def _name_in(labels: dict[str, Any]) -> str:
+    return ".".join(text for _, text in _fields(labels, "") if is_text(text))
+
+
+def _sensor_fields(message: dict[str, Any]) -> dict[str, Any]:
+    """What a message says of the sensor holds for each of its records."""
+    return {
+        name: value
+        for name, value in message.items()
+        if isinstance(value, str) and (name == "name" or meaning_of(name).role in ("sensor", "unit"))
+    }
 
 
 def _fields(value: Any, name: str, depth: int = 0) -> Iterator[tuple[str, str]]:

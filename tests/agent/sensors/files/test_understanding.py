@@ -1,0 +1,203 @@
+"""The general rules against silent misreading, each on the ways in which loggers write the same data."""
+
+import json
+
+import numpy as np
+import pytest
+
+from maoi.agent.sensors.files import open_signal
+from maoi.agent.sensors.live.signal.lines import LineParser
+from maoi.core.errors import InputError
+
+ROWS = 30
+START_S = 1_700_000_000
+TEMPS = [20 + i * 7 % 5 / 4 for i in range(ROWS)]
+BOTH = [[[temp, temp + 20]] for temp in TEMPS]
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def open_lines(*lines):
+        (tmp_path / "log").write_text("\n".join(lines) + "\n", "utf-8")
+        return open_signal(tmp_path / "log")
+
+    return open_lines
+
+
+def values(frames):
+    return [frame.points.astype(float).round(4).tolist() for frame in frames]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("k", lambda i: i + i // 8),
+        ("k", lambda i: i % 16),
+        ("k", lambda i: 52_310 + 1000 * i + i % 3),
+        ("pkt", lambda i: 4 * i),
+        ("loggingSample(N)", lambda i: i),
+        ("fcnt", float),
+        ("runtime", lambda i: 5.2 + i),
+        ("device_ms", lambda i: 100 * i),
+        ("feed_id", lambda i: 123_456),
+    ],
+)
+def test_clocks_counters_and_ids_are_no_readings(opened, name, cell):
+    signal = opened(f"time,{name},temp", *(f"{START_S + i},{cell(i)},{t}" for i, t in enumerate(TEMPS)))
+    assert (signal.columns, signal.rate_hz) == (("temp",), 1)
+    assert f"left out: {name} (" in signal.understood
+
+
+@pytest.mark.parametrize("name", ["people_count", "response_time", "latency_ms", "sensor", "step", "meter"])
+def test_a_reading_with_such_a_name_is_kept(opened, name):
+    rows = (f"{START_S + i},{i * i % 7 + 100},{t}" for i, t in enumerate(TEMPS))
+    assert opened(f"time,{name},temp", *rows).columns == (name, "temp")
+
+
+def test_a_total_that_only_rises_is_kept_with_a_warning(opened):
+    signal = opened("time,kwh,temp", *(f"{START_S + i},{i / 8},{t}" for i, t in enumerate(TEMPS)))
+    assert signal.columns == ("kwh", "temp")
+    assert "they only rise: kwh" in signal.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "unit_s"),
+    [("Time (hours)", 3600), ("time_minutes", 60), ("minutes", 60), ("t_days", 86_400), ("time_nanos", 1e-9)],
+)
+def test_a_times_unit_comes_from_its_name(opened, name, unit_s):
+    signal = opened(f"{name},temp", *(f"{i * 1800 / unit_s},{t}" for i, t in enumerate(TEMPS)))
+    assert [frame.time_s for frame in signal] == pytest.approx(np.arange(ROWS) * 1800)
+
+
+def test_an_assumed_unit_is_said_to_be(opened):
+    assert "from time in seconds (assumed)" in opened("time,a", "0,5", "1,7", "2,6").understood
+
+
+@pytest.mark.parametrize("is_interleaved", [True, False])
+@pytest.mark.parametrize(
+    ("name", "keys"), [("room", "ab"), ("sensor", "12"), ("id", ("77", "1234")), ("station_id", "89")]
+)
+def test_two_sensors_in_one_table_stand_side_by_side(opened, name, keys, is_interleaved):
+    rows = [(at, 10 * i + at, t + 20 * at) for i, t in enumerate(TEMPS) for at in (0, 1)]
+    rows = rows if is_interleaved else sorted(rows)
+    signal = opened(f"time_s,{name},temp", *(f"{time_s},{keys[at]},{t}" for at, time_s, t in rows))
+    assert (values(signal), signal.rate_hz) == (BOTH, 0.1)
+    assert signal.columns == tuple(f"{key}.temp" for key in keys)
+
+
+def by_time(row):
+    return {START_S + i: row(START_S + i, t) for i, t in enumerate(TEMPS)}
+
+
+def listed(row):
+    return list(by_time(row).values())
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        by_time(lambda _, t: {"a": t, "b": t + 20}),
+        {f"-N{key}": row for key, row in by_time(lambda s, t: {"time": s, "a": t, "b": t + 20}).items()},
+        {"a": by_time(lambda _, t: t), "b": by_time(lambda _, t: t + 20)},
+        {"columns": ["a", "b"], "index": listed(lambda s, _: s), "data": listed(lambda _, t: [t, t + 20])},
+        {
+            "a": listed(lambda s, t: {"ts": s, "value": t}),
+            "b": listed(lambda s, t: {"ts": s, "value": t + 20}),
+        },
+        {
+            "data": {
+                "result": [
+                    {"metric": {"room": "a"}, "values": listed(lambda s, t: [s, str(t)])},
+                    {"metric": {"room": "b"}, "values": listed(lambda s, t: [s, str(t + 20)])},
+                ]
+            }
+        },
+        [
+            {"target": "a", "datapoints": listed(lambda s, t: [t, s])},
+            {"target": "b", "datapoints": listed(lambda s, t: [t + 20, s])},
+        ],
+    ],
+    ids=["by time", "firebase", "pandas", "pandas split", "by sensor", "prometheus", "graphite"],
+)
+def test_a_series_wherever_json_keeps_it(opened, document):
+    signal = opened(json.dumps(document))
+    assert (signal.columns, values(signal), signal.rate_hz) == (("a", "b"), BOTH, 1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time_s,x_mm,y_mm", "{t},500,2000\n{t},-250,1000"),
+        ("time_s,x_centimeters,y_centimeters", "{t},50,200\n{t},-25,100"),
+        ("time_s,x1_mm,y1_mm,x2_mm,y2_mm,x3_mm,y3_mm", "{t},500,2000,0,0,-250,1000"),
+        ("time_s,ID,X (mm),Y (mm)", "{t},1,500,2000\n{t}01,2,-250,1000"),
+        ("time_s,count,x,y", '{t},2,"[0.5, -0.25]","[np.float32(2.0), np.float32(1.0)]"'),
+        ("", '{"t": {t}, "point_cloud": [[0.5, 2], [-0.25, 1]]}'),
+        ("", '{"t": {t}, "data": {"detectedPoints": [{"x": 0.5, "y": 2}, {"x": -0.25, "y": 1}]}}'),
+        (
+            "",
+            '{"t": {t}, "targets": [{"x_cm": 50, "y_cm": 200}, {"x_cm": 0, "y_cm": 0}, '
+            '{"x_cm": -25, "y_cm": 100}]}',
+        ),
+    ],
+)
+def test_targets_however_they_are_laid_out(opened, header, row):
+    signal = opened(header, *(row.replace("{t}", str(i / 10)) for i in range(ROWS)))
+    assert (values(signal), signal.is_series, signal.rate_hz) == ([[[0.5, 2], [-0.25, 1]]] * ROWS, False, 10)
+
+
+def test_frames_under_their_numbers(opened):
+    frames = {f"frame_{i}": {"x": [0.5] * i, "y": [2] * i} for i in (1, 2, 3)}
+    assert values(opened(json.dumps(frames))) == [[[0.5, 2]] * i for i in (1, 2, 3)]
+
+
+def test_lists_in_cells_must_agree(opened):
+    with pytest.raises(InputError, match="line 3: its lists differ"):
+        opened("x,y", '"[1, 2]","[3, 4]"', '"[1, 2]",[3]')
+
+
+@pytest.mark.parametrize(
+    ("top", "line"),
+    [
+        ("", ">a:{a}\n>b:{b}"),
+        ("", "({a}, {b})"),
+        ("", "{{'a': {a}, 'b': {b}, 'note': 'fine'}}"),
+        ("", 'home/hall {{"a": {a}, "b": {b}}}'),
+        ("", "ON\nRange {a}\nEnergy {b}"),
+        ("a,b", "{a},{b}\n{message}"),
+        ("a,b", "{a} °C,{b}%"),
+        ("ets Jun  8 2016 00:22:57\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)", "{a},{b}"),
+    ],
+)
+def test_printed_lines_read_the_same_from_a_file_and_a_port(opened, top, line):
+    lines = [top, *(line.format(a=t, b=t + 20, message="Read failed" * (t == 21)) for t in TEMPS)]
+    signal, parser = opened(*lines), LineParser()
+    frames = parser.feed("\n".join(lines).encode()) + parser.finish()
+    assert values(signal) == values(frames) == BOTH
+    assert signal.columns == frames[-1].columns
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda i, t: f"Count: {i} Temp: {t}",
+        lambda i, t: f"{1200 + 100 * i},{t}",
+        lambda i, t: f'{{"id": 7, "temp": {t}}}\n{{"id": 9, "temp": {t + 20}}}',
+        lambda i, t: f"ID=1 X={t}cm Y=200cm\nID=2 X=-{t}cm Y=100cm",
+    ],
+    ids=["counter", "millis", "sensors", "targets"],
+)
+def test_a_port_comes_to_see_what_a_file_shows_at_once(opened, line):
+    lines = [line(i, t) for i, t in enumerate(TEMPS)]
+    signal, parser = opened(*lines), LineParser()
+    frames = parser.feed("\n".join(lines).encode()) + parser.finish()
+    assert (frames[-1].columns, values(frames)[-10:]) == (signal.columns, values(signal)[-10:])
+    assert (len(values(signal)), parser.broken_frames) == (ROWS, 0)
+
+
+def test_a_later_header_moves_the_columns(opened):
+    assert values(opened("time,a,b", "0,1,2", "1,3,4", "b,a,time", "6,5,2")) == [[[1, 2]], [[3, 4]], [[5, 6]]]
+
+
+def test_a_point_that_may_group_digits_is_not_taken_silently(opened):
+    assert "'1.010' is read as a decimal" in opened("time_s;a", "0.5;990", "1.5;1.010").warnings[0]
