@@ -1,5 +1,6 @@
 """The one way to open media for reading, whichever PyAV is installed."""
 
+import warnings
 from typing import Any
 
 
@@ -10,4 +11,7 @@ def open_media(source: Any, format: str | None = None, **options: Any) -> Any:
     # Before PyAV 19 such a tag is an error unless told otherwise. From 19 on it is none, and the argument is.
     if int(av.__version__.partition(".")[0]) < 19:
         options["metadata_errors"] = "replace"
+    # Options are set before the format is known, so some never apply. PyAV 19.1 warns of those.
+    if unused := getattr(av, "UnusedOptionWarning", None):
+        warnings.filterwarnings("ignore", category=unused)
     return av.open(source, "r", format, **options)
