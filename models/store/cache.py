@@ -5,6 +5,7 @@ hidden folder, and the next build sweeps it away.
 """
 
 import contextlib
+import functools
 import hashlib
 import logging
 import os
@@ -33,6 +34,7 @@ __all__ = ["export_folder", "exported", "exported_files"]
 log = logging.getLogger(__name__)
 
 _MANIFEST = "manifest.json"
+_PREPARING = "Preparing %s. This is done once"
 _EXPORTS_AT_ONCE = 2  # more would not fit a small board's memory
 
 
@@ -60,14 +62,22 @@ def exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool = False)
 
     Files whose size and time stamp are as recorded are trusted, unless `thorough` asks for checksums.
     """
+    return _exported(recipe, settings, thorough=thorough, announce=True)
+
+
+def _exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool, announce: bool) -> Path:
     folder = export_folder(recipe)
     if _damage(folder, thorough) is None:
         return folder
+    if recipe.needs_torch:
+        require_pytorch(f"preparing {recipe.model}", USE_BUNDLE)
     try:
         with locked(folder, f"preparing {recipe.model}"):
             if damage := _damage(folder, thorough):  # another process may have built it meanwhile
                 if folder.exists():
                     log.warning("The cached export of %s is damaged (%s)", recipe.model, damage)
+                if announce:
+                    log.info(_PREPARING, recipe.model)
                 _build(recipe, settings, folder)
     except OSError as error:
         raise MaoiError(
@@ -80,10 +90,17 @@ def exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool = False)
 def export_all(recipes: Iterable[Recipe], settings: ModelSettings) -> None:
     """As `exported` does, two at a time: one can then compute while the other downloads."""
     missing = [recipe for recipe in recipes if _damage(export_folder(recipe), thorough=False)]
+    if not missing:
+        return
+    log.info(_PREPARING, ", ".join(recipe.model for recipe in missing))
     missing.sort(key=lambda recipe: recipe.name != "detector")  # it may take longest
     # Its threads are daemons, unlike an executor's, so Ctrl-C does not wait for them.
     with ThreadPool(_EXPORTS_AT_ONCE) as pool:
-        list(pool.imap_unordered(lambda recipe: exported(recipe, settings), missing))
+        list(
+            pool.imap_unordered(
+                functools.partial(_exported, settings=settings, thorough=False, announce=False), missing
+            )
+        )
 
 
 def exported_files(folder: Path) -> list[Path]:
@@ -132,13 +149,10 @@ def _write_manifest(folder: Path, files: dict[str, _File]) -> None:
 def _build(recipe: Recipe, settings: ModelSettings, folder: Path) -> None:
     from maoi.core.child_process import run_apart
 
-    if recipe.needs_torch:
-        require_pytorch(f"preparing {recipe.model}", USE_BUNDLE)
     for abandoned in folder.parent.glob(f".{folder.name}.*.partial"):
         shutil.rmtree(abandoned, ignore_errors=True)
     partial = folder.with_name(f".{folder.name}.{os.urandom(4).hex()}.partial")
     partial.mkdir()
-    log.info("Preparing %s. This is done once", recipe.model)
     try:
         if recipe.needs_torch or recipe.weightless_graph:
             arguments = {"name": recipe.name, "settings": settings.model_dump(), "folder": str(partial)}

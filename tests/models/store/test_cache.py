@@ -13,7 +13,8 @@ from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import Networks
-from maoi.models.store.cache import export_folder, exported
+from maoi.models.store.cache import export_all, export_folder, exported
+from maoi.models.store.downloads import url_file
 from support.models import slow_export
 from support.models.onnx_files import write_yolo
 from support.waiting import wait_until
@@ -153,6 +154,17 @@ def test_the_exporting_child_dies_with_its_parent(tmp_path, start):
 def test_a_childs_failure_is_explained(function, arguments, kind, message):
     with pytest.raises(kind, match=message):
         run_apart(function, arguments, "testing")
+
+
+def test_several_exports_get_one_line_and_a_failure_reaches_the_caller(tmp_path, caplog):
+    caplog.set_level("INFO", "maoi")
+    recipes = [dataclasses.replace(slow_export.recipe(tmp_path), model=model) for model in "abc"]
+    for _ in range(2):
+        export_all(recipes, SETTINGS)
+    assert (exports(tmp_path), caplog.messages) == (3, ["Preparing a, b, c. This is done once"])
+    broken = dataclasses.replace(recipes[0], weights="other", export=lambda _: url_file("nothing"))
+    with pytest.raises(InputError, match="nothing is not an http"):
+        export_all([*recipes, broken], SETTINGS)
 
 
 def test_a_cache_that_cannot_be_written_names_the_way_out(tmp_path):
