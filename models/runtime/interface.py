@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
+from maoi.core.errors import InputError
 from maoi.core.types.names import NetworkName
 
 Feeds = Mapping[str, np.ndarray]
@@ -40,6 +41,10 @@ class Reference(Protocol):
         """The same output type as the Network's."""
 
 
+def _no_reference() -> NoReturn:
+    raise InputError("this network came as an ONNX graph, and has no PyTorch form")
+
+
 @dataclass(frozen=True)
 class Recipe:
     """How to get one network."""
@@ -54,8 +59,8 @@ class Recipe:
     kind: str
     export_version: int  # raised when `export` would write something else
     # Writes `<stem>.onnx`, optionally `<stem>.int8.onnx`, and whatever else `load` reads, into a folder.
-    export: Callable[[Path], None]
-    reference: Callable[[], Reference]  # raises InputError for a network that came without PyTorch code
+    export: Callable[[Path], object]
+    reference: Callable[[], Reference] = _no_reference
     needs_torch: bool = True  # then `export` runs in a child process, which makes this recipe again
     variant: str = ""  # whatever else decides what `export` writes, such as a digest of the int8 ranges
     # The shipped graph to which `export` binds the weights, in place of a trace. That too is done in a child.

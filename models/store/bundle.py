@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, ValidationError
 
@@ -113,9 +113,6 @@ def bundled_recipe(path: Path, name: NetworkName) -> Recipe | None:
             "Install the same release on both machines, and run `maoi export` again"
         )
 
-    def reference() -> NoReturn:
-        raise InputError(f"the networks in {path} have no PyTorch form")
-
     return Recipe(
         name=name,
         model=entry.model,
@@ -124,7 +121,6 @@ def bundled_recipe(path: Path, name: NetworkName) -> Recipe | None:
         kind=entry.kind,
         export_version=entry.export_version,
         export=lambda folder: _unpack(path, name, entry, folder),
-        reference=reference,
         needs_torch=False,
         variant=hashlib.sha256(entry.model_dump_json().encode()).hexdigest()[:16],
     )

@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
@@ -165,9 +165,6 @@ def _write_int8_forms(graph: Path, ranges: Path | None, weights: _Weights) -> No
 
 
 def _from_yolo(weights: _Weights) -> Recipe:
-    def reference() -> NoReturn:
-        raise InputError(f"{weights.fetch()} has no PyTorch form")
-
     return Recipe(
         name="detector",
         model="yolo",
@@ -176,7 +173,6 @@ def _from_yolo(weights: _Weights) -> Recipe:
         kind="yolo",
         export_version=yolo.EXPORT_VERSION,
         export=lambda folder: _adopt_yolo(weights.fetch(), folder),
-        reference=reference,
         needs_torch=False,
         variant=f"{_digests(weights.labels)} {CANNOT_SATURATE}",
     )

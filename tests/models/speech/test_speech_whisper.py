@@ -11,6 +11,8 @@ from maoi.core.types.samples import AudioSample
 from maoi.models.runtime.loading import load_network
 from maoi.models.speech.recipe import recipe
 from maoi.models.speech.whisper.transcriber import without_loop
+from maoi.models.store.bundle import bundled_recipe, write_bundle
+from maoi.models.store.cache import exported, exported_files
 from support.models.speech import RATE_HZ, pocketsphinx, said, sample_window, white_noise
 
 SETTINGS = ModelSettings(speech="whisper-tiny")
@@ -45,6 +47,14 @@ def test_a_real_recording(exact, quantised):
     assert words(said(exact, samples)) == "he might even have been made amiable himself"
     # Int8 may misspell the one rare word.
     assert re.fullmatch("he might even have been made .+ himself", words(said(quantised, samples)))
+
+
+def test_it_runs_from_a_bundle(tmp_path, monkeypatch):
+    folder, path = exported(recipe(SETTINGS), SETTINGS), tmp_path / "whisper.maoi"
+    write_bundle(path, [(recipe(SETTINGS), folder, exported_files(folder))])
+    monkeypatch.setenv("MAOI_CACHE_DIR", str(tmp_path))
+    network, _ = load_network(bundled_recipe(path, "ds2"), SETTINGS, EngineChoice(precision="int8"))
+    assert words(said(network, sample_window(7))) == "go forward ten meters"
 
 
 def test_openvino_agrees():

@@ -12,8 +12,13 @@ from maoi.core.settings import Settings
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NETWORKS
 from maoi.core.types.samples import ImageSample
+from maoi.models.runtime.catalog import runner
 from maoi.models.runtime.loading import Networks, identities
+from maoi.models.signal import forecaster
+from maoi.models.speech import transcriber
+from maoi.models.store.bundle import bundled_recipe
 from maoi.models.store.packing import export_bundle
+from maoi.models.vision import classifier, detector
 from maoi.profiling.measure.inputs import typical_sample
 from support.models.onnx_files import write_yolo
 
@@ -79,8 +84,23 @@ def test_an_exported_bundle_answers_alike_without_torch_or_a_network(tmp_path, m
     assert json.loads(slim.stdout) == [answers, pytest.approx(3.63e9, rel=0.01)]
 
 
-def test_the_version_1_example_runs(own_cache):
-    assert [(box.label, box.right, box.bottom) for box in detect(EXAMPLE)] == [("person", 0.125, 0.125)]
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_examples_run(own_cache, version):
+    boxes = detect(EXAMPLE.with_stem(f"bundle-v{version}"))
+    assert [(box.label, box.right, box.bottom) for box in boxes] == [("person", 0.125, 0.125)]
+
+
+@pytest.mark.parametrize(
+    ("released", "module"),
+    [
+        ("maoi.models.vision.classifier", classifier),
+        ("maoi.models.vision.detector", detector),
+        ("maoi.models.speech.transcriber", transcriber),
+        ("maoi.models.signal.forecaster", forecaster),
+    ],
+)
+def test_every_kind_of_version_1_finds_its_runner(tmp_path, released, module):
+    assert runner(bundled_recipe(rewritten(tmp_path, set_in_entry(kind=released)), "detector").kind) is module
 
 
 def test_a_missing_network_is_named_but_a_detector_is_optional(own_cache, tmp_path):
