@@ -69,8 +69,7 @@ def _exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool, announ
     folder = export_folder(recipe)
     if _damage(folder, thorough) is None:
         return folder
-    if recipe.needs_torch:
-        require_pytorch(f"preparing {recipe.model}", USE_BUNDLE)
+    _require_tools(recipe)
     try:
         with locked(folder, f"preparing {recipe.model}"):
             if damage := _damage(folder, thorough):  # another process may have built it meanwhile
@@ -92,6 +91,8 @@ def export_all(recipes: Iterable[Recipe], settings: ModelSettings) -> None:
     missing = [recipe for recipe in recipes if _damage(export_folder(recipe), thorough=False)]
     if not missing:
         return
+    for recipe in missing:  # before any download starts
+        _require_tools(recipe)
     log.info(_PREPARING, ", ".join(recipe.model for recipe in missing))
     missing.sort(key=lambda recipe: recipe.name != "detector")  # it may take longest
     # Its threads are daemons, unlike an executor's, so Ctrl-C does not wait for them.
@@ -106,6 +107,11 @@ def export_all(recipes: Iterable[Recipe], settings: ModelSettings) -> None:
 def exported_files(folder: Path) -> list[Path]:
     """The files that the recipe wrote."""
     return [folder / name for name in _read_manifest(folder).files]
+
+
+def _require_tools(recipe: Recipe) -> None:
+    if recipe.needs_torch:
+        require_pytorch(f"preparing {recipe.model}", USE_BUNDLE)
 
 
 def _read_manifest(folder: Path) -> _Manifest:
