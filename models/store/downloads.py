@@ -49,6 +49,7 @@ def hub_file(repository: str, filename: str, revision: str, *, sha256: str | Non
         try:
             path = _from_hub(repository, filename, revision, again=again)
         except Exception as error:  # the client raises its own errors and those of two HTTP libraries
+            _forget_failures()
             raise DownloadError(url, by_hand, error) from None
         if _matches(path, sha256):
             return path
@@ -78,6 +79,18 @@ def download_path(url: str) -> Path:
 
 def is_downloaded(url: str, sha256: str | None) -> bool:
     return download_path(url).is_file() and _matches(download_path(url), sha256)
+
+
+def failure_note(name: str) -> Path:
+    """For a download that has a fall-back: why its last attempt failed. Its time stamp says when."""
+    return cache_dir() / "downloads" / f"{name}.failed"
+
+
+def _forget_failures() -> None:
+    """With the hub out of reach too, the machine was offline. Once it is online, all is worth a new try."""
+    with contextlib.suppress(OSError):
+        for note in (cache_dir() / "downloads").glob("*.failed"):
+            note.unlink(missing_ok=True)
 
 
 def pinned_address(source: str, setting: str) -> tuple[str, str | None]:

@@ -6,14 +6,13 @@ import logging
 import os
 import threading
 import time
-from pathlib import Path
 
 from maoi.core.errors import InputError, MaoiError
-from maoi.core.files import cache_dir, write_atomically
+from maoi.core.files import write_atomically
 from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.interface import Recipe
 from maoi.models.store.cache import export_folder, exported
-from maoi.models.store.downloads import DownloadError, is_downloaded, url_file
+from maoi.models.store.downloads import DownloadError, failure_note, is_downloaded, url_file
 from maoi.models.vision.recipes import downloaded_yolo
 
 log = logging.getLogger(__name__)
@@ -50,7 +49,7 @@ def _choose() -> str:
         obstacle = None
     elif (obstacle := _noted_obstacle()) is None:
         obstacle = _Attempt().wait()
-    elif abs(time.time() - _note().stat().st_mtime) > _RETRY_AFTER_S:
+    elif _is_time_to_retry():
         _Attempt()  # for the next start
     if obstacle is None:
         try:
@@ -63,21 +62,23 @@ def _choose() -> str:
     return FALLBACK
 
 
-def _note() -> Path:
-    """Why the last attempt failed. Its time stamp says when."""
-    return cache_dir() / "downloads" / f"{NAME}.failed"
-
-
 def _noted_obstacle() -> str | None:
     try:
-        return _note().read_text("utf-8", "replace")[:300] or None
+        return failure_note(NAME).read_text("utf-8", "replace")[:300] or None
     except OSError:
         return None
 
 
+def _is_time_to_retry() -> bool:
+    try:
+        return abs(time.time() - failure_note(NAME).stat().st_mtime) > _RETRY_AFTER_S
+    except OSError:  # another process has just removed the note
+        return True
+
+
 def _write_note(obstacle: str) -> str:
     with contextlib.suppress(MaoiError):
-        write_atomically(_note(), obstacle.encode())
+        write_atomically(failure_note(NAME), obstacle.encode())
     return obstacle
 
 

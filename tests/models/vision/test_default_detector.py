@@ -13,11 +13,12 @@ from maoi.core.settings.load import load_settings
 from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import Networks
-from maoi.models.store.downloads import download_path
+from maoi.models.store.downloads import download_path, hub_file
 from maoi.models.vision import yolox_nano
 from maoi.models.vision.probes import probe_photos
 from support.models.onnx_files import write_yolo
 from support.services.file_server import file_server
+from support.waiting import wait_until
 
 
 @pytest.fixture
@@ -99,6 +100,7 @@ def test_a_failure_gives_detr_one_line_and_no_second_try_that_day(
     assert [chosen(), chosen()] == ["detr", "detr"]
     (line,) = (record.getMessage() for record in caplog.records if record.levelname == "WARNING")
     assert line.startswith("Using DETR") and cause in line and "\n" not in line
+    wait_until(lambda: publisher.requests)  # on a busy machine it may come after the silence
     assert (chosen_at_a_new_start(), publisher.requests) == ("detr", 1)
 
 
@@ -125,6 +127,16 @@ def test_a_second_failure_waits_another_day(publisher, tmp_path):
         assert chosen_at_a_new_start() == "detr"
         finish_downloads()
     assert publisher.requests == 2
+
+
+def test_a_first_start_with_no_internet_does_not_cost_a_day_of_detr(publisher, monkeypatch):
+    publisher.status = 404
+    monkeypatch.setenv("HF_ENDPOINT", publisher.url)
+    assert chosen() == "detr"
+    with pytest.raises(MaoiError, match="cannot download"):
+        hub_file("some/network", "model.safetensors", "0" * 40)
+    publisher.status = 200
+    assert chosen_at_a_new_start() == "yolox-nano"
 
 
 def test_asked_for_by_name_it_has_no_fall_back_and_can_be_put_in_place_by_hand(publisher):
