@@ -1,9 +1,9 @@
-"""How long `make run` takes to its first answer in a fresh clone with empty caches, and what it prints first.
+"""How long `make run` takes to its first tick in a fresh clone with empty caches, and what it prints.
 
     python benchmarks/first_answer.py --detector detr
     python benchmarks/first_answer.py --detector yolox_nano.onnx --python python3.13
 
-A file of YOLOX-Nano is served on loopback, in its publisher's place.
+A file of YOLOX-Nano is served on loopback, in its publisher's place. `auto` tries the publisher itself.
 """
 
 import argparse
@@ -11,7 +11,6 @@ import contextlib
 import functools
 import hashlib
 import os
-import re
 import resource
 import shutil
 import subprocess
@@ -24,7 +23,6 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-ANSWER = re.compile(r"\(\d+%\)")  # a label's confidence
 
 
 class _Quiet(SimpleHTTPRequestHandler):
@@ -35,7 +33,7 @@ class _Quiet(SimpleHTTPRequestHandler):
 @contextlib.contextmanager
 def published(detector: str) -> Iterator[str]:
     """The value for models.detector."""
-    if detector == "detr":
+    if detector in ("auto", "detr"):
         yield detector
         return
     path = Path(detector)
@@ -63,19 +61,19 @@ def measure(work: Path, python: str, detector: str) -> None:
     with subprocess.Popen(command, cwd=work / "clone", env=new_user(work), text=True, **pipes) as make:
         for line in make.stdout:
             print(f"{time.monotonic() - start_s:6.1f} s | {line}", end="", flush=True)
-            if answered_s is None and ANSWER.search(line):
+            if answered_s is None and line.startswith("#0 "):
                 answered_s = time.monotonic() - start_s
             lines += answered_s is None
     if answered_s is None:
         sys.exit("make run gave no answer")
     cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     size_mb = int(subprocess.check_output(["du", "-sk", work / "clone/.venv"]).split()[0]) * 1024 / 1e6
-    print(f"First answer after {answered_s:.0f} s and {lines} lines; {cpu_s:.0f} s of CPU; {size_mb:.0f} MB")
+    print(f"First tick after {answered_s:.0f} s and {lines} lines; {cpu_s:.0f} s of CPU; {size_mb:.0f} MB")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--detector", default="detr", help="detr, or a file of YOLOX-Nano")
+    parser.add_argument("--detector", default="detr", help="auto, detr, or a file of YOLOX-Nano")
     parser.add_argument("--python", default="python3")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as work, published(arguments.detector) as detector:
