@@ -24,7 +24,7 @@ from maoi.core.types.names import NetworkName
 from maoi.core.types.records import UpdateRecord
 from maoi.core.types.samples import Sample
 from maoi.models.runtime.catalog import recipe_for
-from maoi.models.runtime.interface import Reference
+from maoi.models.runtime.interface import Network, Reference
 from maoi.models.runtime.loading import Networks
 from maoi.profiling.measure.inputs import typical_sample
 
@@ -67,8 +67,13 @@ class _PlainNetwork:
 
 
 def _plain_networks(node: Node) -> Networks:
-    recipes = {name: recipe_for(name, node.settings.models) for name in node.networks.identities}
-    plain = {name: _PlainNetwork(name, r.reference(), node.networks) for name, r in recipes.items() if r}
+    plain: dict[NetworkName, Network] = {}
+    for name in node.networks.identities:
+        recipe = recipe_for(name, node.settings.models)
+        if recipe is None or recipe.kind == "yolo":  # an ONNX file has no PyTorch form
+            plain[name] = node.networks.network(name)
+        else:
+            plain[name] = _PlainNetwork(name, recipe.reference(), node.networks)
     return Networks(plain, node.networks.identities)
 
 

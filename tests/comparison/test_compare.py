@@ -15,6 +15,7 @@ from maoi.comparison.study import Study
 from maoi.core.errors import InputError
 from maoi.sample_data import MIC, RADAR
 from support.made_up_node import scene, simulation
+from support.models.onnx_files import write_yolo
 
 BUSY = scene(busy_s=31, calm_s=0)
 
@@ -67,7 +68,7 @@ def test_a_folder_of_clips_is_one_recording(tmp_path):
 
 
 def test_the_command_measures_replays_and_draws(maoi_cli, tmp_path):
-    flags = ["--quick", "--budget", 0.1, "--set", "models.detector=none"]
+    flags = ["--quick", "--budget", 0.1, "--set", f"models.detector={write_yolo(tmp_path / 'yolo.onnx')}"]
     done = maoi_cli("compare", *flags, "--json", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     scores = [json.loads(line) for line in done.stdout.splitlines()]
