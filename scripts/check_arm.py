@@ -10,6 +10,7 @@ emulated system for the next time.
 
 import dataclasses
 import json
+import pickle
 import shlex
 import sys
 import tempfile
@@ -18,6 +19,8 @@ from pathlib import Path
 import numpy as np
 import onnx
 from main_job import UV, Install, call, environment, fresh_repository
+
+from maoi.models.runtime import accuracy
 
 PACKAGES = "python3,libstdc++6,libgomp1,libportaudio2,zlib1g"
 # ONNX Runtime reads this to pick its kernels, and crashes on an x86's.
@@ -32,29 +35,20 @@ CPU revision\t: 3
 """
 IMAGE_PX, DETECTOR_PX = 64, 192
 ANSWERS = """
-import json, platform, sys
-from maoi.core.boxes import union_area
+import pathlib, pickle, platform, sys
 from maoi.core.settings.load import load_settings, parse_assignments
-from maoi.models.runtime.catalog import recipe_for
-from maoi.models.runtime.loading import load_network
-from maoi.models.vision.probes import probe_photos
+from maoi.core.types.names import NETWORKS
+from maoi.core.types.results import EngineChoice
+from maoi.models.runtime import accuracy
 from maoi.profiling.measure.inputs import typical_sample
 
-settings = load_settings(None, parse_assignments([*sys.argv[1:], "models.precision=int8"]))
-
-def network(name):
-    loaded, identity = load_network(recipe_for(name, settings.models), settings.models, None)
-    assert identity.choice.precision == "int8" or name == "tft", identity  # which has no int8 form
-    return loaded
-
-resnet, detector, ds2, tft = map(network, ["resnet", "detector", "ds2", "tft"])
-print(json.dumps({
-    "machine": platform.machine(),
-    "logits": [resnet.logits(photo).tolist() for photo in probe_photos()],
-    "areas": [union_area(detector(photo).boxes) for photo in probe_photos()],
-    "words": [ds2(typical_sample(settings, "ds2", take)).text for take in range(6)],
-    "forecast": tft(typical_sample(settings, "tft")).forecast.model_dump(),
-}))
+unsure = f"models.detector_min_score={accuracy._UNSURE_SCORE}"
+settings, answers = load_settings(None, parse_assignments([*sys.argv[2:], unsure])), {}
+for name in NETWORKS:
+    samples = accuracy._own_samples(name) or [typical_sample(settings, name, take) for take in range(6)]
+    choice = EngineChoice(precision="fp32" if name == "tft" else "int8")  # it has no int8 form
+    answers[name] = accuracy._answers(settings.models, name, choice, samples)[0]
+pathlib.Path(sys.argv[1]).write_bytes(pickle.dumps((platform.machine(), answers)))
 """
 
 
@@ -112,27 +106,30 @@ def shrunk(detector: Path, target: Path) -> Path:
     return target
 
 
-def answers(install: Install) -> dict:
-    command = [install.command[0], "-c", ANSWERS, *install.settings]
-    return json.loads(call(*command, cwd=install.folder, env=environment(install.cache)))
+def answers(install: Install, machine: str) -> dict[str, list]:
+    path = install.folder / f"{machine}.pickle"
+    call(
+        install.command[0],
+        "-c",
+        ANSWERS,
+        path,
+        *install.settings,
+        cwd=install.folder,
+        env=environment(install.cache),
+    )
+    ran_on, found = pickle.loads(path.read_bytes())
+    assert ran_on == machine, ran_on
+    return found
 
 
-def compare(arm: dict, x86: dict) -> None:
-    """Within the limits that a calibration sets for int8 against float."""
-    assert (arm["machine"], x86["machine"]) == ("aarch64", "x86_64")
-    assert any(x86["areas"]) and any(x86["words"]), x86
-    logits = np.std(np.subtract(arm["logits"], x86["logits"]), axis=1) / np.std(x86["logits"], axis=1)
-    shift = np.abs(np.subtract(arm["forecast"]["median"], x86["forecast"]["median"]))
-    band = np.subtract(x86["forecast"]["high"], x86["forecast"]["low"])
-    errors = {
-        "logits, over their spread": (logits.mean(), 0.12),
-        "R^img": (np.abs(np.subtract(arm["areas"], x86["areas"])).mean(), 0.01),
-        "share of transcripts": (np.not_equal(arm["words"], x86["words"]).mean(), 0.01),
-        "forecast, over its band": (shift.mean() / band.mean(), 0.02),
-    }
-    for name, (error, limit) in errors.items():
-        print(f"  {name}: differs by {error:.2g}, limit {limit}")
-    assert all(error <= limit for error, limit in errors.values())
+def compare(arm: dict[str, list], x86: dict[str, list]) -> None:
+    """By the measures and limits that a calibration has for int8 against float."""
+    assert any(box.score >= accuracy._SURE_SCORE for each in x86["detector"] for box in each.boxes)
+    assert any(each.text for each in x86["ds2"]) and all(each.forecast for each in x86["tft"])
+    for name, measure in accuracy._MEASURES.items():
+        error = np.mean(list(map(measure.error, arm[name], x86[name])))
+        print(f"  {name}: {measure.name} {error:.2g}, limit {measure.limit}", flush=True)
+        assert error <= measure.limit
 
 
 def check(detector: Path, work: Path) -> None:
@@ -143,7 +140,7 @@ def check(detector: Path, work: Path) -> None:
     arm = Install([python, "-m", "maoi"], work, work / "arm-cache", settings)
     x86 = dataclasses.replace(arm, command=[sys.executable, "-m", "maoi"], cache=work / "x86-cache")
     print("== Preparing the networks, and comparing int8 answers", flush=True)
-    compare(answers(arm), answers(x86))
+    compare(answers(arm, "aarch64"), answers(x86, "x86_64"))
     print("== Calibrating and running", flush=True)
     arm.run("local", 3, "--fast")
     (calibration,) = arm.cache.glob("calibrations/*.json")

@@ -10,6 +10,7 @@ It also checks that the light one's libraries have wheels for other systems. Run
 """
 
 import importlib.metadata
+import json
 import os
 import re
 import shutil
@@ -17,9 +18,11 @@ import site
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from main_job import UV, Install, call, environment, fresh_repository, light_detector
+from PIL import Image
 
 HEAVY = ("torch", "transformers", "librosa", "scipy")
 SYSTEMS = {
@@ -92,12 +95,26 @@ class Checks:
         install.configured("doctor")
         install.run("local", 4, "--fast", "--out", "runs")
         install.maoi("report", "runs", "--out", "report.html")
-        install.offload(4)
+        install.offload(4, "--fast")
         install.maoi("solve", self._source / "examples/fleet.toml")
-        clip = self._source / "sample_data/camera.mp4"
-        assert "person" in install.maoi("infer", clip, "--set", "models.detector=detr")
+        self._teach_and_score(install)
         install.configured("export", "networks.maoi")
-        assert "person" in install.maoi("infer", clip, "--set", "models.bundle=networks.maoi")
+        for setting in ("models.detector=detr", "models.bundle=networks.maoi"):
+            answer = install.maoi(
+                "infer", self._source / "sample_data/camera.mp4", "--json", "--set", setting
+            )
+            assert "person" in [box["label"] for box in json.loads(answer)["boxes"]], answer
+
+    def _teach_and_score(self, install: Install) -> None:
+        for photo in sorted(self._source.glob("models/vision/data/*.jpg"))[:2]:
+            folder = install.folder / "photos" / photo.stem
+            folder.mkdir(parents=True)
+            with Image.open(photo) as image:
+                for shift_px in range(5):
+                    image.crop((shift_px, shift_px, *image.size)).save(folder / f"{shift_px}.jpg")
+        assert "100%" in install.configured("teach", "photos")
+        sound = self._source / "sample_data/mic.flac"
+        assert "command" in install.configured("score", sound, "--budget", 1, "--agent", "maoi")
 
     def _build(self, project: Path, name: str) -> Path:
         call(*UV, "build", "--out-dir", self._work / "dist", project)  # by way of a source archive
@@ -124,7 +141,9 @@ def main() -> None:
         checks = Checks(Path(work).resolve())
         for name in sys.argv[1:] or ("oldest", "newest", "full", "wheels"):
             print(f"== {name}", flush=True)
+            start_s = time.monotonic()
             getattr(checks, name)()
+            print(f"  {time.monotonic() - start_s:.0f} s", flush=True)
     print("Every install works")
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,13 +15,15 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 UV = [sys.executable, "-m", "uv", "--quiet"]
+# As Python prints them. A library warns of an argument some releases before it drops it.
+_WARNING = re.compile(r"^\S.*:\d+: \w*Warning: ", re.MULTILINE)
 
 
-def call(*command: object, **options: Any) -> str:
+def call(*command: object, may_warn: bool = True, **options: Any) -> str:
     """Its standard output. A failure ends the check, and shows all that it printed."""
     words = list(map(str, command))
     done = subprocess.run(words, capture_output=True, text=True, check=False, **options)
-    if done.returncode:
+    if done.returncode or (not may_warn and _WARNING.search(done.stderr)):
         raise SystemExit(f"{done.stdout[-4000:]}{done.stderr[-4000:]}\nFAILED ({done.returncode}): {words}")
     return done.stdout
 
@@ -57,7 +60,7 @@ class Install:
     settings: tuple[str, ...] = ()
 
     def maoi(self, *arguments: object) -> str:
-        return call(*self.command, *arguments, cwd=self.folder, env=environment(self.cache))
+        return call(*self.command, *arguments, may_warn=False, cwd=self.folder, env=environment(self.cache))
 
     def configured(self, *arguments: object) -> str:
         return self.maoi(*arguments, *self._flags())
