@@ -61,6 +61,10 @@ class PresenceWatcher(Watcher):
 
     def _take(self, frame: SignalFrame, time_s: float) -> list[Change]:
         self._first_s = time_s if self._first_s is None else self._first_s
+        is_slow = self._evidence and time_s - self._evidence[-1][0] > _EVIDENCE_S
+        if frame.present is not None and is_slow:
+            self._evidence = deque([(time_s, frame.present)])
+            return self._believe(frame.present, time_s)
         has_target = self._has_target(frame, time_s) if frame.present is None else frame.present
         self._evidence.append((time_s, has_target))
         _trim(self._evidence, time_s - _EVIDENCE_S, _EVIDENCE_FRAMES)
@@ -77,6 +81,15 @@ class PresenceWatcher(Watcher):
         elif self._is_present is None and time_s - self._first_s >= _EVIDENCE_S:
             self._is_present = False
         return []
+
+    def _believe(self, is_present: bool, time_s: float) -> list[Change]:
+        """A sensor that seldom reports, or only on a change, has settled the matter itself."""
+        was_present, self._is_present = self._is_present, is_present
+        if is_present:
+            self.changed_s = self._seen_s = time_s
+        if is_present == bool(was_present):
+            return []
+        return [Change("presence", "start" if is_present else "end", None, "presence", time_s)]
 
     def _has_target(self, frame: SignalFrame, time_s: float) -> bool:
         moving, still = _cells(frame)

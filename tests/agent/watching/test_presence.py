@@ -55,6 +55,8 @@ def test_a_sensor_that_states_presence_is_believed_and_a_plain_series_says_nothi
 
     assert told(rows([False] * 20 + [True] * 30 + [False] * 50)) == [("start", 2), ("end", 5)]
     assert told(rows([None] * 50)) == []
+    seldom = rows([False, True, False, True, True])
+    assert told(seldom, rate_hz=0.2) == [("start", 5), ("end", 10), ("start", 15)]
 
 
 @pytest.mark.parametrize(("folder", "rate_hz"), [("mars", 10), ("radhar", 30)])
