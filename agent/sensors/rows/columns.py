@@ -1,6 +1,7 @@
 """Whether a table is a point cloud or a time series, and which of its columns hold the readings."""
 
 import math
+import re
 import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from maoi.agent.sensors.rows.cells import (
     is_text,
     listed,
 )
+from maoi.agent.sensors.rows.names import names_quantity
 from maoi.agent.sensors.rows.roles import KEYS, Roles
 from maoi.core.errors import InputError
 from maoi.core.types.samples import POINT_COLUMNS
@@ -46,6 +48,11 @@ def choose_columns(roles: Roles, warn: Callable[[str], None], is_lossy: bool = F
         scales = tuple(roles.meanings[at].to_metres for at in slots[0])
         understood = _cloud_words(roles, names, slots, scales)
         _check_metres(roles, slots[0], scales, warn)
+        if names == ("x", "y", "z") and roles.frame is None and roles.time and _in_whole_seconds(roles):
+            warn(
+                "rows with the same time are read as the points of one frame. If they are an accelerometer's "
+                f"readings, say so with {COLUMNS_OPTION}frame=none"
+            )
     else:
         positions = roles.picked or _readings(roles, left_out, warn, is_lossy)
         names, slots, scales = _distinct(roles, positions), [tuple(positions)], (1.0,) * len(positions)
@@ -85,7 +92,10 @@ def holds_cloud(roles: Roles) -> bool:
         return True
     if not (roles.time and found & {"x", "y", "z"}) or _feels_gravity(roles) or is_mixed:
         return False
-    stamps = list(zip(*(roles.cells[at] for at in roles.time), strict=True))
+    parts = [at for at, meaning in enumerate(roles.meanings) if meaning.role == "part of a time"]
+    stamps = list(zip(*(roles.cells[at] for at in (*roles.time, *parts)), strict=True))
+    if _in_whole_seconds(roles) and _is_worn(roles):
+        return False
     is_rounded = "e+" in roles.first(roles.time[-1]).lower() and len(roles.first(roles.time[-1])) < 12
     repeats = sum(a == b for a, b in pairwise(stamps))
     if is_rounded or repeats <= len(stamps) / 10:
@@ -141,6 +151,27 @@ def _feels_gravity(roles: Roles) -> bool:
     if len(axes) < 3 or len(sizes) < COUNTING_ROWS or roles.holder("velocity") is not None:
         return False
     return any(statistics.median(abs(size / g - 1) for size in sizes) < 0.05 for g in _GRAVITY)
+
+
+def _in_whole_seconds(roles: Roles) -> bool:
+    """Whether the stamps are too coarse for a radar's frames."""
+    cells = roles.cells[roles.time[-1]]
+    if values := roles.numbers(roles.time[-1]):
+        return {b - a for a, b in pairwise(values)} == {0, 1} and roles.meanings[roles.time[-1]].unit_s in (
+            1,
+            None,
+        )
+    return len(set(cells)) > 1 and not any(re.search(r"\d:\d\d(:\d\d:|[.,])\d", cell) for cell in cells)
+
+
+def _is_worn(roles: Roles) -> bool:
+    """Whether x, y and z circle about 1 g or about zero, as on a moving body. A radar looks one way."""
+    axes = [roles.numbers(at) for role in "xyz" if (at := roles.holder(role)) is not None]
+    if len(axes) < 3 or min(map(len, axes)) < COUNTING_ROWS:
+        return False
+    centre = math.hypot(*map(statistics.fmean, axes))
+    is_around_zero = all(min(axis) < 0 < max(axis) for axis in axes)
+    return is_around_zero or (min(axes[1]) < 0 and abs(centre / _GRAVITY[0] - 1) < 0.2)
 
 
 def _slots(roles: Roles) -> list[int]:
@@ -230,7 +261,9 @@ def _warn_of_rising(roles: Roles, found: list[int], warn: Callable[[str], None])
             f"'{roles.title(found[0])}' only rises, and is read as a value. If it is the time, "
             f"say so with {COLUMNS_OPTION}time={found[0] + 1}"
         )
-    elif found[1:] and (rising := [roles.title(at) for at in found if rises_steadily(roles.numbers(at))]):
+        return
+    unsure = [at for at in found if len(found) > 1 and not names_quantity(roles.names[at])]
+    if rising := [roles.title(at) for at in unsure if rises_steadily(roles.numbers(at))]:
         warn(
             f"read as values, though they only rise: {listed(rising)}. If one is a clock or a counter, "
             f"name the others with {COLUMNS_OPTION}..."
@@ -270,6 +303,8 @@ def no_reading(roles: Roles, at: int) -> tuple[str, str | None] | None:
     is_index = not name and roles.table.has_header
     if is_index or (meaning.role == "counter" and falls <= len(values) / 10):
         return "a counter", None
+    if names_quantity(name):
+        return None
     if _only_counts(values):
         return "a counter", f"it only counts. {keep}"
     if rises_steadily(values) and ((at == 0 and not name) or values[1] - values[0] >= _CLOCK_STEP):

@@ -6,13 +6,16 @@ from itertools import pairwise
 import numpy as np
 
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, MAX_VALUE, STATES, unusable
-from maoi.agent.sensors.rows.columns import Columns
+from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns
+from maoi.agent.sensors.rows.dates import unix_unit_s
 from maoi.agent.sensors.rows.names import states_presence
 from maoi.agent.sensors.rows.roles import Roles
 from maoi.core.errors import InputError
 from maoi.core.types.samples import Floats
 
 SAMPLE_ROWS = 500
+_WRITING_S = 0.002  # no radar's frames come so fast
+_BURST = 20  # how much closer a frame's points follow each other than its frames do
 
 
 class Framing:
@@ -25,6 +28,7 @@ class Framing:
         self._key: tuple[int, ...] = ()
         self._point = self._target = self._first_point = None
         self.is_one_frame = False
+        self._pause: float | None = None  # in the time's own unit, where each point has its own stamp
         if roles.frame is not None:
             self._key = (roles.frame,)
         if columns.is_cloud:
@@ -85,6 +89,9 @@ class Framing:
     def _opens_frame(self, cells: list[str], new: list[str], key: list[str]) -> bool:
         if self._first_point is not None and cells[self._point or 0] == self._first_point:
             return True
+        if self._pause is not None:
+            before, now = (self._roles.table.number(stamp[0], 0) for stamp in (key, new))
+            return abs(now - before) > self._pause
         if self._key:
             return new != key and any(new)  # merged cells leave the key on a frame's first row only
         return self.is_by_row or (self._first_point is not None and not cells[self._point or 0])
@@ -108,10 +115,15 @@ class Framing:
 
     def _doubt_single_points(self, stamps: list[tuple[str, ...]]) -> None:
         roles = self._roles
-        if not stamps:
+        self._pause = _pause_between_bursts(roles)
+        if not stamps and (key := _shared_number(roles)) is not None:
+            self._key = (key,)
+            self._warn(f"'{roles.title(key)}' is read as the frame's number")
+        elif not stamps:
             self._warn(
                 f"no frame or time column: each row is a frame. Name one with {COLUMNS_OPTION}frame=NAME"
             )
+        if not stamps:
             return
         name = roles.title(roles.time[0])
         is_stated = "time" in roles.assigned or roles.meanings[roles.time[0]].unit
@@ -135,6 +147,26 @@ def presence_reader(names: Sequence[str]) -> Callable[[Floats], bool | None]:
         return any(states) if states else None
 
     return read
+
+
+def _pause_between_bursts(roles: Roles) -> float | None:
+    """For a logger that stamps each point as it writes it. None for any other."""
+    stamps = roles.numbers(roles.time[0]) if len(roles.time) == 1 else []
+    if len(stamps) <= COUNTING_ROWS or len(stamps) < len(roles.cells[0]):
+        return None
+    steps, unit_s = np.diff(stamps), roles.meanings[roles.time[0]].unit_s or unix_unit_s(stamps[0]) or 1
+    usual, long = np.percentile(steps, 25), np.percentile(steps, 97)
+    return float(long / 4) if 0 < usual < min(long / _BURST, _WRITING_S / unit_s) else None
+
+
+def _shared_number(roles: Roles) -> int | None:
+    """A counter, such as a scan's, that several rows in a row share."""
+    for at, meaning in enumerate(roles.meanings):
+        if meaning.role in ("counter", "tally", "identity"):
+            steps = np.diff(roles.numbers(at))
+            if set(steps) == {0, 1} and np.mean(steps) <= 0.5:
+                return at
+    return None
 
 
 def _counts_points(cells: Sequence[str]) -> bool:

@@ -33,7 +33,7 @@ _ROLES = {  # each role's names, the surest first
     "identity": "id slot",
     "label": "label class gesture session trial subject user userid",
     "remark": "activity status direction mode note notes comment run",
-    "part of a time": "nanosec nsec nsecs",
+    "part of a time": "nanosec nsec nsecs year month doy dayofyear weekday dayofweek hour minute",
     "unit": "unit units unitofmeasurement attributesunitofmeasurement",
     "value": "value state val reading payload",
 }
@@ -79,6 +79,10 @@ _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048, "in": 0.02
 _SPEEDS = {"mph": 0.44704, "kph": 1 / 3.6}
 _OTHER_QUANTITY = re.compile(r".*s(\^?2|\^-2)|m?g|(rad|deg|°)/s|dps|[uμ]t|°?[cf]|k|m?v")
 _INERTIAL = re.compile(r"\b(acc|gyr|mag|grav|rotation)|\b[agm]?[xyz]\b")
+_QUANTITY = re.compile(
+    r"\b(temp(erature)?|hum(idity)?|pressure|co2|dist(ance)?|range|light|lux|level|volt(age)?|current|power"
+    r"|energy|speed|height|altitude|weight|angle|rssi|battery|moisture)\d?\b"
+)
 _PRESENCE = re.compile(r"\b(presence|present|occupancy|occupied|has target)\b")
 
 
@@ -136,6 +140,11 @@ def name_by_sensor(sensor: str, column: str) -> str:
 def measures_motion(names: Sequence[str]) -> bool:
     """Whether these are an accelerometer's or a gyroscope's, which are read many times a second."""
     return sum(bool(_INERTIAL.search(_words(name))) for name in names) > 1
+
+
+def names_quantity(name: str) -> bool:
+    """Such a column is a reading even while it rises step by step."""
+    return bool(_QUANTITY.search(_words(name)))
 
 
 @lru_cache(maxsize=4096)

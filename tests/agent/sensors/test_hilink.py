@@ -101,8 +101,10 @@ def test_lost_bytes_cost_their_own_report_and_no_other(model, reports):
             for at in range(0, len(data), 16)
         ).encode(),
         lambda data: str(list(data)).encode(),
+        lambda data: " ".join(f"{byte:X}" for byte in data).encode(),
+        lambda data: "\n".join(repr(data[at : at + 25]) for at in range(0, len(data), 25)).encode(),
     ],
-    ids=["raw", "hex", "joined", "c", "esphome", "xxd", "decimal"],
+    ids=["raw", "hex", "joined", "c", "esphome", "xxd", "decimal", "arduino", "python"],
 )
 def test_a_capture_however_it_was_written(tmp_path, write):
     (path := tmp_path / "a").write_bytes(write(TARGET[11:] + TARGET * 4))

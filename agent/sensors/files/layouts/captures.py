@@ -1,6 +1,8 @@
 """The bytes of a radar's serial port, saved as they came or written out as numbers."""
 
+import ast
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -24,7 +26,9 @@ _TOP_LINES, _TOP_CHARACTERS = 400, 100_000
 _WRITTEN_HEADER = re.compile(  # only a quick first test
     r"f4.{0,4}f3|aa.{0,4}ff|2.{0,5}1.{0,5}4.{0,5}3.{0,5}6.{0,5}5|244..?243|170..?255", re.IGNORECASE
 )
-_HEX = r"(?:0x[0-9a-f]{1,2}|(?:[0-9a-f]{2})++)(?![\w.])"
+_HEX = r"(?:0x[0-9a-f]{1,2}|(?:[0-9a-f]{2})++|[0-9a-f])(?![\w.])"  # Arduino prints no leading zero
+_PYTHON_BYTES = re.compile(r"""\bb(['"])((?:\\.|(?!\1)[ -~])*+)\1""")
+_UNIX_TIME = re.compile(r"(?<![\d.])\d{10}\.\d+")
 _RUNS = {  # by their base
     16: re.compile(
         rf"(?<![\w.]){_HEX}(?:(?: {{1,2}}{_HEX})++|(?:, ?{_HEX})++|(?::{_HEX})++|(?:-{_HEX})++)?",
@@ -53,9 +57,9 @@ def written_base(path: Path) -> int | None:
             break
     if not _WRITTEN_HEADER.search("".join(lines)):
         return None
-    return next(
-        (base for base in _RUNS if is_capture(b"".join(_bytes_in(line, base)[0] for line in lines))), None
-    )
+    found = {base: b"".join(_bytes_in(line, base)[0] for line in lines) for base in _RUNS}
+    # TI's magic word is the same in both, and the wrong one breaks the runs short.
+    return max((base for base in found if is_capture(found[base])), key=lambda b: len(found[b]), default=None)
 
 
 def capture_layout(path: Path, cfg: str | None, notes: Notes, base: int | None = None) -> Layout:
@@ -138,11 +142,16 @@ def _written_blocks(path: Path, base: int) -> Iterator[Block]:
         if time := _TIME_OF_DAY.search(before):
             with suppress(ValueError):
                 stamp_s = dates.elapsed_s(time[0], number)
+        elif time := _UNIX_TIME.search(before):
+            stamp_s = float(time[0])
         yield block, stamp_s
 
 
 def _bytes_in(line: str, base: int) -> tuple[bytes, str]:
     """The line's longest run of bytes, and the text before it."""
+    if literal := _PYTHON_BYTES.search(line):
+        with suppress(ValueError, SyntaxError), warnings.catch_warnings(action="ignore"):  # of a bad escape
+            return ast.literal_eval(literal[0]), line[: literal.start()]
     if dump := _OFFSET.match(line):
         line = dump[1]
     if not (run := max(_RUNS[base].finditer(line), key=lambda run: len(run[0]), default=None)):

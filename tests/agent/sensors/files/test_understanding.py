@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from maoi.agent.sensors.files import open_signal
+from maoi.agent.sensors.files.layouts.json import stream
 from maoi.agent.sensors.live.signal.lines import LineParser
 from maoi.core.errors import InputError
 
@@ -52,6 +53,11 @@ def test_clocks_counters_and_ids_are_no_readings(opened, name, cell):
 def test_a_reading_with_such_a_name_is_kept(opened, name):
     rows = (f"{START_S + i},{i * i % 7 + 100},{t}" for i, t in enumerate(TEMPS))
     assert opened(f"time,{name},temp", *rows).columns == (name, "temp")
+
+
+def test_a_named_quantity_may_rise_by_one(opened):
+    signal = opened("time,humidity,temp", *(f"{START_S + i},{40 + i},{t}" for i, t in enumerate(TEMPS)))
+    assert (signal.columns, signal.warnings) == (("humidity", "temp"), ())
 
 
 def test_a_total_that_only_rises_is_kept_with_a_warning(opened):
@@ -131,6 +137,8 @@ def test_a_series_wherever_json_keeps_it(opened, document):
         ("time_s,x_centimeters,y_centimeters", "{t},50,200\n{t},-25,100"),
         ("time_s,x1_mm,y1_mm,x2_mm,y2_mm,x3_mm,y3_mm", "{t},500,2000,0,0,-250,1000"),
         ("time_s,ID,X (mm),Y (mm)", "{t},1,500,2000\n{t}01,2,-250,1000"),
+        ("time_s,x,y,snr", "{t},0.5,2,9\n{t}001,-0.25,1,9"),
+        ("scan_id,x,y,snr", "{i},0.5,2,9\n{i},-0.25,1,9"),
         ("time_s,count,x,y", '{t},2,"[0.5, -0.25]","[np.float32(2.0), np.float32(1.0)]"'),
         ("", '{"t": {t}, "point_cloud": [[0.5, 2], [-0.25, 1]]}'),
         ("", '{"t": {t}, "data": {"detectedPoints": [{"x": 0.5, "y": 2}, {"x": -0.25, "y": 1}]}}'),
@@ -142,8 +150,29 @@ def test_a_series_wherever_json_keeps_it(opened, document):
     ],
 )
 def test_targets_however_they_are_laid_out(opened, header, row):
-    signal = opened(header, *(row.replace("{t}", str(i / 10)) for i in range(ROWS)))
+    signal = opened(header, *(row.replace("{t}", str(i / 10)).replace("{i}", str(i)) for i in range(ROWS)))
     assert (values(signal), signal.is_series, signal.rate_hz) == ([[[0.5, 2], [-0.25, 1]]] * ROWS, False, 10)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "z"), [("{s}", 9.8), ("{s}", 0), ("08:00:{s:02}", 9.8), ("2025-03-04T08:00:{s:02}+01:00", 0)]
+)
+def test_a_worn_sensor_with_coarse_stamps_is_no_point_cloud(opened, stamp, z):
+    rows = (
+        f"{stamp.format(s=i // 4)},{5 * np.sin(i)},{4 * np.cos(i)},{z + 4 * np.sin(i / 2)}" for i in range(60)
+    )
+    signal = opened("time,x,y,z", *rows)
+    assert (signal.is_series, signal.rate_hz) == (True, 4)
+
+
+def test_where_it_could_be_either_the_setting_is_named(opened):
+    signal = opened("time,x,y,z", *(f"{i // 3},{i % 3},2,1" for i in range(ROWS)))
+    assert (signal.is_series, "radar_columns=frame=none" in signal.warnings[0]) == (False, True)
+
+
+def test_one_target_that_comes_and_goes_keeps_a_frame_for_each_row(opened):
+    signal = opened("time_s,x,y,speed", *(f"{i / 10 + i // 5 * 60},1,2,0.5" for i in range(ROWS)))
+    assert values(signal) == [[[1, 2, 0.5]]] * ROWS
 
 
 def test_frames_under_their_numbers(opened):
@@ -193,6 +222,14 @@ def test_a_port_comes_to_see_what_a_file_shows_at_once(opened, line):
     frames = parser.feed("\n".join(lines).encode()) + parser.finish()
     assert (frames[-1].columns, values(frames)[-10:]) == (signal.columns, values(signal)[-10:])
     assert (len(values(signal)), parser.broken_frames) == (ROWS, 0)
+
+
+@pytest.mark.parametrize(("start", "more"), [('{"a": [', "1,"), ("{", '"a": 1,'), ('{"a":', " ")])
+def test_endless_json_is_refused_without_reading_on(tmp_path, monkeypatch, start, more):
+    monkeypatch.setattr(stream, "MAX_ENTRY_CHARACTERS", 100_000)
+    (tmp_path / "log").write_text(start + more * 1_000_000 + "\0")  # which would be another error
+    with pytest.raises(InputError, match="100,000 characters"):
+        open_signal(tmp_path / "log")
 
 
 def test_a_later_header_moves_the_columns(opened):

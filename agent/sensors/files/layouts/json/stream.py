@@ -17,6 +17,7 @@ _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*-?[\d.eE+-]+\s*[,\]]\
 _COMMENT = re.compile(r"\s*(#|//|```)")  # no line of JSON starts so
 _LONGEST_TOKEN = 32
 _GROWTH = 15
+_MAX_KEYS = 4096
 
 
 def is_json(path: Path) -> bool:
@@ -45,10 +46,13 @@ def entries(path: Path, beside: dict[str, Any]) -> Iterator[tuple[int, Any]]:
 
 
 def _without_comments(path: Path) -> Iterator[str]:
-    last_line, is_comment = 0, False
+    last_line, is_comment, idle = 0, False, 0
     for line, piece in read_pieces(path, _PIECE_CHARACTERS):
         if line != last_line:
             last_line, is_comment = line, bool(_COMMENT.match(piece))
+        idle = idle + len(piece) if is_comment or piece.isspace() else 0
+        if idle > MAX_ENTRY_CHARACTERS:
+            raise InputError(f"{path}, line {line}: no JSON in {MAX_ENTRY_CHARACTERS:,} characters")
         yield "\n" * piece.endswith("\n") if is_comment else piece
 
 
@@ -56,7 +60,7 @@ class _Scanner:
     def __init__(self, path: Path) -> None:
         self.line = 1
         self._path, self._pieces = path, _without_comments(path)
-        self._text, self._at = "", 0
+        self._text, self._at, self._characters = "", 0, 0
         self._decoder = json.JSONDecoder()
 
     def peek(self) -> str:
@@ -99,7 +103,9 @@ class _Scanner:
     def enter_list(self, beside: dict[str, Any]) -> bool:
         """Moves to the array of frames in the object that starts here, if it has one."""
         self._take("{")
-        while self.peek() == '"':
+        for _ in range(_MAX_KEYS):  # an object of more is read whole, within the limit for an entry
+            if self.peek() != '"' or self._characters > 2 * MAX_ENTRY_CHARACTERS:
+                break
             key = self.value()
             self._take(":")
             if key in _LIST_KEYS and self.peek() == "[" and re.match(r"\[\s*[{\[\]]", self.ahead(200)):
@@ -155,6 +161,7 @@ class _Scanner:
             more.append(piece)
             if (count := count + len(piece)) >= wanted:
                 break
+        self._characters += count
         if more:
             self._text, self._at = self._text[self._at :] + "".join(more), 0
         return bool(more)
