@@ -144,7 +144,7 @@ def measures_motion(names: Sequence[str]) -> bool:
 
 def names_quantity(name: str) -> bool:
     """Such a column is a reading even while it rises step by step."""
-    return bool(_QUANTITY.search(_words(name)))
+    return bool(_QUANTITY.search(words := _words(name)) or _INERTIAL.search(words))
 
 
 @lru_cache(maxsize=4096)
