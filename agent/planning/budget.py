@@ -18,9 +18,10 @@ _MIN_FREE_SHARE = 0.1
 _BACKGROUND_MEMORY_S = 60.0
 _BACKGROUND_PRIOR_S = 5.0  # a stream costs most in its first seconds, before it is paced
 _LOOKS_MEMORY_S = 20.0
-_SAVING_S = 30.0  # ticks make up a missing reserve over this long
+_SAVING_S = 30.0  # ticks make up a missing reserve over this long, or sooner if it is small
 _KNOWN_LOOKS = 3  # known objects are looked at only while the store holds this many looks
 _RESERVE_LOOKS = 6
+_ADVANCE_S, _ADVANCE_FADES_S = 2.0, 20.0  # the store starts empty, so it lends this much budget at first
 _COMMAND_CREDIT_S = 5.0  # of the budget: what commands may spend in one burst
 
 
@@ -34,7 +35,7 @@ class Budget:
         self._ledger, self._tick_share = ledger, settings.watch.tick_share
         self._background_j = Average(ledger.constant_w * _BACKGROUND_PRIOR_S, prior_count=1)
         self._period_s = Average(_BACKGROUND_PRIOR_S, prior_count=1)
-        self._tick_j = 0.0
+        self._tick_j = self._settled_s = 0.0
         self._command_credit_j, self._credited_s = _COMMAND_CREDIT_S * self.power_w, -math.inf
 
     @property
@@ -51,11 +52,12 @@ class Budget:
         if not (self.dearest_look_j or self.looks_w):
             return self.free_w
         reserve_j = min(_RESERVE_LOOKS * self.dearest_look_j, self.store.capacity_j / 2)
-        saving_w = max(0.0, reserve_j - self.store.level_j) / _SAVING_S
+        saving_w = max(0.0, reserve_j - self.store.level_j) / min(_SAVING_S, reserve_j / self.free_w or 1)
         return max(self.free_w - self.looks_w - saving_w, self._tick_share * self.free_w)
 
     def settle(self, spent: Spent, *, is_first: bool) -> None:
         self.store.settle(spent.period_s, self._chargeable_j(spent))
+        self._settled_s += spent.period_s
         self._tick_j = spent.total_j - sum(
             spent.energy_j.get(step, 0) for step in (BACKGROUND, WATCHING, LOOKS)
         )
@@ -83,7 +85,10 @@ class Budget:
         """The least urgent look of this cost that can be paid for now."""
         spent = self._ledger.so_far()
         level_j = self.store.level_after(spent.period_s, self._chargeable_j(spent))
-        for urgency, needed_j in ((Urgency.KNOWN, _KNOWN_LOOKS * look_j), (Urgency.NEW, look_j)):
+        lent_j = (
+            _ADVANCE_S * self.power_w * max(0.0, 1 - (self._settled_s + spent.period_s) / _ADVANCE_FADES_S)
+        )
+        for urgency, needed_j in ((Urgency.KNOWN, _KNOWN_LOOKS * look_j), (Urgency.NEW, look_j - lent_j)):
             if level_j >= min(needed_j, self.store.capacity_j):
                 return urgency
         earned_j = (1 - self._tick_share) * self.free_w * min(now_s - self._credited_s, 1e9)

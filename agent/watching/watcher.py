@@ -26,7 +26,6 @@ class Look:
     network: NetworkName
     sample: Sample
     urgency: Urgency
-    is_whole: bool = False  # the sample is what a tick would take, so the answer can serve the next tick
     note: Any = None  # the watcher's own, handed back with the answer
 
 

@@ -57,6 +57,7 @@ class Street:
     effect: Callable = lambda picture, time_s: picture
     settings: ObjectSettings = field(default_factory=ObjectSettings)
     least_height: float = 0.0  # of what the detector is shown: it misses anything smaller
+    most_height: float = 1.0
     period_s: float = 0.0  # frames come no sooner
     look_every_s: float = 0.0  # a short budget
     is_failing: Callable[[float], bool] = lambda time_s: False
@@ -102,13 +103,18 @@ class Street:
 
     def _detect(self, pixels, time_s):
         (x0, y0), (x1, y1) = pixels[0, 0, 1:].astype(int), pixels[-1, -1, 1:].astype(int) + 1
+        if (pixels[0] == pixels[0, 0]).all():  # the whole picture, within a plain margin
+            margin = (pixels[:, pixels.shape[1] // 2] != pixels[0, 0]).any(axis=1).argmax() / len(pixels)
+            share = margin / (1 - 2 * margin)
+            (x0, y0), (x1, y1) = np.outer((-share, 1 + share), (WIDTH, HEIGHT))
         boxes = []
         for actor in self.actors:
             if not ((corners := actor.corners(time_s)) and actor.is_detected(time_s)):
                 continue
             shares = np.clip((np.reshape(corners, (2, 2)) - (x0, y0)) / (x1 - x0, y1 - y0), 0, 1)
             left, top, right, bottom = shares.ravel().tolist()
-            if (right - left) * (x1 - x0) >= actor.size[0] / 2 and bottom - top > self.least_height:
+            is_shown = min(corners[2], x1, WIDTH) - max(corners[0], x0, 0) >= actor.size[0] / 2
+            if is_shown and self.least_height < bottom - top <= self.most_height:
                 boxes.append(
                     Box(left=left, top=top, right=right, bottom=bottom, label=actor.label, score=actor.score)
                 )

@@ -18,6 +18,7 @@ _MIDDLE = np.stack(np.meshgrid(*[np.linspace(-0.35, 0.35, 7)] * 2)).reshape(2, -
 _DIFFERENCES = np.minimum(np.abs(np.arange(-255, 257)) / _UNLIKE_LEVELS, 1).astype(np.float32)
 _COSTS = np.full(OUTSIDE + 512, _OUTSIDE_COST, np.float32)
 _COSTS[:512], _COSTS[ON_SCENE : ON_SCENE + 512] = _DIFFERENCES, np.maximum(_DIFFERENCES, _ON_SCENE_COST)
+_INSIDE_COSTS = np.concatenate((_COSTS[:OUTSIDE], np.ones(512, np.float32)))
 _PLAIN_COSTS = np.concatenate((_DIFFERENCES, _DIFFERENCES, _COSTS[OUTSIDE:]))
 
 
@@ -46,24 +47,26 @@ class Appearance:
         """From 0 to 1: how unlike it the picture is at `centre`, foreground or not."""
         return float(self._costs(motion, self._xs + centre.real, self._ys + centre.imag, _PLAIN_COSTS))
 
-    def find(self, motion: Motion, expected: complex, reach_px: float) -> tuple[complex, float]:
+    def find(self, motion: Motion, expected: Rect, reach_px: float) -> tuple[complex, float]:
         """The centre at which it best fits the foreground, and the cost there, from 0 to 1."""
-        step, cost = self._best(motion, expected, reach_px, 0j, _FINE)
-        if cost > _GOOD_COST:  # it has not kept its course
-            step, cost = self._best(motion, expected, reach_px, 0j, _COARSE)
-            step, cost = self._best(motion, expected, reach_px, step, _FINE)
-        return expected + reach_px * step, cost
+        # What is outside cannot be seen, so it would beat a poor fit inside.
+        table = _COSTS if expected.is_at_edge(motion.shape, 0.5) else _INSIDE_COSTS
+        centre = expected.centre
 
-    def _best(
-        self, motion: Motion, expected: complex, reach_px: float, middle: complex, grid: NDArray
-    ) -> tuple[complex, float]:
-        """`middle`, `grid` and the result are steps from `expected`, in reaches."""
-        xs, ys = middle.real + grid, (middle.imag + grid)[:, None]
-        columns = (expected.real + reach_px * xs)[:, None] + self._xs
-        rows = (expected.imag + reach_px * ys)[:, None] + self._ys
-        costs = self._costs(motion, columns, rows, _COSTS)
-        row, column = divmod(int((costs + _FAR_COST * (ys * ys + xs * xs)).argmin()), len(xs))
-        return complex(xs[column], ys[row, 0]), float(costs[row, column])
+        def best(middle: complex, grid: NDArray) -> tuple[complex, float]:
+            """`middle` and the result are steps from `centre`, in reaches."""
+            xs, ys = middle.real + grid, middle.imag + grid
+            columns = (centre.real + reach_px * xs)[:, None] + self._xs
+            rows = (centre.imag + reach_px * ys)[:, None, None] + self._ys
+            costs = self._costs(motion, columns, rows, table)
+            far = _FAR_COST * np.add.outer(ys * ys, xs * xs)
+            row, column = divmod(int((costs + far).argmin()), len(xs))
+            return complex(xs[column], ys[row]), float(costs[row, column])
+
+        step, cost = best(0j, _FINE)
+        if cost > _GOOD_COST:  # it has not kept its course
+            step, cost = best(best(0j, _COARSE)[0], _FINE)
+        return centre + reach_px * step, cost
 
     def _costs(self, motion: Motion, columns: NDArray, rows: NDArray, table: NDArray) -> NDArray:
         marked = motion.marked

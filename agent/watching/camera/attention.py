@@ -18,10 +18,13 @@ _MIN_GAP_S, _MAX_RETRY_S = 0.35, 15.0  # between looks; the gap doubles while th
 _ENTERING_S = 1.2  # a look at what is still coming into view would often be lost
 _FIRST_PAUSE_S, _MAX_PAUSE_S = 0.35, 60.0
 _LARGER = 2.5  # a blob this many times as large as what was looked at in vain is something else
-_SPECK_PX, _SPECK_S = 10 * MIN_AREA_PX, 0.3  # a blob this small must last this long
+# A blob this small or this thin must last this long. Each look at a scene with nobody in it doubles that.
+_SPECK_PX, _THIN, _SPECK_S = 10 * MIN_AREA_PX, 0.2, 0.3
+_MAX_SPECK_S, _MAX_TRAVELLED_SPECK_S = 5.0, 0.9
 _SCENERY_LOOKS = 3
 _CHECK_S, _CLEAR_CHECK_S, _REFRESH_S = 3.0, 8.0, 60.0
 _SMALL, _CROP = 0.12, 0.5  # of the picture's longer side
+_LARGE, _MARGIN = 0.3, 0.25  # of each of its sides
 _CELL_PX = 16
 
 
@@ -60,20 +63,24 @@ class Attention:
         self._motion, self._watched = motion, watched
         self.whole = Rect(0, 0, motion.shape[1], motion.shape[0])
         self.blobs: list[Blob] = []  # those that are worth a look
-        self._all_blobs: list[Blob] = []
+        self.all_blobs: list[Blob] = []
         self._clutter = Clutter(motion)
         self._looked_s = self._whole_s = -math.inf
-        self._failures = 0
+        self._failures = self._empty_looks = 0
 
     def survey(self, arrived: Sequence[Followed]) -> None:
         """Find the blobs of the motion's new picture."""
         motion = self._motion
         shown = [track.rect for track in arrived if not track.hidden_s]
-        self._all_blobs = find_blobs(motion, self._watched, shown, self._all_blobs)
-        self.blobs = [blob for blob in self._all_blobs if self._is_news(blob)]
+        self.all_blobs = find_blobs(motion, self._watched, shown, self.all_blobs)
+        self.blobs = [blob for blob in self.all_blobs if self._is_news(blob)]
         for track in arrived:
             if not (track.is_unchanged or track.misses or track.hidden_s):
                 self._clutter.clear(track.rect)
+
+    def drop(self, taken: Sequence[Blob]) -> None:
+        self.all_blobs = [blob for blob in self.all_blobs if blob not in taken]
+        self.blobs = [blob for blob in self.blobs if blob not in taken]
 
     def aim(self, arrived: Sequence[Followed], affordable: Urgency) -> Aim | None:
         motion, has_plenty = self._motion, affordable >= Urgency.KNOWN
@@ -106,10 +113,9 @@ class Attention:
         if view == self.whole:
             self._whole_s = now_s
         found = [track.rect for track in arrived if track.seen_s == now_s]
-        blobs = [
-            blob for blob in self._all_blobs if not any(blob.rect.overlap(each) > 0.25 for each in found)
-        ]
-        self._all_blobs = [blob for blob in blobs if blob.rect.share_in(view) <= 0.9]
+        self._empty_looks = 0 if found else min(self._empty_looks + bool(self.blobs), 10)
+        blobs = [blob for blob in self.all_blobs if not any(blob.rect.overlap(each) > 0.25 for each in found)]
+        self.all_blobs = [blob for blob in blobs if blob.rect.share_in(view) <= 0.9]
         vain = [
             dataclasses.replace(blob, vain_looks=blob.vain_looks + 1, vain_s=now_s, vain_area_px=blob.area_px)
             for blob in blobs
@@ -119,7 +125,7 @@ class Attention:
         for blob in vain:
             if blob.vain_looks >= _SCENERY_LOOKS and self._motion.is_still(blob.rect):
                 self._motion.absorb(blob.rect.grown(0, 2), (track.rect for track in arrived))
-        self._all_blobs += vain
+        self.all_blobs += vain
         self.blobs = []
 
     def _is_news(self, blob: Blob) -> bool:
@@ -131,7 +137,9 @@ class Attention:
     def _is_ready(self, blob: Blob) -> bool:
         motion = self._motion
         age_s = motion.time_s - blob.first_s + max(0.0, motion.step_s - 0.4)
-        if blob.area_px < _SPECK_PX and age_s < _SPECK_S:
+        longest_s = _MAX_TRAVELLED_SPECK_S if blob.has_travelled else _MAX_SPECK_S
+        is_slight = blob.area_px < max(_SPECK_PX, _THIN * blob.rect.area)
+        if is_slight and age_s < min(_SPECK_S * 2 ** max(self._empty_looks - 1, 0), longest_s):
             return False
         if not blob.rect.is_at_edge(motion.shape):
             return True
@@ -141,9 +149,12 @@ class Attention:
 
     def _view_of(self, blobs: Sequence[Blob]) -> Rect:
         """The whole picture also checks the known objects, so a crop is for what that has missed."""
-        if blobs[0].vain_looks % 2 and (crop := self._crop([blob.rect for blob in blobs])):
+        whole, rect, is_retry = self.whole, blobs[0].rect, blobs[0].vain_looks % 2
+        if is_retry and (crop := self._crop([blob.rect for blob in blobs])):
             return crop
-        return self.whole
+        # A light detector also misses what fills its picture, and finds it when there is a margin around.
+        is_large = rect.width > _LARGE * whole.width and rect.height > _LARGE * whole.height
+        return whole.grown(_MARGIN) if is_large and blobs[0].is_solid and not is_retry else whole
 
     def _crop(self, rects: Sequence[Rect]) -> Rect | None:
         """A square around the first of `rects` and as many more as fit, if they are all small."""

@@ -52,13 +52,11 @@ def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
         return 0.0  # what has arrived is no part of the scene
     overlap = rect.overlap(track.rect.within(motion.shape))
     if not are_alike(track.label, sighting.label):
-        return (
-            overlap / 10 if sighting.is_mobile and overlap > (0.2 if track.is_unconfirmed else 0.5) else 0.0
-        )
+        return overlap / 10 if overlap > (0.2 if track.is_unconfirmed else 0.5) else 0.0
     if overlap > 0.2:
         return 1 + overlap
     size = max(rect.size, track.rect.size)
-    reach = size * min(0.6 + 0.5 * track.hidden_s + 0.2 * (motion.time_s - track.seen_s), 2.0)
+    reach = max(size * min(0.6 + 0.2 * (motion.time_s - track.seen_s), 2.0), track.reach_px)
     distance = abs(rect.centre - track.rect.centre)
     is_part = max(rect.share_in(track.rect), track.rect.share_in(rect)) > 0.7
     if track.is_parked or distance > reach or not (is_part or size < 2.5 * min(rect.size, track.rect.size)):

@@ -4,19 +4,18 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from maoi.agent.watching.camera.attention import Attention
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.places import Places, Whereabouts
-from maoi.agent.watching.camera.rectangles import Rect, Shape
+from maoi.agent.watching.camera.rectangles import Shape
 from maoi.agent.watching.camera.tracker import Tracker
-from maoi.agent.watching.camera.tracks import Followed, Sighting
+from maoi.agent.watching.camera.tracks import Followed
+from maoi.agent.watching.camera.views import shown_in, sightings_in
 from maoi.agent.watching.watcher import Change, Look, Urgency, Watcher
 from maoi.core.settings.objects import ObjectSettings
 from maoi.core.types.events import Track
 from maoi.core.types.results import Box, Detection
-from maoi.core.types.samples import Frame, ImageSample, Pixels
+from maoi.core.types.samples import Frame, Pixels
 
 _BUSY_PERIOD_S, _STEADY_PERIOD_S, _CALM_PERIOD_S, _CALM_AFTER_S = 0.2, 0.3, 0.4, 2.0
 _FAST = 1.2  # of its own sizes a second
@@ -38,7 +37,7 @@ class ObjectWatcher(Watcher):
         self.period_s = _BUSY_PERIOD_S
         self.looked_s: float | None = None  # when the frame of the last answered look was captured
         # A car is followed even if only people are told of, or its motion would keep asking for looks.
-        self._mobile = {*settings.classes, *ObjectSettings().classes}
+        self._classes, self._followed = settings.classes, {*settings.classes, *ObjectSettings().classes}
         self._places = Places(settings)
         self._numbers = itertools.count(1)
         self._stretch: _Stretch | None = None
@@ -65,9 +64,7 @@ class ObjectWatcher(Watcher):
         frame, self._frame = self._frame, None
         if (sample := frame.sample()) is None:
             return None
-        if aim.view == attention.whole:
-            return Look("detector", sample, aim.urgency, is_whole=True, note=aim.view)
-        return Look("detector", _cropped(sample, aim.view, attention.whole), aim.urgency, note=aim.view)
+        return Look("detector", shown_in(aim.view, sample, attention.whole), aim.urgency, note=aim.view)
 
     def answer(self, look: Look, output: Detection | None, now_s: float) -> Sequence[Change]:
         if not self._stretch:
@@ -78,7 +75,8 @@ class ObjectWatcher(Watcher):
             attention.failed()
             return ()
         view = look.note or attention.whole
-        tracker.take(_sightings(output.boxes, view, attention.whole), view)
+        boxes = [box for box in output.boxes if box.label in self._followed]
+        tracker.take(sightings_in(view, boxes, attention.whole), view, attention.all_blobs)
         attention.looked(view, tracker.movers)
         self.looked_s = look.sample.start_s
         return self._tell(self._stretch)
@@ -102,7 +100,7 @@ class ObjectWatcher(Watcher):
 
     def _begin(self, grey: Pixels, time_s: float) -> _Stretch:
         motion, self.changed_s = Motion(grey, time_s), time_s
-        tracker = Tracker(motion, self._mobile, self._numbers)
+        tracker = Tracker(motion, self._numbers)
         return _Stretch(motion, tracker, Attention(motion, self._places.watched(motion.shape)))
 
     def _follow(self, stretch: _Stretch, grey: Pixels, time_s: float) -> None:
@@ -111,6 +109,7 @@ class ObjectWatcher(Watcher):
         tracker.carry()
         movers = tracker.movers
         attention.survey(movers)
+        attention.drop(tracker.recover(attention.all_blobs))
         motion.learn(track.rect for track in movers)
         if attention.blobs or not all(track.is_unchanged for track in movers):
             self.changed_s = time_s
@@ -123,7 +122,9 @@ class ObjectWatcher(Watcher):
         boxes = {
             track: _box(track, stretch.motion.shape)
             for track in stretch.tracker.tracks
-            if not track.is_unconfirmed and (track.has_arrived or (track.is_unchanged and not track.doubt))
+            if track.label in self._classes
+            and not track.is_unconfirmed
+            and (track.has_arrived or (track.is_unchanged and not track.doubt))
         }
         changes = self._places.update(
             {
@@ -152,26 +153,3 @@ def _box(track: Followed, shape: Shape) -> Box:
         label=track.label,
         score=track.score,
     )
-
-
-def _cropped(sample: ImageSample, view: Rect, whole: Rect) -> ImageSample:
-    x, y = sample.pixels.shape[1] / whole.width, sample.pixels.shape[0] / whole.height
-    cells = Rect(view.left * x, view.top * y, view.right * x, view.bottom * y).grown(0, 0.5).cells
-    return ImageSample(np.ascontiguousarray(sample.pixels[cells]), sample.start_s)
-
-
-def _sightings(boxes: Sequence[Box], view: Rect, whole: Rect) -> list[Sighting]:
-    """The boxes of a look at `view`, but for those that a crop has cut."""
-    sightings = []
-    for box in boxes:
-        rect = Rect(
-            box.left * view.width, box.top * view.height, box.right * view.width, box.bottom * view.height
-        )
-        rect = rect.moved(complex(view.left, view.top)).common(view)
-        is_cut = any(
-            abs(side - border) < 1.5 and border != edge
-            for side, border, edge in zip(rect, view, whole, strict=True)
-        )
-        if rect.area >= 1 and not is_cut:
-            sightings.append(Sighting(rect, box.label, box.score))
-    return sightings

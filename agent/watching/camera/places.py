@@ -58,8 +58,6 @@ class Places:
         starts, kept = [], set()
         for number, where in objects.items():
             box, time_s = where.box, where.time_s
-            if box.label not in self._classes:
-                continue
             unmasked = min((-_depth(mask, box) for mask in self._masks), default=1.0)
             depths = {name: min(unmasked, _depth(zone, box)) for name, zone in self._zones.items()}
             for zone, depth in {None: unmasked, **depths}.items():

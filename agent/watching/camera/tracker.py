@@ -1,8 +1,9 @@
 """Which objects there are, and the rules by which they arrive and leave."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
+from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import LIVING, PETS, are_alike
 from maoi.agent.watching.camera.matching import distinct, match
 from maoi.agent.watching.camera.motion import Motion
@@ -11,9 +12,11 @@ from maoi.agent.watching.camera.tracks import CHANGED, Followed, Sighting
 
 MAX_TRACKS = 64
 _NEW_FILL, _NEW_LIKENESS = 0.2, 0.7  # a box holds something new: this much foreground, this unlike the scene
-_SURE_SCORE, _SURE_THING_SCORE = 0.7, 0.8
+_SURE_SCORE = 0.7
+_SMALL_PET = 0.005  # of the picture
 _STIR_FILL, _STIR_S = 0.03, 10.0
 _MOVED_DIFFERENCE, _LOST_FIXTURE_S = 0.55, 0.7
+_OWN_FILL = 0.3
 _PARKED_S = 5.0
 _HIDDEN_S, _HIDDEN_AT_EDGE_S = 2.5, 0.35
 # An object ends when this many looks in a row have missed it, over this long.
@@ -23,11 +26,9 @@ _MAX_DOUBT = 3
 
 
 class Tracker:
-    """`mobile` names the classes that can arrive. The others are only ever fixtures."""
-
-    def __init__(self, motion: Motion, mobile: Collection[str], numbers: Iterator[int]) -> None:
+    def __init__(self, motion: Motion, numbers: Iterator[int]) -> None:
         self.tracks: list[Followed] = []
-        self._motion, self._mobile, self._numbers = motion, mobile, numbers
+        self._motion, self._numbers = motion, numbers
         self._looked_s = -math.inf
 
     @property
@@ -51,48 +52,98 @@ class Tracker:
                 self._mind_home(track, others)
             else:
                 self._mind_fixture(track, others)
-        self.tracks = [track for track in self.tracks if not self._has_left(track)]
 
-    def take(self, found: Sequence[Sighting], view: Rect) -> None:
+    def recover(self, blobs: Sequence[Blob]) -> list[Blob]:
+        """Give lost objects the blobs that they have become, and end the rest. Returns the blobs taken."""
+        taken: list[Blob] = []
+        for track in self.movers if blobs else ():
+            if blob := self._blob_of(track, [blob for blob in blobs if blob not in taken]):
+                taken.append(blob)
+        self.tracks = [track for track in self.tracks if not self._has_left(track)]
+        return taken
+
+    def take(self, found: Sequence[Sighting], view: Rect, blobs: Sequence[Blob]) -> None:
         """Take what a look at `view` has found in the motion's picture."""
         motion = self._motion
         sightings = self._judged(distinct(found))
         pairs = match(sightings, self.tracks, motion)
         for track in self.tracks:
-            if track not in pairs.values() and track.rect.within(motion.shape).share_in(view) > 0.9:
+            is_shown = track.rect.within(motion.shape).share_in(view) > 0.9
+            if track not in pairs.values() and is_shown and view.size <= max(motion.shape):
                 track.miss(motion.time_s)
                 track.doubt = _MAX_DOUBT
         for sighting in sightings:
             if sighting in pairs:
                 track = pairs[sighting]
                 track.sight(sighting, motion)
-                track.doubt = max(track.doubt - 1, 0)
+                track.doubt = max(track.doubt - 1, int(_is_speck(sighting, motion)))
             else:
                 self.tracks.append(track := self._first_seen(sighting))
+                # A box around two known people holds no foreground of its own.
+                known = [
+                    each.rect for each, its in pairs.items() if its.has_arrived and its.label == track.label
+                ]
+                track.is_unconfirmed |= motion.filled(sighting.rect, known) < _OWN_FILL * sighting.fill
             if not track.has_arrived:
-                others = [each.rect for each in sightings if each is not sighting and each.is_mobile]
+                others = [each.rect for each in sightings if each is not sighting]
                 self._judge_fixture(track, sighting, others + [each.rect for each in self.movers])
             elif track.is_parked:
                 track.settle(motion)
+            blob = max(blobs, key=lambda blob: blob.rect.overlap(track.rect), default=None)
+            if track.has_arrived and blob and blob.velocity and blob.rect.overlap(track.rect) > 0.2:
+                track.guess_velocity(blob.velocity)
         self._looked_s = motion.time_s
         kept = [track for track in self.tracks if not self._has_left(track)]
-        kept.sort(key=lambda track: (not track.has_arrived, track.label not in self._mobile, track.misses))
+        kept.sort(key=lambda track: (not track.has_arrived, track.misses))
         self.tracks = sorted(kept[:MAX_TRACKS], key=lambda track: track.number)
+
+    def _blob_of(self, track: Followed, blobs: Sequence[Blob]) -> Blob | None:
+        if track.hidden_s and not track.is_leaving:
+            near = [blob for blob in blobs if self._may_be(track, blob)]
+            blob = min(near, key=lambda blob: abs(blob.rect.centre - track.rect.centre), default=None)
+            others = [other.rect for other in self.movers if not other.hidden_s]
+            if blob and track.recover(blob.rect, self._motion, others):
+                return blob
+        if self._is_gone(track) and not track.misses:
+            for blob in blobs:
+                if self._is_remnant(track, blob):
+                    track.stay_as(blob.rect, self._motion)
+                    return blob
+        return None
+
+    def _is_remnant(self, track: Followed, blob: Blob) -> bool:
+        """More than a shadow or a foot, and not on its way out."""
+        shape, was = self._motion.shape, track.found_rect.within(self._motion.shape)
+        soon = blob.rect.moved(blob.velocity / 2).within(shape)
+        return (
+            blob.first_s >= track.seen_s
+            and blob.rect.share_in(was.grown(0, was.size / 4)) > 0.3
+            and 0.7 < blob.rect.size / track.seen_rect.size < 2
+            and blob.area_px > 0.25 * track.seen_rect.area
+            and soon.area > 0.8 * blob.rect.area
+        )
+
+    def _may_be(self, track: Followed, blob: Blob) -> bool:
+        rect, shape = track.rect, self._motion.shape
+        has_entered = blob.first_rect.is_at_edge(shape) and not rect.share_in(blob.first_rect.grown(0.5))
+        return (
+            blob.first_s >= track.found_s
+            and not has_entered
+            and 0.5 < blob.rect.size / rect.size < 2
+            and abs(blob.rect.centre - rect.centre) < track.reach_px
+        )
 
     def _judged(self, found: Sequence[Sighting]) -> list[Sighting]:
         motion = self._motion
-        sightings = [
-            each._replace(fill=motion.filled(each.rect), is_mobile=each.label in self._mobile)
-            for each in found
-        ]
-        fills = [(each.rect, each.fill) for each in sightings if each.is_mobile]
+        sightings = [each._replace(fill=motion.filled(each.rect)) for each in found]
+        fills = [(each.rect, each.fill) for each in sightings]
         fills += [(track.rect, motion.filled(track.rect)) for track in self.movers if not track.hidden_s]
         return [each._replace(is_new=self._is_new(each, fills)) for each in sightings]
 
     def _is_new(self, sighting: Sighting, fills: Sequence[tuple[Rect, float]]) -> bool:
         """Whether the box holds a change of its own: who walks past a parked car does not move it."""
         motion, rect, fill = self._motion, sighting.rect, sighting.fill
-        if not sighting.is_mobile or fill <= _NEW_FILL:
+        if fill <= _NEW_FILL:
             return False
         # A parked car whose boot is opened has changed, and not arrived.
         if not _is_alive(sighting) and any(
@@ -113,10 +164,9 @@ class Tracker:
         track = Followed(next(self._numbers), sighting, motion)
         # A part of a person often passes for an animal.
         is_clear = sighting.score >= _SURE_SCORE and not sighting.rect.is_at_edge(motion.shape, 4)
-        track.is_unconfirmed = sighting.label in PETS and not is_clear
+        track.is_unconfirmed = sighting.label in PETS and (not is_clear or _is_speck(sighting, motion))
         # What earlier looks did not find, and has not come since, is likely a slip of the detector.
-        was_missed = self._looked_s >= motion.renewed_s and sighting.fill < _NEW_FILL
-        track.doubt = was_missed + (not sighting.is_mobile and sighting.score < _SURE_THING_SCORE)
+        track.doubt = int(self._looked_s >= motion.renewed_s and sighting.fill < _NEW_FILL)
         return track
 
     def _judge_fixture(self, track: Followed, sighting: Sighting, others: Sequence[Rect]) -> None:
@@ -142,7 +192,7 @@ class Tracker:
         if track.is_unchanged and track.home and not motion.filled(track.seen_rect):
             return
         is_there = track.as_seen.difference(motion, track.seen_rect.centre) < CHANGED
-        can_go = track.home and track.label in self._mobile and not track.misses
+        can_go = track.home and not track.misses
         if is_there or not can_go or track.hidden_s > _LOST_FIXTURE_S:
             track.rect, track.is_unchanged = track.seen_rect, is_there
             track.hidden_s *= not is_there
@@ -175,14 +225,23 @@ class Tracker:
             return True
         if not track.has_arrived:  # a post that is taken for a person now and then is worth remembering
             is_gone = track.hidden_s > _LOST_FIXTURE_S and self._motion.filled(track.seen_rect) < _STIR_FILL
-            return is_gone or (track.misses > 0 and not (track.home and track.label in self._mobile))
-        shown_px = track.rect.within(self._motion.shape).area
-        if shown_px < 0.25 * track.rect.area or (track.is_leaving and shown_px < 0.15 * track.seen_rect.area):
-            return True
-        if track.hidden_s > (_HIDDEN_AT_EDGE_S if track.is_leaving else _HIDDEN_S):
+            return is_gone or (track.misses > 0 and not track.home)
+        if self._is_gone(track):
             return True
         misses, missed_s = _MISSED_IN_CROWD if track.is_crowded or track.is_unconfirmed else _MISSED_ALONE
         return track.misses >= misses and track.checked_s - track.first_miss_s >= missed_s
+
+    def _is_gone(self, track: Followed) -> bool:
+        """By the motion alone."""
+        shown_px = track.rect.within(self._motion.shape).area
+        if shown_px < 0.25 * track.rect.area or (track.is_leaving and shown_px < 0.15 * track.seen_rect.area):
+            return True
+        return track.hidden_s > (_HIDDEN_AT_EDGE_S if track.is_leaving else _HIDDEN_S)
+
+
+def _is_speck(sighting: Sighting, motion: Motion) -> bool:
+    """Any small dark thing on the ground may pass for an animal."""
+    return sighting.label in PETS and sighting.rect.area < _SMALL_PET * math.prod(motion.shape)
 
 
 def _is_alive(sighting: Sighting) -> bool:

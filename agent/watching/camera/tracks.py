@@ -13,11 +13,12 @@ from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect, Shape
 
 SAME, CHANGED = 0.2, 0.4  # of `Appearance.difference`
-_FOUND_COST = 0.7
+_FOUND_COST, _RECOVERED_COST = 0.7, 0.6
 _MIN_FILL, _AT_HOME_FILL = 0.08, 0.25
 # In its own sizes a second: how fast an object may be when first seen, and how much its speed may change.
 _FIRST_SPEED, _SWERVE = 2.5, 1.2
 _COAST_S = 1.0
+_MAX_REACH = 2.5  # of its own size
 _SHADOW_LIKENESS = 0.6
 
 
@@ -28,7 +29,6 @@ class Sighting(NamedTuple):
     label: str
     score: float
     fill: float = 0.0  # its share of foreground
-    is_mobile: bool = False
     is_new: bool = False
 
 
@@ -45,11 +45,15 @@ class Followed:
         self.is_crowded = False  # it touches another
         self.still_s = 0.0  # watched time for which it has looked as it was seen
         self._velocity: complex | None = None  # pixels a second
+        self._is_steady = False  # its velocity is more than a first guess
         self._votes: dict[str, float] = defaultdict(float)
+        self.hidden_s = 0.0
         self.sight(sighting, motion)
 
     def sight(self, sighting: Sighting, motion: Motion) -> None:
-        self.rect = self.seen_rect = sighting.rect
+        if self.hidden_s and self.has_arrived:
+            self._resume(sighting.rect, motion)
+        self.rect = self.seen_rect = self.found_rect = sighting.rect
         self.score = sighting.score
         self._vote(sighting)
         self.as_seen = self._appearance = Appearance(motion, self.rect)
@@ -60,6 +64,35 @@ class Followed:
         self.hidden_s = 0.0  # watched time for which the motion has not found it
         self.is_unchanged = True
         self.is_leaving = self.was_crowded = False
+
+    def guess_velocity(self, velocity: complex) -> None:
+        if not self._is_steady:
+            self._velocity = velocity
+
+    @property
+    def reach_px(self) -> float:
+        """How far from where it is expected it may be, while it is hidden."""
+        size = self.rect.size
+        speed = _SWERVE * size + abs(self._velocity or 0) / 2 if self._is_steady else 2 * _FIRST_SPEED * size
+        return min(0.6 * size + speed * min(self.hidden_s, _COAST_S), _MAX_REACH * size)
+
+    def recover(self, blob: Rect, motion: Motion, others: Sequence[Rect]) -> bool:
+        """Take up the foreground in `blob`, if it looks the same."""
+        there = self.rect.moved(blob.centre - self.rect.centre)
+        centre, cost = self._appearance.find(motion, there, 0.3 * self.rect.size)
+        if cost < _RECOVERED_COST:
+            found = self.rect.moved(centre - self.rect.centre)
+            self._resume(found, motion)
+            self._move_to(found, motion, others)
+            self.was_crowded = True
+        return cost < _RECOVERED_COST
+
+    def stay_as(self, blob: Rect, motion: Motion) -> None:
+        """It seemed to go, and yet this foreground is where it was."""
+        self.rect = self.found_rect = blob
+        self._appearance = Appearance(motion, blob)
+        self._velocity, self._is_steady = None, False
+        self.found_s, self.hidden_s, self.is_leaving, self.was_crowded = motion.time_s, 0.0, False, True
 
     def miss(self, time_s: float) -> None:
         self.checked_s = time_s
@@ -122,9 +155,9 @@ class Followed:
     def _search(self, motion: Motion, expected: Rect, others: Sequence[Rect]) -> Rect | None:
         if self.home and self._is_at_home(motion):
             return None
-        speed = _FIRST_SPEED if self._velocity is None else _SWERVE
+        speed = _SWERVE if self._is_steady else _FIRST_SPEED
         reach_px = max(3.0, self.rect.size * min(speed * (motion.step_s + self.hidden_s / 2), 1.2))
-        centre, cost = self._appearance.find(motion, expected.centre, reach_px)
+        centre, cost = self._appearance.find(motion, expected, reach_px)
         if cost < _FOUND_COST:
             found = expected.moved(centre - expected.centre)
             is_there = motion.filled(found) > _MIN_FILL
@@ -148,17 +181,23 @@ class Followed:
         self.is_crowded = any(other.share_in(around) for other in others)
         self.was_crowded |= self.is_crowded
         is_clear = not self.is_crowded and self.has_arrived and not self.home
-        if is_clear:
+        if is_clear and found.within(motion.shape).area > found.area / 2:
             found = _fitted(found, motion)
             self._appearance = Appearance(motion, found)
         if not self.hidden_s:
             velocity = (found.centre - self.rect.centre) / motion.step_s
             trust = 1.0 if self._velocity is None else 0.25 if self.is_crowded else 0.5
-            self._velocity = trust * velocity + (1 - trust) * (self._velocity or 0)
-        self.rect, self.found_s, self.hidden_s = found, motion.time_s, 0.0
+            self._velocity, self._is_steady = trust * velocity + (1 - trust) * (self._velocity or 0), True
+        self.rect = self.found_rect = found
+        self.found_s, self.hidden_s = motion.time_s, 0.0
+
+    def _resume(self, found: Rect, motion: Motion) -> None:
+        """It was lost, so its velocity was wrong."""
+        self._velocity = (found.centre - self.found_rect.centre) / max(motion.time_s - self.found_s, 0.1)
+        self._is_steady = False
 
     def _heads_out(self, shape: Shape) -> bool:
-        if not self.rect.is_at_edge(shape):
+        if not self.rect.is_at_edge(shape) or not (self._is_steady or self.found_rect.is_at_edge(shape)):
             return False
         shown, soon = self.rect.within(shape), self.rect.moved((self._velocity or 0) * _COAST_S).within(shape)
         if self.is_leaving:

@@ -177,9 +177,9 @@ def test_a_cat_is_told_after_a_second_look():
     assert street.told() == [("start", "cat"), ("end", "cat")] and street.times()[0] < 4.5
 
 
-def test_only_chosen_classes_are_told_and_the_others_cost_few_looks():
+def test_only_chosen_classes_are_shown_and_the_others_cost_few_looks():
     street = Street([Actor([(2, -30), (9, 290)], **CAR)], settings=ObjectSettings(classes=["person"])).run(6)
-    assert [(each.box.label, each.is_told) for each in street.watcher.scene()["tracks"]] == [("car", False)]
+    assert street.watcher.boxes(6) == ()
     assert street.run(12).told() == [] and len(street.looks) <= 3
 
 
@@ -260,3 +260,37 @@ def test_who_steps_out_of_a_car_that_has_parked_is_told_at_once():
     street = Street([car, driver]).run(38)
     assert street.told() == [("start", "car"), *VISIT, ("end", "car")]
     assert street.times()[1] < 21 and 32 < street.times()[3] < 35
+
+
+@pytest.mark.parametrize("speed_px", [150, 200])
+def test_a_cyclist_who_moves_a_length_between_frames_is_told_once(speed_px):
+    street = Street([Actor([(2, -20), (2 + 300 / speed_px, 280)], size=(24, 30))]).run(5)
+    assert street.told() == VISIT and len(street.looks) == 2
+
+
+@pytest.mark.parametrize("look_every_s", [0, 2.5])
+def test_who_bolts_is_found_again_without_a_look(look_every_s):
+    street = Street([Actor([(2, -10), (5, 60), (5.3, 115), (9, 180)])], look_every_s=look_every_s).run(7.4)
+    (box,) = street.watcher.boxes(7.4)
+    assert street.told() == VISIT[:1] and box.left > 0.5 and street.looks_after(5) <= 1
+
+
+def test_who_turns_back_at_the_edge_has_not_left():
+    street = Street([Actor([(2, -10), (6, 252), (6.4, 252), (9, 150)])]).run(9)
+    assert street.told() == VISIT[:1]
+
+
+def test_a_margin_shows_the_detector_what_fills_the_picture():
+    van = Actor([(2, -70), (6, 330)], y=160, label="truck", size=(130, 110))
+    street = Street([van], most_height=0.45).run(4.3)
+    (box,) = street.watcher.boxes(4.3)
+    assert street.told() == [("start", "truck")]
+    assert (box.top, box.bottom) == pytest.approx((50 / HEIGHT, 160 / HEIGHT), abs=0.03)
+
+
+def test_boxes_hold_no_other_class_and_no_speck_that_passes_for_a_pet():
+    things = [standing(40, label="skis", score=0.99), standing(90, label="dog", score=0.99, size=(10, 10))]
+    street = Street([*things, standing(180, label="dog", size=(40, 30))])
+    for until_s in (0.1, 65):
+        (box,) = street.run(until_s).watcher.boxes(until_s)
+        assert box.label == "dog" and box.left > 0.6
