@@ -36,6 +36,15 @@ class Cutter(Protocol):
     def accepts(self, text: str) -> bool: ...
 
 
+@dataclass(frozen=True)
+class Standard:
+    """What a burst must meet to count as a word on its own."""
+
+    pause_before: int  # frames
+    pause_after: int
+    least_score: float
+
+
 class Words:
     """A burst as long as a word, with quiet on both sides.
 
@@ -43,45 +52,46 @@ class Words:
     """
 
     history = frames(5.0)
-    pause = frames(0.38)
-    pause_before = frames(0.5)
     longest = frames(1.1)
-    edge_db = 6.0  # over the floor
-    depth_db = 22.0  # under the peak
-    clear_db = 5.0  # a word must stand this far over the sound of the seconds before
-    score_alone, score_in_company = 0.6, 0.9
+    alone = Standard(frames(0.5), frames(0.38), least_score=0.4)
+    # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
+    after_talk = Standard(frames(1.0), frames(0.9), least_score=0.8)
+    edge_db = 6.0  # quiet ends this far over the floor
+    depth_db = 22.0  # or this far under the peak
+    clear_db = 5.0  # a burst must stand this far over uneven noise
+    talk_db = 15.0  # talk further under the peak is someone else's
 
     def judge(self, levels: Levels, rise: int) -> Verdict:
-        level_db = levels.level_db
+        level_db, least_pause = levels.level_db, self.alone.pause_after
         peak = rise
-        while later := int(level_db[peak : peak + self.pause + 1].argmax()):
+        while later := int(level_db[peak : peak + least_pause + 1].argmax()):
             peak += later
-        if len(levels) <= peak + self.pause:
-            return Verdict(peak, needs=peak + self.pause + 1)
-        if level_db[peak] <= levels.floor_db[peak] + RISE_DB:  # the floor has caught up
+        if len(levels) <= peak + least_pause:
+            return Verdict(peak, needs=peak + least_pause + 1)
+        peak_db, floor_db = level_db[peak], levels.floor_db[peak]
+        if peak_db <= floor_db + RISE_DB:  # the floor has caught up
             return Verdict(peak + 1)
-        before_db = level_db[max(peak - frames(4.0), 0) : max(peak - frames(0.4), 1)]
-        quiet_db = self._quiet_db(level_db[peak], levels.floor_db[peak], before_db)
-        length = _reach(level_db[peak : peak + self.longest + self.pause + 1] > quiet_db, self.pause)
-        if later := int(level_db[peak : peak + length].argmax()):
+
+        before_db = level_db[max(peak - self.history, 0) : max(peak - frames(0.4), 1)]
+        quiet_db = self._quiet_db(peak_db, floor_db, before_db)
+        has_talk = self._has_talk(before_db > max(peak_db - self.talk_db, floor_db + RISE_DB))
+        standard = self.after_talk if has_talk else self.alone
+        ahead_db = level_db[peak:][: self.longest + standard.pause_after + 1]
+        behind_db = level_db[peak::-1][: self.longest + standard.pause_before + 1]
+        end = peak + _reach(ahead_db > quiet_db, standard.pause_after)
+        first = peak + 1 - _reach(behind_db > quiet_db, standard.pause_before)
+        if end - first > self.longest or level_db[first : peak + 1].max() > peak_db:
+            return Verdict(peak + least_pause)
+        if later := int(level_db[peak:end].argmax()):
             return Verdict(peak + later)
-        end = peak + length
-        first = (
-            peak
-            + 1
-            - _reach(level_db[peak::-1][: self.longest + self.pause_before + 1] > quiet_db, self.pause_before)
-        )
-        if end - first > self.longest or level_db[first : peak + 1].max() > level_db[peak]:
-            return Verdict(peak + self.pause)
-        if len(levels) < end + self.pause:
-            return Verdict(peak, needs=end + self.pause)
-        if end - first < _SHORTEST or (levels.follows_gap and first < self.pause_before):
-            return Verdict(end + self.pause)
-        company_db = max(level_db[peak] - 15, levels.floor_db[peak] + RISE_DB)
-        is_alone = np.count_nonzero(before_db > company_db) < frames(1.0)
+
+        settled = end + standard.pause_after
+        if len(levels) < settled:
+            return Verdict(peak, needs=settled)
+        if end - first < _SHORTEST or (levels.follows_gap and first < standard.pause_before):
+            return Verdict(settled)
         sound = levels.sound(first - _MARGIN, end + _MARGIN)
-        least_score = self.score_alone if is_alone else self.score_in_company
-        return Verdict(end + self.pause, Burst(sound, _word_end_s(levels, first, end), least_score))
+        return Verdict(settled, Burst(sound, max(levels.time_s(end), _end_s(sound)), standard.least_score))
 
     def accepts(self, text: str) -> bool:
         return len(text.split()) == 1
@@ -91,6 +101,12 @@ class Words:
         quiet_db = max(floor_db + self.edge_db, peak_db - self.depth_db)
         noise_db = np.sort(before_db)[len(before_db) * 9 // 10] + 2
         return max(quiet_db, noise_db) if peak_db > noise_db + self.clear_db else quiet_db
+
+    def _has_talk(self, is_loud: np.ndarray) -> bool:
+        """Whether sound went on for longer than a word. Commands in a row do not, and clatter is too thin."""
+        loud = np.flatnonzero(is_loud)
+        runs = np.split(loud, np.flatnonzero(np.diff(loud) > self.alone.pause_before) + 1)
+        return any(len(run) > self.longest / 2 and run[-1] - run[0] > self.longest for run in runs)
 
 
 class Utterances:
@@ -128,9 +144,8 @@ def _reach(is_loud: np.ndarray, pause: int) -> int:
     return int(loud[breaks[0] if len(breaks) else -1]) + 1
 
 
-def _word_end_s(levels: Levels, first: int, end: int) -> float:
-    """The s of "yes" outlasts the voice, so the end is sought in the whole spectrum."""
-    sound = levels.sound(first - _MARGIN, end + _MARGIN)
+def _end_s(sound: AudioSample) -> float:
+    """The s of "yes" outlasts the voice, so a word's end is sought in the whole spectrum."""
     power = sound.samples.reshape(-1, FRAME).var(axis=1)
     heard = np.flatnonzero(power > max(4 * np.sort(power)[len(power) // 5], power.max() / 300))
-    return max(levels.time_s(end), sound.start_s + (int(heard[-1]) + 1) * FRAME_S if len(heard) else 0.0)
+    return sound.start_s + (int(heard.max(initial=-1)) + 1) * FRAME_S

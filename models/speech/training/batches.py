@@ -64,7 +64,7 @@ class Batches:
         features = relative_log(power * _microphones(len(scenes)))
         features = _warp(features, frames=window_s * AUDIO_RATE_HZ // HOP + 1)
         masked = self._masks(features.unsqueeze(1)).squeeze(1)
-        return Batch(torch.where(torch.rand(len(scenes), 1, 1) < 0.75, masked, features), scenes)
+        return Batch(torch.where(torch.rand(len(scenes), 1, 1) < 0.5, masked, features), scenes)
 
 
 def _microphones(count: int) -> torch.Tensor:

@@ -45,14 +45,14 @@ class Decoys:
     def _fresh(self) -> tuple[Word, bool]:
         """A decoy, and whether it is talk as it was spoken."""
         kind = self._random.random()
-        is_talk = kind < 0.3 and bool(self._talk)
+        is_talk = kind < 0.18 and bool(self._talk)
         if is_talk:
             sound = self._burst(self._talk, 1.0)
-        elif kind < 0.42 and self._talk:
+        elif kind < 0.3 and self._talk:
             # Backwards or far off its pitch, a voice stands in for laughs, groans and animals.
             speed = self._random.choice([0.55, 1.0, 1.0, 1.7, 2.2])
             sound = self._burst(self._talk, speed)[:: -1 if speed == 1 else 1]
-        elif kind < 0.8 and self._sounds:
+        elif kind < 0.75 and self._sounds:
             sound = self._burst(self._sounds, 2 ** self._random.uniform(-1.3, 0.7))
             sound = sound[:: -1 if self._random.random() < 0.2 else 1]
         else:

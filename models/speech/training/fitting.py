@@ -31,8 +31,8 @@ __all__ = ["Learner", "train"]
 log = logging.getLogger(__name__)
 
 _PEAK_RATE = 3e-3
-_PEAK_RATE_FROM_WEIGHTS = 1.5e-3
-_MINE_EVERY_STEPS = 5
+_PEAK_RATE_FROM_WEIGHTS = 1e-3
+_MINE_EVERY_STEPS = 12
 _WEIGHT_DECAY = 0.1
 _DROPOUT = 0.12
 _AVERAGE_DECAY = 0.995
@@ -81,7 +81,7 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
             log.info(
                 "%.1f min, step %d, loss %.3f, decoys taken for words %.1f%%. "
                 "Validation: commands right %s, other words blank %s",
-                *(minutes, len(losses), np.mean(losses[-200:]), 100 * np.mean(fooled[-40:])),
+                *(minutes, len(losses), np.mean(losses[-200:]), 100 * np.mean(fooled[-20:])),
                 *(score.commands, score.other_words),
             )
     return score_clips(folder, learner.transcribe, words=options.words)

@@ -17,7 +17,7 @@ _FADE = np.linspace(0, 1, 160, dtype=np.float32)
 # A word that the window's edge cuts counts as said above the first share of its energy, and as not said
 # below the second. Between them either answer is fair, so such words are left out.
 _HEARD_SHARE, _UNHEARD_SHARE = 0.7, 0.45
-_DECOY_SHARE = 0.36
+_DECOY_SHARE = 0.17
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,12 @@ class Composer:
         samples = np.zeros(length, np.float32)
         words = []
         kind = self._random.random()
-        if kind < 0.1 and self._running:
+        if kind < 0.08 and self._running:
             # Speech that starts or stops inside the window, or fills it.
             start, end = sorted(self._random.uniform(-0.6, 1.6, 2).clip(0, 1) * length)
             start, end = (0, length) if end - start < 0.6 * AUDIO_RATE_HZ else (int(start), int(end))
             samples[start:end] = faded(self._stretch_of(self._running, end - start))
-        elif 0.1 <= kind < 0.17 and self._sounds:
+        elif 0.08 <= kind < 0.12 and self._sounds:
             samples += self._stretch_of(self._sounds, length)
         elif kind < 0.99:
             words = self._add_words(samples)
@@ -93,7 +93,7 @@ class Composer:
 
     def _add_words(self, samples: Floats) -> list[tuple[int, int, int]]:
         placed = []
-        longest_gap_s = self._random.choice([0.3, 0.6, 1.2, 2.0])
+        longest_gap_s = self._random.choice([0.3, 0.6, 1.2])
         start = int(self._random.uniform(-0.2, 0.5) * AUDIO_RATE_HZ)
         while start < len(samples):
             label, sound, lead, duration = self._draw_word()

@@ -92,7 +92,7 @@ def test_the_watcher_suits_the_network(networks):
         ([(2, 2.4)], [2.4]),
         ([(0.1, 0.5)], [0.5]),
         ([(2, 2.2), (2.35, 2.6)], [2.6]),  # the closure inside a word
-        ([(2, 2.4), (3, 3.4), (4, 4.4)], [2.4, 3.4, 4.4]),
+        ([(n, n + 0.4) for n in range(1, 7)], [n + 0.4 for n in range(1, 7)]),  # commands in a row
         ([(2, 2.4, 0.003)], [2.4]),  # a quiet word
         ([(2, 2.4, 0.3), (2.4, 2.9, 0.01)], [2.4]),  # with an echo
         ([(2, 2.02)], []),  # a click
@@ -192,12 +192,23 @@ def test_only_one_sure_word_is_told(output, labels):
     assert [change.label for change in watcher.answer(look, output, now_s)] == labels
 
 
-def test_a_word_just_after_talk_needs_a_higher_score():
-    talk = [(start_s, start_s + 0.3) for start_s in np.arange(1, 4, 0.4)]
-    for spans_s, count in (([], 1), (talk, 0)):
+@pytest.mark.parametrize(
+    ("spans_s", "score", "count"),
+    [
+        ([(4.7, 5.1)], 0.95, 1),
+        ([(4.7, 5.1)], 0.6, 0),
+        ([(4.0, 4.4)], 0.95, 0),
+        ([(4.7, 5.1), (5.7, 7.5)], 0.95, 0),
+    ],
+    ids=["long pauses", "unsure", "a short pause before", "the talk goes on"],
+)
+def test_a_word_just_after_talk_must_meet_more(spans_s, score, count):
+    output = AudioOutput(text="no", score=score)
+    talk = [(start_s, start_s + 0.3) for start_s in (1, 1.4, 1.8, 2.2, 2.6, 3)]
+    for before, expected in (([], 1), (talk, count)):
         watcher = Listener(Words())
-        ((look, now_s),) = looks_at(watcher, hums(*spans_s, (5, 5.4)))
-        assert len(watcher.answer(look, AudioOutput(text="no", score=0.8), now_s)) == count
+        looks = looks_at(watcher, hums(*before, *spans_s))
+        assert sum(len(watcher.answer(look, output, now_s)) for look, now_s in looks) == expected
 
 
 def test_utterances_are_handed_over_whole_and_endless_talk_is_cut_without_overlap():

@@ -18,7 +18,9 @@ from maoi.models.speech.pytorch.training_features import mel_power, relative_log
 from maoi.models.speech.training.batches import Batch
 from maoi.models.speech.training.command_accuracy import Tally, score_clips
 from maoi.models.speech.training.dataset import list_clips, read_audio, read_noise, read_running_speech
+from maoi.models.speech.training.decoys import Decoys
 from maoi.models.speech.training.fitting import Learner
+from maoi.models.speech.training.muon import Muon
 from maoi.models.speech.training.scenes import Composer, Word
 from maoi.models.speech.weights import read_weights, save_weights
 from support.models.speech import RATE_HZ, export_here, said, white_noise
@@ -82,6 +84,64 @@ def test_the_network_learns(tmp_path):
     assert [said(network, whistle(word)) for word in WHISTLES_HZ] == ["rise", "fall", ""]
 
 
+def test_training_goes_on_from_weights_with_new_words(folder, tmp_path):
+    """The old words move to other outputs, and are still known after a few steps."""
+    (words := tmp_path / "words").mkdir()
+    for name, source in {"beep": "level", "fall": "fall", "rise": "rise", "_unknown_": "level"}.items():
+        (words / name).symlink_to(folder / source)
+    out, sounds = tmp_path / "out", folder / "_background_noise_"
+    train_speech(
+        words, out, words="fall,beep", minutes=1e-6, threads=1, sounds=sounds, start_from=str(VERSION_1)
+    )
+    architecture = read_weights(out).architecture
+    assert architecture.labels == ("_", "beep", "fall", "rise")
+    assert architecture.hidden == read_weights(VERSION_1).architecture.hidden
+    old, new = read_weights(VERSION_1), read_weights(out)
+    for word in ("fall", "rise"):
+        rows = [w.tensors["output.weight"][w.architecture.labels.index(word)] for w in (old, new)]
+        np.testing.assert_allclose(*rows, atol=0.01)
+    assert said(export_here(out, tmp_path), whistle("fall")) == "fall"
+
+
+def test_decoys_that_fool_the_network_come_up_more_often():
+    def is_low(samples):
+        spectrum = np.abs(np.fft.rfft(np.asarray(samples, np.float32), RATE_HZ))
+        return spectrum.argmax() < 700
+
+    decoys = Decoys([], [whistle("fall")], seed=0)
+    before = np.mean([is_low(decoys.draw().samples) for _ in range(60)])
+    for _ in range(4):
+        decoys.mine(lambda windows: np.array([is_low(window) for window in windows], np.float32))
+    drawn = [decoys.draw() for _ in range(60)]
+    assert np.mean([is_low(decoy.samples) for decoy in drawn]) > before + 0.2
+    assert all(decoy.label == 0 and np.isfinite(decoy.samples).all() for decoy in drawn)
+
+
+def test_a_decoy_is_heard_in_a_scene_and_gets_no_label():
+    decoy = Word.locate(0, whistle("fall"))
+    source = Composer([Word.locate(1, whistle("level"))], [], [], 0, decoy=lambda: decoy)
+    scenes = [source.compose(RATE_HZ) for _ in range(40)]
+    assert {label for scene in scenes for label, _, _ in scene.words} == {1}
+    unlabelled = [np.abs(np.fft.rfft(scene.samples)) ** 2 for scene in scenes if not scene.words]
+    assert sum(power[2500:6000].sum() > 0.8 * power.sum() for power in unlabelled) >= 5
+
+
+def test_muon_steps_as_pytorchs_own_does():
+    torch.manual_seed(0)
+    ours = torch.nn.Parameter(torch.randn(8, 12))
+    start, theirs = ours.detach().clone(), torch.nn.Parameter(ours.detach().clone())
+    optimizers = [
+        Muon([ours], gate_rows=8, weight_decay=0.1),
+        torch.optim.Muon([theirs], weight_decay=0.1, adjust_lr_fn="match_rms_adamw"),
+    ]
+    for gradient in torch.randn(3, 8, 12):
+        ours.grad, theirs.grad = gradient.clone(), gradient.clone()
+        for optimizer in optimizers:
+            optimizer.param_groups[0]["lr"] = 0.1
+            optimizer.step()
+    assert (ours - theirs).norm() < 0.05 * (theirs - start).norm()  # theirs is in bfloat16
+
+
 def test_no_speaker_and_no_stretch_of_noise_is_in_two_splits(folder):
     speakers = [{clip.path.name.partition("_")[0] for clip in list_clips(folder, split)} for split in SPLITS]
     assert all(speakers)
@@ -136,6 +196,10 @@ def test_clips_may_have_any_rate_and_channels(tmp_path):
         ({"folder": Path("absent")}, "absent is not a folder"),
         ({"folder": Path()}, "has no clips"),
         ({"running_speech": Path()}, "has no recordings"),
+        ({"sounds": Path()}, "has no recordings"),
+        ({"start_from": "absent"}, 'absent is not "commands" or a file'),
+        ({"start_from": "mine"}, "mine is cut short or damaged"),
+        ({"start_from": "commands", "hidden": 64}, "--hidden cannot be changed .* has 128"),
         ({"weights": Path()}, "it is a folder"),
         ({"weights": Path("mine/new")}, "mine is not a folder"),
         ({"weights": Path("mine")}, "mine exists"),
