@@ -17,7 +17,8 @@ _FADE = np.linspace(0, 1, 160, dtype=np.float32)
 # A word that the window's edge cuts counts as said above the first share of its energy, and as not said
 # below the second. Between them either answer is fair, so such words are left out.
 _HEARD_SHARE, _UNHEARD_SHARE = 0.7, 0.45
-_DECOY_SHARE = 0.17
+_DECOY_SHARE = 0.15
+_PHRASE_SHARE = 0.06
 
 
 @dataclass(frozen=True)
@@ -109,10 +110,13 @@ class Composer:
 
     def _draw_word(self) -> tuple[int, Floats, int, int]:
         """Its label, its sound, the samples before the word starts, and the word's length."""
-        if self._decoy and self._random.random() < _DECOY_SHARE:
+        kind = self._random.random()
+        if self._decoy and kind < _DECOY_SHARE:
             word = self._decoy()
+        elif self._running and kind > 1 - _PHRASE_SHARE:
+            word = self._phrase()
         else:
-            word = self._words[int(np.searchsorted(self._odds, self._random.random()))]
+            word = self._any_word()
         before, after = (self._random.uniform(0.15, 0.5, 2) * AUDIO_RATE_HZ).astype(int)
         first = max(word.start - before, 0)
         speed = self._random.uniform(0.86, 1.16)
@@ -123,6 +127,22 @@ class Composer:
             int((word.start - first) / speed),
             int((word.end - word.start) / speed),
         )
+
+    def _any_word(self) -> Word:
+        return self._words[int(np.searchsorted(self._odds, self._random.random()))]
+
+    def _phrase(self) -> Word:
+        """A word that runs into more speech, as in "go home" or "turn left". It is no command."""
+        word, other = self._any_word(), self._any_word()
+        if self._random.random() < 0.35:
+            more = other.samples[other.start : other.end].astype(np.float32)
+        else:
+            length = int(self._random.uniform(0.3, 0.7) * AUDIO_RATE_HZ)
+            more = max((self._stretch_of(self._running, length) for _ in range(3)), key=np.std)
+            more = _unit_power(more * np.hanning(length) ** 0.3)
+        parts = [faded(word.samples[word.start : word.end].astype(np.float32)), more * self._gain(-6, 1)]
+        joined = np.concatenate(parts[:: self._random.choice([1, -1])])
+        return Word.locate(0, np.pad(at_speed(joined, self._random.uniform(1.05, 1.3)), AUDIO_RATE_HZ // 4))
 
     def _stretch_of(self, recordings: Sequence[Floats], length: int) -> Floats:
         recording = recordings[int(self._random.integers(len(recordings)))]

@@ -126,6 +126,18 @@ def test_a_decoy_is_heard_in_a_scene_and_gets_no_label():
     assert sum(power[2500:6000].sum() > 0.8 * power.sum() for power in unlabelled) >= 5
 
 
+def test_a_word_that_runs_into_talk_gets_no_label():
+    def is_heard(scene, low_hz, high_hz):
+        power = np.abs(np.fft.rfft(scene.samples)) ** 2  # a second long, so a bin is 1 Hz
+        return power[low_hz:high_hz].sum() > 0.2 * power.sum()
+
+    talk = np.sin(2 * np.pi * 3000 * np.arange(3 * RATE_HZ) / RATE_HZ).astype(np.float32)
+    source = Composer([Word.locate(1, whistle("level"))], [talk], [], 0)
+    scenes = [source.compose(RATE_HZ) for _ in range(400)]
+    phrases = [scene for scene in scenes if is_heard(scene, 250, 480) and is_heard(scene, 2500, 5400)]
+    assert sum(not scene.words for scene in phrases) >= 5
+
+
 def test_muon_steps_as_pytorchs_own_does():
     torch.manual_seed(0)
     ours = torch.nn.Parameter(torch.randn(8, 12))
@@ -163,7 +175,7 @@ def test_scenes_are_labelled_where_their_words_are():
     for scene in scenes:
         for label, start, end in scene.words:
             spectrum = np.abs(np.fft.rfft(scene.samples[start:end], RATE_HZ))
-            spectrum[:200] = 0  # the noise is strongest there
+            spectrum *= np.minimum(np.arange(len(spectrum)), 500) ** 2  # the noise is strongest below that
             low_hz, high_hz = sorted(list(WHISTLES_HZ.values())[label - 1])
             assert 0.8 * low_hz < spectrum.argmax() < 1.2 * high_hz
             assert end - start > 0.5 * 0.4 * RATE_HZ  # a word that is mostly cut off has no label
