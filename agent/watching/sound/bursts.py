@@ -51,7 +51,7 @@ class Words:
     Quiet is measured from the burst's own peak, so an echo, a breath or a distant clatter does not break it.
     """
 
-    history = frames(5.0)
+    history = frames(8.0)
     longest = frames(1.1)
     alone = Standard(frames(0.5), frames(0.38), least_score=0.4)
     # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
@@ -59,7 +59,9 @@ class Words:
     edge_db = 6.0  # quiet ends this far over the floor
     depth_db = 22.0  # or this far under the peak
     clear_db = 5.0  # a burst must stand this far over uneven noise
-    talk_db = 15.0  # talk further under the peak is someone else's
+    uneven_db = 25.0  # noise reaches at most this far over its floor. Talk reaches further
+    talk_over_floor_db = 15.0
+    talk_under_peak_db = 25.0  # talk further under the peak is someone else's
 
     def judge(self, levels: Levels, rise: int) -> Verdict:
         level_db, least_pause = levels.level_db, self.alone.pause_after
@@ -74,8 +76,8 @@ class Words:
 
         before_db = level_db[max(peak - self.history, 0) : max(peak - frames(0.4), 1)]
         quiet_db = self._quiet_db(peak_db, floor_db, before_db)
-        has_talk = self._has_talk(before_db > max(peak_db - self.talk_db, floor_db + RISE_DB))
-        standard = self.after_talk if has_talk else self.alone
+        talk_db = max(peak_db - self.talk_under_peak_db, floor_db + self.talk_over_floor_db)
+        standard = self.after_talk if self._has_talk(before_db > talk_db) else self.alone
         ahead_db = level_db[peak:][: self.longest + standard.pause_after + 1]
         behind_db = level_db[peak::-1][: self.longest + standard.pause_before + 1]
         end = peak + _reach(ahead_db > quiet_db, standard.pause_after)
@@ -97,10 +99,12 @@ class Words:
         return len(text.split()) == 1
 
     def _quiet_db(self, peak_db: float, floor_db: float, before_db: np.ndarray) -> float:
-        """Uneven noise counts as quiet when the burst stands clear of it. Talk is as loud as its words."""
+        """Uneven noise counts as quiet when the burst stands clear of it."""
         quiet_db = max(floor_db + self.edge_db, peak_db - self.depth_db)
         noise_db = np.sort(before_db)[len(before_db) * 9 // 10] + 2
-        return max(quiet_db, noise_db) if peak_db > noise_db + self.clear_db else quiet_db
+        if peak_db <= noise_db + self.clear_db:
+            return quiet_db
+        return max(quiet_db, min(noise_db, floor_db + self.uneven_db))
 
     def _has_talk(self, is_loud: np.ndarray) -> bool:
         """Whether sound went on for longer than a word. Commands in a row do not, and clatter is too thin."""
