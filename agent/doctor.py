@@ -12,11 +12,10 @@ from maoi.agent.sensors import open_sensors
 from maoi.agent.sensors.live import devices
 from maoi.core.clock import MonotonicClock
 from maoi.core.errors import MaoiError
-from maoi.core.files import cache_dir, user_path
+from maoi.core.files import cache_dir, check_writable, user_path
 from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORKS
 from maoi.core.types.samples import AudioSample, ImageSample, Sample
-from maoi.core.writable import check_writable
 from maoi.profiling.meters import survey
 
 __all__ = ["Finding", "examine"]

@@ -9,7 +9,7 @@ import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
 from maoi.core.errors import InputError
-from maoi.core.writable import check_writable
+from maoi.core.files import check_writable
 
 
 def calibrate(

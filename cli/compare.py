@@ -8,8 +8,8 @@ import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
 from maoi.cli.wording import printable
+from maoi.core.files import check_writable
 from maoi.core.installation import require_pytorch
-from maoi.core.writable import check_writable
 
 if TYPE_CHECKING:
     from maoi.comparison.study import Study

@@ -9,9 +9,9 @@ import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
 from maoi.cli.wording import printable
-from maoi.core.csv_out import write_csv
 from maoi.core.errors import InputError
-from maoi.core.writable import check_writable
+from maoi.core.files import check_writable
+from maoi.core.tables.writing import write_csv
 
 _COLUMNS = {
     "power_budget_w": ("budget W", "g"),

@@ -38,10 +38,10 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """Choose each device's interval, place and order, for the least MAoI within the power budgets."""
-    from maoi.core.csv_out import write_csv
     from maoi.core.errors import InputError
+    from maoi.core.files import check_writable
     from maoi.core.settings.load import merged, parse_assignments
-    from maoi.core.writable import check_writable
+    from maoi.core.tables.writing import write_csv
     from maoi.solver.paper import methods
     from maoi.solver.paper.fleet_file import load_fleet
     from maoi.solver.paper.summary import cautions, summarise

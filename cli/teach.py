@@ -38,7 +38,7 @@ def teach(
 ) -> None:
     """Teach classes of your own, such as "open" and "shut", from about ten photos of each."""
     from maoi.agent.watching.states import teaching
-    from maoi.core.writable import check_writable
+    from maoi.core.files import check_writable
     from maoi.models.taught.taught_set import save_set
 
     settings, folder = settings_from(config, assignments), user_path(folder)

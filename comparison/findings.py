@@ -9,7 +9,7 @@ from maoi.comparison.policies import LOCAL, OURS, STEADY, TORCH
 from maoi.comparison.policy_scores import Score
 from maoi.comparison.scenarios import BUDGET_TOLERANCE, Entry, Scenario
 from maoi.comparison.study import Study
-from maoi.core.csv_out import write_csv
+from maoi.core.tables.writing import write_csv
 
 __all__ = ["Finding", "findings", "write_tables"]
 

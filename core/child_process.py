@@ -6,6 +6,7 @@ This is a plain `python -m`. multiprocessing would run a user's script a second 
 
 import contextlib
 import importlib
+import io
 import logging
 import os
 import pickle
@@ -17,7 +18,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.installation import explain_missing
@@ -175,8 +176,9 @@ def _serve(parent_pid: int) -> None:
     logging.getLogger("maoi").addHandler(channel)
     logging.getLogger("maoi").setLevel(logging.INFO)
     threading.Thread(target=_exit_with, args=(parent_pid,), daemon=True).start()
-    while sys.stdin.buffer.peek(1):
-        channel.send(answerer.answer(*pickle.load(sys.stdin.buffer)))
+    requests = cast(io.BufferedReader, sys.stdin.buffer)
+    while requests.peek(1):
+        channel.send(answerer.answer(*pickle.load(requests)))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from typing import IO
 
 import platformdirs
 
-from maoi.core.errors import MaoiError
+from maoi.core.errors import InputError, MaoiError
 
 if sys.platform != "win32":
     import fcntl
@@ -23,6 +23,22 @@ def user_path(name: str | Path) -> Path:
 
 def cache_dir() -> Path:
     return user_path(os.environ.get("MAOI_CACHE_DIR") or platformdirs.user_cache_dir("maoi"))
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a bad destination before minutes of work. Missing folders are fine: the write makes them."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(
+                f"cannot write {path}: it is {'a folder' if path.is_dir() else 'not a plain file'}"
+            )
+        nearest = next(parent for parent in path.absolute().parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    if not nearest.is_dir():
+        raise InputError(f"cannot write {path}: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write {path}: {nearest} is read-only")
 
 
 def write_atomically(path: Path, content: bytes) -> None:

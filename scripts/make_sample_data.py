@@ -15,7 +15,7 @@ import soxr
 from maoi import sample_data
 from maoi.agent.sensors.files import open_audio, open_video
 from maoi.agent.sensors.simulator import SimulatedRadar
-from maoi.core.csv_out import write_csv
+from maoi.core.tables.writing import write_csv
 from maoi.core.types.samples import AUDIO_RATE_HZ, POINT_COLUMNS, Floats, Pixels
 
 LENGTH_S = 30

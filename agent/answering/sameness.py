@@ -25,7 +25,7 @@ def is_same_picture(thumbnail: np.ndarray, earlier: np.ndarray, still_share: flo
     if max(cv2.mean(change)) > _MEAN_CHANGE_LEVELS:
         return False
     pixels = change.shape[0] * change.shape[1]
-    unchanged = cv2.countNonZero(cv2.inRange(change, (0, 0, 0), (CHANGED_LEVELS,) * 3))  # type: ignore[call-overload]
+    unchanged = cv2.countNonZero(cv2.inRange(change, (0, 0, 0), (CHANGED_LEVELS,) * 3))
     return pixels - unchanged <= still_share * pixels
 
 

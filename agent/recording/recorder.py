@@ -14,10 +14,10 @@ from maoi.agent.recording.writers import AudioWriter, SignalWriter, VideoWriter,
 from maoi.agent.sensors.live import discover, is_live_source, open_live
 from maoi.core.clock import Clock, MonotonicClock
 from maoi.core.errors import InputError, MaoiError
+from maoi.core.files import check_writable
 from maoi.core.redact import redact
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.names import Modality
-from maoi.core.writable import check_writable
 
 log = logging.getLogger(__name__)
 

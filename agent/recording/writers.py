@@ -13,7 +13,7 @@ import numpy as np
 from maoi.agent.sensors.live.source import Sound
 from maoi.agent.sensors.live.stores import MAX_SOUND_GAP_S
 from maoi.agent.sensors.sensor import SignalFrame
-from maoi.core.csv_out import safe_cell
+from maoi.core.tables.writing import safe_cell
 from maoi.core.types.samples import AUDIO_RATE_HZ, ImageSample
 
 _MILLISECOND = Fraction(1, 1000)

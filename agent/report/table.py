@@ -5,7 +5,7 @@ from pathlib import Path
 
 from maoi.agent.outputs.runlog import Run
 from maoi.agent.report.target import refuse_unfit_target
-from maoi.core.csv_out import write_csv
+from maoi.core.tables.writing import write_csv
 from maoi.core.types.events import Event
 from maoi.core.types.names import MODALITIES, NETWORKS
 from maoi.core.types.records import Features, UpdateRecord

@@ -116,7 +116,8 @@ def watching_agent(trial: Trial) -> Told:
     for event in sink.events:
         if event.kind == trial.recording.kind and event.zone is None:
             if event.phase == "start":
-                starts.append(Start(event.label.lower(), event.reported_s, event.box and _corners(event.box)))
+                corners = _corners(event.box) if event.box else None
+                starts.append(Start(event.label.lower(), event.reported_s, corners))
                 open_labels[event.id] = event.label
             else:
                 del open_labels[event.id]

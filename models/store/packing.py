@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from maoi.core.errors import InputError
+from maoi.core.files import check_writable
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NETWORKS
-from maoi.core.writable import check_writable
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.store.bundle import Manifest, write_bundle
 from maoi.models.store.cache import exported, exported_files

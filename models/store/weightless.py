@@ -8,6 +8,7 @@ hand. `scripts/make_weightless_graphs.py` writes the graphs.
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -80,7 +81,7 @@ def _inputs(nodes: Iterable[onnx.NodeProto]) -> Iterator[str]:
             yield from _inputs(attribute.g.node)
 
 
-def _attributes(node: onnx.NodeProto) -> dict[str, object]:
+def _attributes(node: onnx.NodeProto) -> dict[str, Any]:
     return {attribute.name: helper.get_attribute_value(attribute) for attribute in node.attribute}
 
 
@@ -104,14 +105,14 @@ def _fold_batch_norms(nodes: list[onnx.NodeProto], values: dict[str, np.ndarray]
     convolutions = {node.output[0]: node for node in nodes if node.op_type == "Conv"}
     readers, kept = Counter(_inputs(nodes)), []
     for node in nodes:
-        source = node.input[0] if node.op_type == "BatchNormalization" else None
+        source = node.input[0] if node.op_type == "BatchNormalization" else ""
         if source not in convolutions or readers[source] > 1:
             kept.append(node)
             continue
         convolution = convolutions[source]
         image, kernel, *bias = convolution.input
         scale, shift, mean, variance = (values[name] for name in node.input[1:])
-        gain = scale / np.sqrt(variance + np.float32(_attributes(node)["epsilon"]))  # type: ignore[arg-type]
+        gain = scale / np.sqrt(variance + np.float32(_attributes(node)["epsilon"]))
         folded = [f"{kernel}.folded", f"{kernel}.folded_bias"]
         values[folded[0]] = (values[kernel].T * gain).T
         values[folded[1]] = ((values[bias[0]] if bias else 0) - mean) * gain + shift

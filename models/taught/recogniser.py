@@ -10,7 +10,7 @@ from maoi.core.types.samples import Floats
 
 UNKNOWN = "unknown"
 
-# Distances are 1 - cosine. These were chosen on `TUNING` in benchmarks/taught_scenes.py.
+# Distances are 1 - cosine. These were chosen on `TUNING` in benchmarks/camera/taught_scenes.py.
 _RIDGE = 0.02  # times the examples' total variance
 _MIN_REACH = 0.33  # dusk moves a picture by up to 0.28, and unrelated photos begin at 0.35
 _MAX_REACH = 0.7

@@ -7,9 +7,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from maoi.core.csv_out import write_csv
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import write_atomically
+from maoi.core.tables.writing import write_csv
 from maoi.core.types.calibration import Calibration
 from maoi.solver.experiments.figures import FIGURES, Case, Figure
 from maoi.solver.experiments.statistics import Row, rows_of

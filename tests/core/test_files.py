@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
-from maoi.core.csv_out import write_csv
 from maoi.core.errors import MaoiError
 from maoi.core.files import replacing, write_atomically
+from maoi.core.tables.writing import write_csv
 
 
 def test_text_stays_text_in_a_csv_and_numbers_stay_numbers(tmp_path):

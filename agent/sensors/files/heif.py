@@ -127,8 +127,8 @@ class _Photo:
         frame = (decoder.decode(av.Packet(self._content(item))) + decoder.decode(None))[0]
         require_size(self._path, frame.width, frame.height)
         colours = {}
-        for name, box in self._properties[item] + self._properties[whole]:
-            if name == b"colr" and box.startswith(b"nclx"):  # it overrules what the stream says
+        for box_type, box in self._properties[item] + self._properties[whole]:
+            if box_type == b"colr" and box.startswith(b"nclx"):  # it overrules what the stream says
                 matrix, flags = struct.unpack_from(">HB", box, 8)
                 colours = {
                     "src_colorspace": _MATRICES.get(matrix),

@@ -139,7 +139,7 @@ def _point(point: Any, wanted: Sequence[str] | None) -> dict[str, Any]:
     )
     for meaning, value in meanings:  # the surest name comes last, and wins
         if meaning.slot is None:
-            is_scaled = isinstance(value, _Number) and meaning.unit and abs(value) < MAX_VALUE
+            is_scaled = isinstance(value, _Number) and meaning.unit and -MAX_VALUE < value < MAX_VALUE
             values[meaning.role] = value * meaning.to_metres if is_scaled else value
     if not (found := {name: values[name] for name in POINT_COLUMNS if name in values}):
         raise ValueError("a point needs x, y, z or velocity")

@@ -26,7 +26,9 @@ class Framing:
     ) -> None:
         self._roles, self._columns, self._warn = roles, columns, warn
         self._key: tuple[int, ...] = ()
-        self._point = self._target = self._first_point = None
+        self._point: int | None = None
+        self._target: int | None = None
+        self._first_point: str | None = None
         self.is_one_frame = False
         self._pause: float | None = None  # in the time's own unit, where each point has its own stamp
         if roles.frame is not None:

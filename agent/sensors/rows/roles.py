@@ -211,9 +211,9 @@ class Roles:
         for at, meaning in enumerate(self.meanings):
             if meaning.role in self.assigned and self.assigned[meaning.role] is None:
                 self.meanings[at] = meaning._replace(role=None)
-        for role, at in self.assigned.items():
-            if at is not None:
-                self.meanings[at] = self.meanings[at]._replace(role=role, slot=None)
+        for role, column in self.assigned.items():
+            if column is not None:
+                self.meanings[column] = self.meanings[column]._replace(role=role, slot=None)
 
     def _pick(self, picked: list[int]) -> None:
         self.picked = [at for at in picked if self.meanings[at].role not in KEYS]

@@ -83,7 +83,7 @@ class Motion:
         if cv2.countNonZero(differs) - known_px > _SHAKEN_SHARE * differs.size:
             differs = self._follow_shake(differs) & self._hides_pattern()
         # A median drops specks and thin lines, and fills pinholes.
-        self.foreground = cv2.medianBlur(differs, 3) if cv2.countNonZero(differs) else differs
+        self.foreground = np.asarray(cv2.medianBlur(differs, 3), np.uint8) if differs.any() else differs
         # After a lamp is lit or the camera is turned, the old scene says nothing of what is new.
         whole = Rect(0, 0, self.shape[1], self.shape[0])
         if self.light[0] > _UPHEAVAL_GAIN or (
@@ -162,7 +162,7 @@ class Motion:
         cells = rect.grown(0, 2).cells
         outline = cv2.morphologyEx(self.foreground[cells], cv2.MORPH_GRADIENT, _SQUARE)
         steps = cv2.morphologyEx(self.picture[cells] - self.scene[cells], cv2.MORPH_GRADIENT, _SQUARE)
-        sharp_px = np.count_nonzero(steps > 1.25 * _MIN_CONTRAST)
+        sharp_px = int(np.count_nonzero(steps > 1.25 * _MIN_CONTRAST))
         return sharp_px < min(cv2.countNonZero(outline) / 3, _OUTLINE_PX)
 
     def is_vacated(self, rect: Rect) -> bool:

@@ -59,8 +59,8 @@ class Places:
         for number, where in objects.items():
             box, time_s = where.box, where.time_s
             unmasked = min((-_depth(mask, box) for mask in self._masks), default=1.0)
-            depths = {name: min(unmasked, _depth(zone, box)) for name, zone in self._zones.items()}
-            for zone, depth in {None: unmasked, **depths}.items():
+            depths = [(name, min(unmasked, _depth(zone, box))) for name, zone in self._zones.items()]
+            for zone, depth in [(None, unmasked), *depths]:
                 key = number, box.label, zone
                 if key not in self._visits and depth > 0:
                     self._visits[key] = _Visit(box, time_s, time_s)

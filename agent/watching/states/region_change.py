@@ -32,7 +32,8 @@ class RegionChange:
 
     def add(self, grey: Pixels, time_s: float) -> None:
         step = max(1, min(grey.shape) // (4 * _CELLS))  # 16 pixels a cell average enough noise away
-        cells = np.asarray(cv2.resize(grey[::step, ::step], (_CELLS, _CELLS), interpolation=cv2.INTER_AREA))
+        shrunk = cv2.resize(grey[::step, ::step], (_CELLS, _CELLS), interpolation=cv2.INTER_AREA)
+        cells = np.asarray(shrunk, np.uint8)
         if _differing(cells, self._at_rest) >= _MOVING_SHARE:
             self._at_rest, self.rested_s = cells, time_s
         self._newest, self.share = cells, _differing(cells, self._marked)

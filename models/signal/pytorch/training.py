@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field
 
 from maoi.core.errors import InputError, MaoiError
+from maoi.core.files import check_writable
 from maoi.core.types.schema import Data, Typed
-from maoi.core.writable import check_writable
 from maoi.models.runtime.interface import Feeds
 from maoi.models.signal.design import MAX_COLUMNS, QUANTILES, Design, read_design
 from maoi.models.signal.forecast_errors import Scores, score, window_frames

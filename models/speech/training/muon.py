@@ -17,7 +17,7 @@ class Muon(torch.optim.Optimizer):
         self._weight_decay = weight_decay
 
     @torch.no_grad()
-    def step(self, closure: None = None) -> None:  # type: ignore[override]
+    def step(self, closure: None = None) -> None:
         rate = self.param_groups[0]["lr"]
         for matrix in self.param_groups[0]["params"]:
             momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))

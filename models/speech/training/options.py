@@ -5,8 +5,8 @@ from pathlib import Path
 from pydantic import Field
 
 from maoi.core.errors import InputError
+from maoi.core.files import check_writable
 from maoi.core.types.schema import Typed
-from maoi.core.writable import check_writable
 from maoi.models.speech.architecture import COMMANDS
 from maoi.models.speech.training.dataset import list_clips
 from maoi.models.speech.weights import read_weights

@@ -106,7 +106,8 @@ def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | Non
             codes.extend(
                 known.setdefault(row[at], len(known)) for at, known in zip(candidates, numbers, strict=True)
             )
-    times, keys, groups = np.array(times_s), [], np.zeros(len(times_s), np.int64)
+    times, groups = np.array(times_s), np.zeros(len(times_s), np.int64)
+    keys: list[int] = []
     for at, code in zip(candidates, np.array(codes).reshape(len(times), -1).T, strict=True):
         finer = np.unique(groups * (int(code.max()) + 1) + code, return_inverse=True)[1]
         rows_each = len(times) / (finer.max() + 1)

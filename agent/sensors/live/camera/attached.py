@@ -107,7 +107,8 @@ class UsbCamera(_Attached):
             is_read, pixels = capture.retrieve()
             if not is_read:
                 raise MaoiError(self._no_picture(connection))
-            return lazy_frame(captured_s, partial(_rgb, pixels), partial(grey_view, pixels), connection)
+            picture: Any = pixels  # OpenCV's types do not say that it holds bytes
+            return lazy_frame(captured_s, partial(_rgb, picture), partial(grey_view, picture), connection)
 
         def grab(shutter: _Shutter) -> None:
             if not capture.grab():

@@ -54,7 +54,8 @@ def json_layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout:
         return Layout(
             POINT_COLUMNS, lambda: _visualizer_frames(path, rate_hz is None), rate_hz, content=content
         )
-    units, rate_hz, left_out = names_in(beside, first), rate_in(beside), ()
+    units, rate_hz = names_in(beside, first), rate_in(beside)
+    left_out: tuple[str, ...] = ()
     source: Entries = lambda: entries(path, {})  # noqa: E731
     if (
         isinstance(first, dict)

@@ -1,4 +1,4 @@
-"""How well taught classes hold at another time: python benchmarks/taught_states.py DATA [--tuning]
+"""How well taught classes hold at another time: python benchmarks/camera/taught_states.py DATA [--tuning]
 
 DATA holds video/ and images/val/. Each place is taught from ten frames a class of its video's first half, in
 fp32, and tested on up to 25 a class of the second half, in int8.

@@ -1,6 +1,6 @@
 """Lays out the folders that the shipped command network was trained on. Needs espeak-ng.
 
-python benchmarks/make_speech_training_data.py speech-commands esc10 sonic-pi-samples OUT
+python benchmarks/speech/make_speech_training_data.py speech-commands esc10 sonic-pi-samples OUT
 """
 
 import argparse
