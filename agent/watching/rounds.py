@@ -96,6 +96,9 @@ class Watching:
     def until(self, tick_s: float, stop: threading.Event) -> Iterator[Event]:
         """What is overdue is done even if the tick is, so that neither can shut the other out."""
         begun_s = now_s = self._clock.now_s()
+        for post in self._posts:  # a slowed or resting watcher must not keep what the tick has reported lost
+            if post.is_seeing and post.sensor.is_live and post.sensor.health(now_s).state == "down":
+                yield from self._watch(post, tick_s, 0) + self._lose(post, _lost(post))
         while self._posts and not stop.is_set():
             if now_s >= self._allotted_s + _ALLOT_EVERY_S:
                 yield from self._allot(now_s)
@@ -192,7 +195,7 @@ class Watching:
         state = post.sensor.health(now_s).state
         post.is_over |= state == "ended" or getattr(post.sensor, "next_s", 0) == math.inf
         if state == "down":
-            return f"{SOURCE_NAMES[post.modality]} lost"
+            return _lost(post)
         return "recording ended" if post.is_over else None
 
     def _lose(self, post: Post, cause: str) -> list[Event]:
@@ -250,6 +253,10 @@ class Watching:
             scene = Scene.model_construct(time_s=self._clock.now_s() - self._book.origin_s, **parts)
             for sink in self._sinks:
                 sink.see(scene, self._frame)
+
+
+def _lost(post: Post) -> str:
+    return f"{SOURCE_NAMES[post.modality]} lost"
 
 
 def _due_s(post: Post) -> float:

@@ -59,4 +59,6 @@ def _describe(problem: Mapping[str, Any]) -> str:
 def refuse_newer(source: object, version: object, newest: int) -> None:
     """Check a stored file's version before its content, whose errors would hide the real cause."""
     if isinstance(version, int) and version > newest:
-        raise InputError(f"{source} has version {version}, which needs a newer maoi than this one")
+        raise InputError(
+            f"{source} has version {version}, which needs a newer maoi than this one (up to version {newest})"
+        )

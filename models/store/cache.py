@@ -11,7 +11,7 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any, Literal
@@ -70,38 +70,47 @@ def _exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool, announ
     if _damage(folder, thorough) is None:
         return folder
     _require_tools(recipe)
-    try:
-        with locked(folder, f"preparing {recipe.model}"):
-            if damage := _damage(folder, thorough):  # another process may have built it meanwhile
-                if folder.exists():
-                    log.warning("The cached export of %s is damaged (%s)", recipe.model, damage)
-                if announce:
-                    log.info(_PREPARING, recipe.model)
-                _build(recipe, settings, folder)
-    except OSError as error:
-        raise MaoiError(
-            f"cannot write to {folder.parent}: {error.strerror or error}. "
-            "MAOI_CACHE_DIR can name another folder"
-        ) from None
+    with _writing(folder, f"preparing {recipe.model}"):
+        if damage := _damage(folder, thorough):  # another process may have built it meanwhile
+            if folder.exists():
+                log.warning("The cached export of %s is damaged (%s)", recipe.model, damage)
+            if announce:
+                log.info(_PREPARING, recipe.model)
+            _build(recipe, settings, folder)
     return folder
 
 
 def export_all(recipes: Iterable[Recipe], settings: ModelSettings) -> None:
     """As `exported` does, two at a time: one can then compute while the other downloads."""
-    missing = [recipe for recipe in recipes if _damage(export_folder(recipe), thorough=False)]
-    if not missing:
+    if not (missing := _missing(recipes)):
         return
     for recipe in missing:  # before any download starts
         _require_tools(recipe)
-    log.info(_PREPARING, ", ".join(recipe.model for recipe in missing))
-    missing.sort(key=lambda recipe: recipe.name != "detector")  # it may take longest
-    # Its threads are daemons, unlike an executor's, so Ctrl-C does not wait for them.
-    with ThreadPool(_EXPORTS_AT_ONCE) as pool:
-        list(
-            pool.imap_unordered(
-                functools.partial(_exported, settings=settings, thorough=False, announce=False), missing
-            )
-        )
+    with _writing(export_folder(missing[0]).with_name("all"), "preparing the networks"):
+        if not (missing := _missing(missing)):
+            return
+        log.info(_PREPARING, ", ".join(recipe.model for recipe in missing))
+        missing.sort(key=lambda recipe: recipe.name != "detector")  # it may take longest
+        export = functools.partial(_exported, settings=settings, thorough=False, announce=False)
+        # Its threads are daemons, unlike an executor's, so Ctrl-C does not wait for them.
+        with ThreadPool(_EXPORTS_AT_ONCE) as pool:
+            list(pool.imap_unordered(export, missing))
+
+
+def _missing(recipes: Iterable[Recipe]) -> list[Recipe]:
+    return [recipe for recipe in recipes if _damage(export_folder(recipe), thorough=False)]
+
+
+@contextlib.contextmanager
+def _writing(folder: Path, doing: str) -> Iterator[None]:
+    try:
+        with locked(folder, doing):
+            yield
+    except OSError as error:
+        raise MaoiError(
+            f"cannot write to {folder.parent}: {error.strerror or error}. "
+            "MAOI_CACHE_DIR can name another folder"
+        ) from None
 
 
 def exported_files(folder: Path) -> list[Path]:

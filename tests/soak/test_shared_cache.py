@@ -41,7 +41,8 @@ def assert_sound(cache, bundle):
 
 def test_two_agents_from_cold_do_each_piece_of_work_once(shared, small_bundle):
     cache, told = shared
-    assert (told.count("This is done once"), told.count("Measuring this machine")) == (2, 1), told
+    work = ("Preparing", "Preparing deepspeech2-commands, tft-radar.", "Measuring this machine")
+    assert [told.count(each) for each in work] == [1, 1, 1], told
     assert_sound(cache, small_bundle)
 
 

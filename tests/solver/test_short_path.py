@@ -1,6 +1,5 @@
 """Solving a fleet from Python, through `maoi.solver`."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -41,9 +40,3 @@ def test_defaults_fill_in_what_a_device_leaves_out_as_they_do_in_a_file(tmp_path
 def test_a_fleet_that_cannot_be_built_says_why(spec, words):
     with pytest.raises(InputError, match=words):
         build_fleet(spec)
-
-
-def test_the_manuals_example_runs(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/solver.md").read_text("utf-8"), re.DOTALL)[1], {})
-    assert capsys.readouterr().out

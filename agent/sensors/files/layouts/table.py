@@ -89,7 +89,7 @@ class _Reader:
             if (found := self._points(cells, line)) is None:
                 has_gap = has_gap or self._tell_of_gap(cells, line)
                 continue
-            if opens(cells) or points is None or not self._columns.is_cloud:
+            if opens(cells) or points is None:
                 if points is not None:
                     yield self._frame(points, stamp_s, number)
                 points = []
@@ -98,6 +98,9 @@ class _Reader:
             points += found
             if len(points) > MAX_FRAME_POINTS:
                 raise too_many_points(f"{self._table.path}, line {line}")
+            if not self._columns.is_cloud:  # it is whole, even if the next row is damaged
+                yield self._frame(points, stamp_s, number)
+                points = None
         if points is not None:
             yield self._frame(points, stamp_s, number)
 
