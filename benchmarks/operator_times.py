@@ -1,4 +1,4 @@
-"""Where each network's time goes on one thread of ONNX Runtime: the shares in docs/performance.md."""
+"""Where each network's time goes on one thread of ONNX Runtime: the shares in docs/results/performance.md."""
 
 import json
 import tempfile

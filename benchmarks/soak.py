@@ -3,7 +3,7 @@
 python benchmarks/soak.py real [--minutes 30] [--power-budget 1.5] [--set KEY=VALUE]
 python benchmarks/soak.py simulated [--hours 24]
 
-The harness is in tests/soak, and docs/reliability.md says what it does and checks.
+The harness is in tests/soak, and docs/results/reliability.md says what it does and checks.
 """
 
 import argparse

@@ -26,12 +26,12 @@ def run_python(code, folder, **environment):
 
 
 def test_the_api_page_runs(tmp_path):
-    printed = run_python("\n".join(examples(page("api.md"))), tmp_path)
+    printed = run_python("\n".join(examples(page("programming/api.md"))), tmp_path)
     assert "command start" in printed and "engine=" in printed and "interval_s" in printed
 
 
 def test_a_sensor_a_meter_and_an_output_are_each_a_file_and_a_line(tmp_path):
-    text, package = page("extending.md"), tmp_path / "copy" / "maoi"
+    text, package = page("programming/extending.md"), tmp_path / "copy" / "maoi"
     shutil.copytree(ROOT, package, ignore=shutil.ignore_patterns(".*", "build", "tests", "docs", "runs"))
     for name, code in zip(re.findall(r"^`(\S+\.py)`:$", text, re.MULTILINE), examples(text), strict=True):
         (package / name).write_text(code)

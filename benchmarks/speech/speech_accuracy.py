@@ -1,4 +1,4 @@
-"""Score a speech network on held-out speakers: the figures in docs/speech.md and the model card."""
+"""Score a speech network on held-out speakers: the figures in docs/networks/speech.md and the model card."""
 
 from pathlib import Path
 

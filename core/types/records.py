@@ -91,7 +91,7 @@ class UpdateRecord(Data):
     errors: dict[NetworkName, str] = Field(default_factory=dict)
     teeth: dict[Modality, Tooth]  # of the modalities answered in this update
     age_s: dict[Modality, float]  # at `done_s`
-    # By step, as docs/formats.md lists them.
+    # By step, as docs/programming/formats.md lists them.
     spent_s: dict[str, float]
     spent_j: dict[str, float]
     payload_bytes: int | None = None

@@ -87,7 +87,7 @@ def test_experiments_take_a_calibration(maoi_cli, tmp_path, calibration_file):
 
 
 def test_every_function_that_the_map_of_the_paper_names_exists():
-    rows = re.findall(r"`([\w/]+)\.py` \|(.*)", (ROOT / "docs/paper.md").read_text(encoding="utf-8"))
+    rows = re.findall(r"`([\w/]+)\.py` \|(.*)", (ROOT / "docs/results/paper.md").read_text(encoding="utf-8"))
     named = [(file, name) for file, names in rows for name in re.findall(r"`([\w.]+)`", names)]
     assert len(named) > 25
     for file, name in named:

@@ -146,5 +146,5 @@ def test_a_calibration_without_a_network_is_refused(load, calibration_file):
 
 
 def test_the_manual_lists_every_key():
-    page = (ROOT / "docs/solver.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/programming/solver.md").read_text(encoding="utf-8")
     assert [key for key in DeviceSpec.model_fields | EdgeSpec.model_fields if f"`{key}`" not in page] == []

@@ -65,7 +65,7 @@ def test_a_wrong_shape_is_explained():
 
 
 def test_the_documented_example_runs(folder, request):
-    page = (request.config.rootpath / "docs/sensors.md").read_text()
+    page = (request.config.rootpath / "docs/inputs/sensors.md").read_text()
     (folder / "load.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     with running("signal", "python:load.py:readings", signal_window_s=0.25) as sensor:
         assert next_sample(sensor).columns == ("cpu_percent", "memory_percent")
