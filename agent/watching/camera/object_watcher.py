@@ -121,10 +121,8 @@ class ObjectWatcher(Watcher):
     def _tell(self, stretch: _Stretch) -> list[Change]:
         boxes = {
             track: _box(track, stretch.motion.shape)
-            for track in stretch.tracker.tracks
+            for track in stretch.tracker.believed
             if track.label in self._classes
-            and not track.is_unconfirmed
-            and (track.has_arrived or (track.is_unchanged and not track.doubt))
         }
         changes = self._places.update(
             {

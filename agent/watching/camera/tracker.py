@@ -17,7 +17,7 @@ _SMALL_PET = 0.005  # of the picture
 _STIR_FILL, _STIR_S = 0.03, 10.0
 _MOVED_DIFFERENCE, _LOST_FIXTURE_S = 0.55, 0.7
 _OWN_FILL = 0.3
-_PARKED_S = 5.0
+_PARKED_S, _POST_S = 5.0, 1.0
 _HIDDEN_S, _HIDDEN_AT_EDGE_S = 2.5, 0.35
 # An object ends when this many looks in a row have missed it, over this long.
 _MISSED_IN_CROWD, _MISSED_ALONE = (2, 2.0), (4, 8.0)
@@ -39,6 +39,16 @@ class Tracker:
     def movers(self) -> list[Followed]:
         """Those that account for foreground."""
         return [track for track in self.tracks if track.has_arrived and not track.is_parked]
+
+    @property
+    def believed(self) -> list[Followed]:
+        """Those that are shown. An unsure person who never moves is likely a post."""
+        return [
+            track
+            for track in self.tracks
+            if not track.is_unconfirmed
+            and (track.has_arrived or (track.is_unchanged and not track.doubt and not self._is_post(track)))
+        ]
 
     def carry(self) -> None:
         """Follow the objects into the motion's new picture."""
@@ -96,6 +106,10 @@ class Tracker:
         kept = [track for track in self.tracks if not self._has_left(track)]
         kept.sort(key=lambda track: (not track.has_arrived, track.misses))
         self.tracks = sorted(kept[:MAX_TRACKS], key=lambda track: track.number)
+
+    def _is_post(self, track: Followed) -> bool:
+        is_unsure = track.label == "person" and track.score < _SURE_SCORE
+        return is_unsure and self._motion.time_s - track.first_s > _POST_S
 
     def _blob_of(self, track: Followed, blobs: Sequence[Blob]) -> Blob | None:
         if track.hidden_s and not track.is_leaving:

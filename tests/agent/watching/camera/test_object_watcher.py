@@ -294,3 +294,10 @@ def test_boxes_hold_no_other_class_and_no_speck_that_passes_for_a_pet():
     for until_s in (0.1, 65):
         (box,) = street.run(until_s).watcher.boxes(until_s)
         assert box.label == "dog" and box.left > 0.6
+
+
+def test_an_unsure_person_who_never_moves_leaves_the_boxes():
+    street = Street([standing(40, score=0.5), standing(180, score=0.85)])
+    assert len(street.run(0.1).watcher.boxes(0.1)) == 2  # all that a single photo can tell
+    (box,) = street.run(3).watcher.boxes(3)
+    assert box.score == 0.85
