@@ -161,7 +161,8 @@ class Tracker:
             return False
         # A parked car whose boot is opened has changed, and not arrived.
         if not _is_alive(sighting) and any(
-            are_alike(track.label, sighting.label) and rect.overlap(track.seen_rect) > 0.4
+            are_alike(track.label, sighting.label)
+            and max(rect.overlap(track.seen_rect), rect.overlap(track.first_rect)) > 0.4
             for track in self.tracks
             if track.home and not track.has_arrived
         ):

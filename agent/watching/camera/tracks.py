@@ -36,7 +36,8 @@ class Followed:
     """It is a fixture, a part of the scene, until it is known to have moved. Then it has arrived."""
 
     def __init__(self, number: int, sighting: Sighting, motion: Motion) -> None:
-        self.number, self.label, self.first_s = number, sighting.label, motion.time_s
+        self.number, self.label = number, sighting.label
+        self.first_rect, self.first_s = sighting.rect, motion.time_s
         self.has_arrived = self.is_parked = False
         self.is_unconfirmed = False  # it is not told before a second look has found it
         self.doubt = 0  # sightings that a fixture needs before it is shown
