@@ -67,16 +67,19 @@ class Install:
 
     def run(self, place: str, updates: int, *arguments: object) -> list[dict[str, Any]]:
         """Run on the sample clips, and demand an answer from all four networks."""
-        flags = ["--power-budget", 1000, "--place", place, "--updates", updates, "--json"]
-        *records, summary = map(json.loads, self.configured("run", *flags, *arguments).splitlines())
+        flags = ["--power-budget", 1000, "--place", place, "--updates", updates, "--json", "--events"]
+        *lines, summary = map(json.loads, self.configured("run", *flags, *arguments).splitlines())
+        records = [line for line in lines if line["type"] == "update"]
+        # On a slow machine the ticks may all fall between the commands, but the watcher hears them.
+        heard = [line["label"] for line in lines if line.get("kind") == "command"]
         assert summary["updates"] == len(records) == updates, summary
         assert all(record["place"] == place and not record["errors"] for record in records), records
         outputs = [record["outputs"] for record in records]
         assert all(output["image"]["label"] for output in outputs), outputs
-        assert any(output["audio"]["text"] for output in outputs), outputs
+        assert heard[:1] == ["go"] and all(output["audio"] for output in outputs), (heard, outputs)
         assert any(output["signal"]["forecast"] for output in outputs), outputs
         assert records[-1]["features"]["r_img"], "the detector found nobody"
-        print(f"  {place}: labels, boxes, forecasts and {[output['audio']['text'] for output in outputs]}")
+        print(f"  {place}: labels, boxes, forecasts and {heard}")
         return records
 
     def offload(self, updates: int, *arguments: object, server: "Install | None" = None) -> None:
