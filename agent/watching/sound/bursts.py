@@ -7,9 +7,11 @@ import numpy as np
 
 from maoi.agent.watching.sound.levels import FRAME, FRAME_S, RISE_DB, Levels, frames
 from maoi.core.types.samples import AudioSample
+from maoi.models.speech.architecture import COMMANDS
 
 _MARGIN = frames(0.3)  # around a burst, for the consonants that lie outside the band of the voice
-_SHORTEST = frames(0.08)
+_SHORTEST, _SHORTEST_VOWEL = frames(0.08), frames(0.1)
+_VOWEL_DB, _DIP_DB = 6.0, 15.0  # under the peak
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Burst:
     sound: AudioSample
     end_s: float
     least_score: float = 0.0  # that an answer needs to be told
+    syllables: int = 0  # at least
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Cutter(Protocol):
 
     def judge(self, levels: Levels, rise: int) -> Verdict: ...
 
-    def accepts(self, text: str) -> bool: ...
+    def accepts(self, text: str, burst: Burst) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -93,10 +96,12 @@ class Words:
         if end - first < _SHORTEST or (levels.follows_gap and first < standard.pause_before):
             return Verdict(settled)
         sound = levels.sound(first - _MARGIN, end + _MARGIN)
-        return Verdict(settled, Burst(sound, max(levels.time_s(end), _end_s(sound)), standard.least_score))
+        end_s = max(levels.time_s(end), _end_s(sound))
+        return Verdict(settled, Burst(sound, end_s, standard.least_score, _syllables(level_db[first:end])))
 
-    def accepts(self, text: str) -> bool:
-        return len(text.split()) == 1
+    def accepts(self, text: str, burst: Burst) -> bool:
+        """The network leaves other words blank, so only the syllables tell "stop it" from "stop"."""
+        return len(text.split()) == 1 and not (text in COMMANDS and burst.syllables > 1)
 
     def _quiet_db(self, peak_db: float, floor_db: float, before_db: np.ndarray) -> float:
         """Uneven noise counts as quiet when the burst stands clear of it."""
@@ -137,7 +142,7 @@ class Utterances:
             return Verdict(end)
         return Verdict(end, Burst(levels.sound(first, end + _MARGIN), levels.time_s(end)))
 
-    def accepts(self, text: str) -> bool:
+    def accepts(self, text: str, burst: Burst) -> bool:
         return bool(text)
 
 
@@ -146,6 +151,13 @@ def _reach(is_loud: np.ndarray, pause: int) -> int:
     loud = np.flatnonzero(is_loud)
     breaks = np.flatnonzero(np.diff(loud) > pause)
     return int(loud[breaks[0] if len(breaks) else -1]) + 1
+
+
+def _syllables(level_db: np.ndarray) -> int:
+    """Stretches near the peak, with a deep dip between them."""
+    under_db = level_db.max() - level_db
+    parts = np.split(under_db, np.flatnonzero(under_db > _DIP_DB))
+    return sum(int(np.count_nonzero(part < _VOWEL_DB) >= _SHORTEST_VOWEL) for part in parts)
 
 
 def _end_s(sound: AudioSample) -> float:

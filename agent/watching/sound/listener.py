@@ -55,7 +55,7 @@ class Listener(Watcher):
         burst: Burst = look.note
         if not (self._cutter and output and output.text):
             return ()
-        if not self._cutter.accepts(output.text):
+        if not self._cutter.accepts(output.text, burst):
             return ()
         if output.score is not None and output.score < burst.least_score:
             return ()

@@ -234,3 +234,10 @@ def test_it_notes_when_sound_last_rose(spans_s, changed_s):
     watcher = Listener(None)
     assert ends_s(watcher, hums(*spans_s)) == []
     assert watcher.changed_s == pytest.approx(changed_s, abs=0.1)
+
+
+@pytest.mark.parametrize(("text", "is_told"), [("stop", False), ("kitchen", True)])
+def test_two_syllables_are_no_default_command(text, is_told):
+    watcher = Listener(Words())
+    ((look, now_s),) = looks_at(watcher, hums((2, 2.2), (2.35, 2.6)))
+    assert bool(watcher.answer(look, AudioOutput(text=text), now_s)) == is_told
