@@ -146,6 +146,7 @@ class Watching:
         for duty in duties:
             events += self._look(duty, tick_s, room_s)
             duty.due_s = now_s + duty.watcher.period_s
+            self._notify(f"{duty.network} looks", duty.watcher.problem, "")
         if cause:
             events += self._lose(post, cause)
         with self._ledger.step(WATCHING):

@@ -51,6 +51,7 @@ class Watcher:
     commands: tuple[str, ...] = ()  # the words that it can tell, if they are a fixed list
     period_s: float  # until it wants the next `watch`. It may be called later than that
     changed_s = float("-inf")  # when it last noticed something, which may wake the camera
+    problem: str | None = None  # the user is told when it gets one
 
     def watch(self, fresh: Any, now_s: float) -> Sequence[Change]:
         """Take what the sensor has delivered since the last call: see `Watchable.fresh`."""

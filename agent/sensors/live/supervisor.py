@@ -91,7 +91,9 @@ class LiveSensor(Generic[SampleT]):
     def fresh(self, now_s: float) -> Any | None:
         if (connection := self._connection) and (before_fresh := connection.before_fresh):
             before_fresh()
-        return self._store.fresh()
+        fresh = self._store.fresh()
+        # Nothing is watched before the sensor is back, or events would start while it is said to be down.
+        return fresh if self._problem is None or self._has_ended else None
 
     def health(self, now_s: float) -> Health:
         with self._lock:

@@ -1,6 +1,5 @@
 """The sound watcher."""
 
-import logging
 from collections import deque
 from collections.abc import Sequence
 
@@ -10,13 +9,15 @@ from maoi.agent.watching.watcher import Change, Look, Urgency, Watcher
 from maoi.core.types.results import AudioOutput
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample
 
-log = logging.getLogger(__name__)
-
 _IDLE_PERIOD_S = 0.5  # no word can start, end and have its pause in less
 _SHORTEST_PERIOD_S = 0.04
 _JITTER_S = 0.1  # a sound card's clock drifts from the agent's. A larger step is lost or repeated sound
 _LATEST_S = 5.0  # after its end, a command is no longer looked at
-_WARN_EVERY_S = 600.0
+_WARNED_FOR_S = 600.0
+_DROPPED = (
+    f"A sound waited over {_LATEST_S:g} s for the speech network and was dropped, so a command may be "
+    "missed. The power budget is too small, or the machine is busy"
+)
 
 
 class Listener(Watcher):
@@ -34,7 +35,7 @@ class Listener(Watcher):
         self._cutter = cutter
         self._levels: Levels | None = None
         self._has_heard = False
-        self._warned_s = float("-inf")
+        self._dropped_s = float("-inf")
         self._unjudged = 0  # the first such frame
         self._waiting: deque[Burst] = deque()
 
@@ -102,10 +103,5 @@ class Listener(Watcher):
     def _drop_late(self, now_s: float) -> None:
         while self._waiting and now_s - self._waiting[0].end_s > _LATEST_S:
             self._waiting.popleft()
-            if now_s >= self._warned_s + _WARN_EVERY_S:
-                self._warned_s = now_s
-                log.warning(
-                    "A sound waited over %g s for the speech network and was dropped, so a command may be "
-                    "missed. The power budget is too small, or the machine is busy",
-                    _LATEST_S,
-                )
+            self._dropped_s = now_s
+        self.problem = _DROPPED if now_s < self._dropped_s + _WARNED_FOR_S else None

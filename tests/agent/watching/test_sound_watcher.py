@@ -170,9 +170,12 @@ def test_a_word_is_not_looked_at_late_or_after_its_sensor_was_lost():
         assert bool(watcher.wish(2 + wait_s, Urgency.KNOWN)) == is_wished
 
 
-def test_dropped_words_give_one_warning(caplog):
-    Listener(Words()).watch(AudioSample(hums((1, 1.4), (3, 3.4), (5, 5.4)), 0), 20)
-    assert ["command may be missed" in message for message in caplog.messages] == [True]
+def test_dropped_words_are_a_problem_for_ten_minutes():
+    watcher = Listener(Words())
+    watcher.watch(AudioSample(hums((1, 1.4), (3, 3.4), (5, 5.4)), 0), 20)
+    assert "command may be missed" in watcher.problem
+    watcher.watch(None, 621)
+    assert watcher.problem is None
 
 
 @pytest.mark.parametrize(

@@ -71,6 +71,26 @@ def test_a_flapping_source_stays_down_and_its_scraps_are_never_joined(no_pauses)
         until_state(sensor, "ok")
 
 
+def test_a_source_is_not_watched_until_it_is_back(no_pauses):
+    attempts, has_half, may_fill = itertools.count(), threading.Event(), threading.Event()
+
+    def returning(connection):
+        if not next(attempts):
+            raise MaoiError("lost")
+        connection.deliver(HALF_A_WINDOW)
+        has_half.set()
+        may_fill.wait()
+        connection.deliver(HALF_A_WINDOW)
+        connection.cancelled.wait()
+
+    with supervised(returning) as sensor:
+        wait_until(has_half.is_set)
+        while_down = health(sensor).state, sensor.fresh(0.0)
+        may_fill.set()
+        until_state(sensor, "ok")
+        assert while_down == ("down", None) and sensor.fresh(0.0).duration_s == 0.5
+
+
 def test_attempts_share_one_thread_and_so_one_heap(no_pauses):
     threads = []
 
