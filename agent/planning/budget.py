@@ -21,7 +21,8 @@ _LOOKS_MEMORY_S = 20.0
 _SAVING_S = 30.0  # ticks make up a missing reserve over this long, or sooner if it is small
 _KNOWN_LOOKS = 3  # known objects are looked at only while the store holds this many looks
 _RESERVE_LOOKS = 6
-_ADVANCE_S, _ADVANCE_FADES_S = 2.0, 20.0  # the store starts empty, so it lends this much budget at first
+# The store starts empty and first runs cost most, so it lends this much budget to looks at new objects.
+_ADVANCE_S, _ADVANCE_FADES_S = 3.0, 90.0
 _COMMAND_CREDIT_S = 5.0  # of the budget: what commands may spend in one burst
 
 

@@ -68,6 +68,10 @@ class Attention:
         self._looked_s = self._whole_s = -math.inf
         self._failures = self._empty_looks = 0
 
+    @property
+    def wants_look(self) -> bool:
+        return any(map(self._is_ready, self.blobs))
+
     def survey(self, arrived: Sequence[Followed]) -> None:
         """Find the blobs of the motion's new picture."""
         motion = self._motion

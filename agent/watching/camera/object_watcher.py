@@ -1,6 +1,7 @@
 """The camera's watcher: it joins motion, tracker, attention and places."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +20,11 @@ from maoi.core.types.samples import Frame, Pixels
 
 _BUSY_PERIOD_S, _STEADY_PERIOD_S, _CALM_PERIOD_S, _CALM_AFTER_S = 0.2, 0.3, 0.4, 2.0
 _FAST = 1.2  # of its own sizes a second
+_OVERDUE_S, _WARNED_FOR_S = 4.0, 600.0
+_OVERDUE = (
+    f"Motion has waited over {_OVERDUE_S:g} s for the detector, so arrivals may be late or missed. "
+    "The power budget is too small, or the machine is busy"
+)
 
 
 class _Stretch(NamedTuple):
@@ -43,7 +49,9 @@ class ObjectWatcher(Watcher):
         self._stretch: _Stretch | None = None
         self._frame: Frame | None = None  # the newest, until it has had its look
         self._tracks: tuple[Track, ...] = ()
-        self._is_failing = False
+        self._is_failing = self._is_overdue = False
+        self._wanted_s = math.inf  # since when motion has waited for a look
+        self._overdue_s = -math.inf
 
     def watch(self, fresh: Frame | None, now_s: float) -> Sequence[Change]:
         self._frame = None
@@ -53,6 +61,7 @@ class ObjectWatcher(Watcher):
         if self._stretch and fresh.start_s > self._stretch.motion.time_s:
             self._follow(self._stretch, grey, fresh.start_s)
         self._stretch = self._stretch or self._begin(grey, fresh.start_s)
+        self._mind_wait(self._stretch.attention, fresh.start_s)
         return self._tell(self._stretch)
 
     def wish(self, now_s: float, affordable: Urgency) -> Look | None:
@@ -78,17 +87,20 @@ class ObjectWatcher(Watcher):
         boxes = [box for box in output.boxes if box.label in self._followed]
         tracker.take(sightings_in(view, boxes, attention.whole), view, attention.all_blobs)
         attention.looked(view, tracker.movers)
-        self.looked_s = look.sample.start_s
+        self.looked_s, self._wanted_s, self._is_overdue = look.sample.start_s, math.inf, False
         return self._tell(self._stretch)
 
     def forget(self) -> None:
         self._stretch = self._frame = self.looked_s = None
+        self._wanted_s = math.inf
         self.period_s = _BUSY_PERIOD_S
         self._places.forget()
 
     def scene(self) -> dict[str, Any]:
         tracks = self._tracks if self._is_known else None
-        return {"tracks": tracks, "counts": self._places.counts(are_known=self._is_known)}
+        # With nobody told and motion unexplained, the scene is not known to be empty.
+        are_known = self._is_known and not (self._is_overdue and not self._places.told())
+        return {"tracks": tracks, "counts": self._places.counts(are_known=are_known)}
 
     def boxes(self, now_s: float) -> tuple[Box, ...] | None:
         """The objects in the newest frame, told or not. None before the first look, and while looks fail."""
@@ -117,6 +129,13 @@ class ObjectWatcher(Watcher):
             self.period_s = _BUSY_PERIOD_S
         else:
             self.period_s = _CALM_PERIOD_S if time_s - self.changed_s > _CALM_AFTER_S else _STEADY_PERIOD_S
+
+    def _mind_wait(self, attention: Attention, time_s: float) -> None:
+        self._wanted_s = min(self._wanted_s, time_s) if attention.wants_look else math.inf
+        self._is_overdue = time_s - self._wanted_s > _OVERDUE_S and not self._is_failing
+        if self._is_overdue:
+            self._overdue_s = time_s
+        self.problem = _OVERDUE if time_s < self._overdue_s + _WARNED_FOR_S else None
 
     def _tell(self, stretch: _Stretch) -> list[Change]:
         boxes = {

@@ -44,8 +44,8 @@ def test_commands_come_before_new_objects_and_do_not_wait_for_their_debts(monkey
 
 def test_known_objects_leave_enough_for_two_new_ones(monkeypatch):
     known, new = camera(0.1, Urgency.KNOWN), camera(0.1)
-    for watcher in (known, new):
-        run_watched(monkeypatch, {"image": watcher}, 100, plan={"power_budget_w": 0.2})
+    for watcher in (known, new):  # they look every 7 s, and the run ends when both just have
+        run_watched(monkeypatch, {"image": watcher}, 103, plan={"power_budget_w": 0.2})
     assert len(known.looks_s) == len(new.looks_s) - 2
 
 

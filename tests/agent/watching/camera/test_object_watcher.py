@@ -301,3 +301,10 @@ def test_an_unsure_person_who_never_moves_leaves_the_boxes():
     assert len(street.run(0.1).watcher.boxes(0.1)) == 2  # all that a single photo can tell
     (box,) = street.run(3).watcher.boxes(3)
     assert box.score == 0.85
+
+
+def test_motion_that_no_look_can_be_paid_for_is_no_empty_scene():
+    street = Street([Actor([(2, -10), (14, 270)])], look_every_s=10)
+    assert street.run(4).count() == 0 and street.watcher.problem is None
+    assert street.run(9).count() is None and "may be late or missed" in street.watcher.problem
+    assert street.run(11).count() == 1
