@@ -98,6 +98,8 @@ def _side(box: Box | None) -> str:
 
 
 def _span(seconds: float) -> str:
+    if seconds < 1:
+        return "under a second"
     if seconds < 120:
-        return f"{max(1, round(seconds))} s"
+        return f"{round(seconds)} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

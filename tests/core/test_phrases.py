@@ -46,6 +46,8 @@ def test_a_story():
         "gate: now open": event("state", "open", 611, 5, zone="gate"),
         None: event("state", "open", 612, 5, "end", zone="gate", cause="run ended"),
         "a car left": event("object", "car", 613, 6, "end"),
+        "a dog appeared": event("object", "dog", 614, 7),
+        "a dog left, after under a second": event("object", "dog", 614, 7, "end"),
     }
     assert list(map(Narrator().say, story.values())) == list(story)
 
