@@ -40,6 +40,7 @@ def agent_on_a_small_budget(url):
     costs = current_calibration(Settings(), NETWORKS).networks
     cpu_s = sum(costs[name].cpu_s.at(size) for name, size in (("resnet", 224**2), ("detector", 320**2)))
     settings = {
+        "watch.enabled": "false",  # watchers and looks would take most of that budget from the ticks
         "power.meter": "estimate",
         "power.core_w": LOCAL_J / cpu_s,
         "power.radio_w": 4,
