@@ -79,7 +79,7 @@ def measure_watching(sinks: Sequence[Sink]) -> None:
 
     began_s = time.process_time()
     for number in range(TOLD):
-        told = event("object", "person", number=number, box=PERSON), frame(number)
+        told = event("object", "person", number=number, box=PERSON), frame(PUBLISHED + number)
         for sink in sinks:
             sink.tell(*told)
         time.sleep(0.02)
