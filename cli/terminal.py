@@ -13,7 +13,7 @@ from maoi.cli import wording
 from maoi.cli.common import err, json_line, out
 from maoi.core.errors import MaoiError
 from maoi.core.phrases import Narrator
-from maoi.core.types.events import Event, EventKind
+from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.records import (
     NoticeRecord,
     OutputRecord,
@@ -41,6 +41,7 @@ class Terminal(Sink):
         self._prints_events = events or not as_json
         self._narrator = Narrator()
         self._watched: tuple[EventKind, ...] = ()
+        self._tells_presence = False  # a live signal may turn out to be a plain series, which never does
         self._last_brief: tuple[float, object] = (-math.inf, None)  # its time, and how things stood
         self._as_json, self._on_closed_pipe = as_json, on_closed_pipe
         self._waiting: queue.SimpleQueue[Record | Event | None] = queue.SimpleQueue()
@@ -56,6 +57,9 @@ class Terminal(Sink):
     def tell(self, event: Event, frame: Frame | None) -> None:
         if self._prints_events:
             self._queue(event, 2 * _MAX_WAITING)
+
+    def see(self, scene: Scene, frame: Frame | None) -> None:
+        self._tells_presence |= scene.present is not None
 
     def _queue(self, record: Record | Event, max_waiting: float) -> None:
         if self._waiting.qsize() < max_waiting:
@@ -116,7 +120,7 @@ class Terminal(Sink):
         silence_s = min(_LONGEST_SILENCE_S, _SILENCE_SHARE * update.time_s)
         if standing != last_standing or update.time_s - last_s >= silence_s:
             self._last_brief = update.time_s, standing
-            line = wording.brief_update_line(update, has_presence="presence" in self._watched)
+            line = wording.brief_update_line(update, has_presence=self._tells_presence)
             out.print(_one_line(line), style="dim")
 
     def _print_line(self, line: bytes) -> None:

@@ -151,6 +151,16 @@ def test_an_empty_standard_input_fails(maoi_cli):
     assert done.returncode == 1 and "no answer" in done.stderr
 
 
+def test_the_terminal_shows_a_live_series_forecast_and_a_radars_presence(maoi_cli, tmp_path):
+    (tmp_path / "tank.py").write_text(
+        "import time\ndef levels():\n  while True:\n    time.sleep(0.1)\n    yield {'level': 2.0}\n"
+    )
+    series = maoi_cli("run", "--radar", "python:tank:levels", "--updates", 1, cwd=tmp_path).stdout
+    assert "in 1 s: level 2.00" in series
+    radar = maoi_cli("run", "--radar", "simulated", "--fast", "--updates", 1).stdout
+    assert "the radar senses someone" in radar and "in 1 s:" not in radar
+
+
 def test_the_version_is_the_installed_one(maoi_cli):
     assert maoi_cli("--version").stdout == f"maoi {importlib.metadata.version('maoi')}\n"
 
