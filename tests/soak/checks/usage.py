@@ -22,7 +22,11 @@ def usage_of(pid):
     """The least of several looks, since a request under way holds a socket or a thread for a moment."""
     process, looks = psutil.Process(pid), []
     for _ in range(10):
-        looks.append((round(process.memory_info().rss / 1e6, 1), process.num_threads(), process.num_fds()))
+        memory = process.memory_info()
+        own_mb = (
+            memory.rss - memory.shared
+        ) / 1e6  # Linux drops files' pages at will, which would hide a leak
+        looks.append((round(own_mb, 1), process.num_threads(), process.num_fds()))
         time.sleep(0.03)
     return Usage(*map(min, zip(*looks, strict=True)))
 
