@@ -118,7 +118,7 @@ def test_int8_r_img_errs_within_001_of_floats_error(val, float_areas, engine):
     )
     assert error <= min(0.08, np.abs(float_areas - labelled).mean() + 0.01)
     assert np.median(apart) <= 0.01
-    # The mean misses 0.01, as docs/results/performance.md says: large boxes near the least score come and go.
+    # The mean is larger: big boxes near the least score come and go.
     assert apart.mean() <= 0.035
 
 
