@@ -6,15 +6,16 @@ from maoi.cli.terminal import Terminal
 from maoi.core.types.events import Event
 from maoi.core.types.records import Health
 from maoi.core.types.results import ImageOutput, Outputs
-from support.records import PERSON, WATCHED, event, start_record, summary_record, update_record
+from support.records import PERSON, WATCHED, event, scene, start_record, summary_record, update_record
 
 STOP = event("command", "stop", 2.46)
 
 
 @pytest.fixture
 def printed(capfd):
-    def print_all(*records, as_json=False, events=False):
+    def print_all(*records, as_json=False, events=False, present=None):
         terminal = Terminal(as_json=as_json, events=events, on_closed_pipe=lambda: None)
+        terminal.see(scene(0, present=present), None)
         for record in records:
             terminal.tell(record, None) if isinstance(record, Event) else terminal.publish(record)
         terminal.close()
@@ -37,7 +38,8 @@ def test_people_get_a_line_an_event_and_brief_updates(printed):
     start = start_record(watched=WATCHED, understood={"signal": "x, y in m, at 10 Hz"})
     totals = {"events_told": {"command": 1, "object": 2}, "events_withheld": {"object": 3}}
     entered = event("object", "person", 3, 2, zone="a\nb\x1b[2J")
-    out, err = printed(start, update_record(0), STOP, entered, summary_record(1).model_copy(update=totals))
+    summary = summary_record(1).model_copy(update=totals)
+    out, err = printed(start, update_record(0), STOP, entered, summary, present=False)
     assert "signal walk.csv: x, y in m, at 10 Hz" in err and len(err) == 5
     assert out[:5] == [
         '#0 at 0.0 s, local: a person; looks like park bench (92%); "stop"; '
