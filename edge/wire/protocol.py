@@ -120,7 +120,8 @@ def parse_json(model: type[ModelT], text: bytes) -> ModelT:
     if len(text) > MAX_JSON_BYTES:
         raise Refusal(f"the JSON is over the limit of {MAX_JSON_BYTES} bytes; send binary tensors", 413)
     try:
-        return validated(model, from_json(text, allow_inf_nan=False), "the JSON")
+        # Values are not cached: each request has a new id, and the cache would keep thousands of them.
+        return validated(model, from_json(text, allow_inf_nan=False, cache_strings="keys"), "the JSON")
     except InputError as error:
         raise Refusal(str(error)[:500]) from None
     except ValueError as error:
