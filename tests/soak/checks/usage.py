@@ -23,8 +23,8 @@ def usage_of(pid):
     process, looks = psutil.Process(pid), []
     for _ in range(10):
         memory = process.memory_info()
-        # Linux drops files' pages at will, which would hide a leak.
-        own_mb = (memory.rss - memory.shared) / 1e6
+        # Linux drops files' pages at will, which would hide a leak. macOS does not report them.
+        own_mb = (memory.rss - getattr(memory, "shared", 0)) / 1e6
         looks.append((round(own_mb, 1), process.num_threads(), process.num_fds()))
         time.sleep(0.03)
     return Usage(*map(min, zip(*looks, strict=True)))
