@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import wave
+from array import array
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Protocol
@@ -93,12 +94,16 @@ class SignalWriter:
         self._shape: tuple[tuple[str, ...], bool] | None = None
         self._count = 0
         self._early: list[tuple[SignalFrame, float]] = []
+        self._empty_times_s = array("d")  # of the frames before the first point, whose columns are a guess
 
     def write(self, frame: SignalFrame, time_s: float) -> None:
-        if self._count < _SETTLING_FRAMES:
+        if len(self._early) < _SETTLING_FRAMES:
             if self._shape not in (None, (frame.columns, frame.is_series)):
                 self._start_over(frame)
-            self._early.append((frame, time_s))
+            if self._early or len(frame.points):
+                self._early.append((frame, time_s))
+            else:
+                self._empty_times_s.append(time_s)
         keys = (
             {"time_s": f"{time_s:.4f}"}
             if frame.is_series
@@ -124,6 +129,9 @@ class SignalWriter:
         early, self._early, self._shape, self._count = self._early, [], None, 0
         self._file.seek(0)
         self._file.truncate()
+        empty_times_s, self._empty_times_s = self._empty_times_s, array("d")
+        for time_s in () if new.is_series else empty_times_s:
+            self.write(SignalFrame(new.points[:0], new.columns), time_s)
         for frame, time_s in early:
             if frame.is_series == new.is_series and set(new.columns) <= set(frame.columns):
                 kept = frame.points[:, [frame.columns.index(name) for name in new.columns]]

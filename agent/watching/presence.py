@@ -53,6 +53,8 @@ class PresenceWatcher(Watcher):
         for time_s, frame in fresh:
             if frame.present is not None or not frame.is_series:
                 changes += self._take(frame, time_s)
+            elif self._is_present is False:  # a port that began with "No target" turns out to be no radar
+                self.forget()
         self._clutter = {cell: s for cell, s in self._clutter.items() if now_s - s < _CLUTTER_MEMORY_S}
         return changes
 

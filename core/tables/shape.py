@@ -61,7 +61,10 @@ def split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
 
     try:
         for raw in csv.reader(texts(), delimiter=separator, skipinitialspace=True):
-            if any(cells := [cell.strip(_INVISIBLE) for cell in raw]):
+            cells = [cell.strip(_INVISIBLE) for cell in raw]
+            if len(cells) > 1 and cells[-1].endswith(";") and is_number(cells[-1][:-1]):
+                cells[-1] = cells[-1][:-1]  # some loggers end each row so
+            if any(cells):
                 yield numbers[0], cells
             numbers.clear()
     except csv.Error:
@@ -71,6 +74,8 @@ def split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
 def split_line(line: str) -> tuple[str, list[str]]:
     """The separator and the cells of a line that has to be read before the next has come."""
     unquoted = re.sub(r'"[^"]*"', "", line)
+    if "," in unquoted and not is_number(unended := unquoted.rstrip().removesuffix(";")):
+        unquoted = unended
     separator = next((mark for mark in _SEPARATORS if mark in unquoted), SPACES)
     if separator == "\t" and " " in line and all(is_number(word) and "." in word for word in line.split()):
         separator = SPACES  # a sketch may print both between its numbers

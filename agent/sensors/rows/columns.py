@@ -17,7 +17,7 @@ from maoi.agent.sensors.rows.cells import (
     listed,
 )
 from maoi.agent.sensors.rows.names import names_quantity
-from maoi.agent.sensors.rows.roles import KEYS, Roles
+from maoi.agent.sensors.rows.roles import KEYS, Roles, zigzags
 from maoi.core.errors import InputError
 from maoi.core.types.samples import POINT_COLUMNS
 
@@ -252,6 +252,7 @@ def _readings(
             warn(f"'{roles.title(at)}' is left out: {warning}")
     found = [at for at in found if at not in doubts]
     _warn_of_rising(roles, found, warn)
+    _warn_of_turns(roles, found, warn)
     return found
 
 
@@ -267,6 +268,15 @@ def _warn_of_rising(roles: Roles, found: list[int], warn: Callable[[str], None])
         warn(
             f"read as values, though they only rise: {listed(rising)}. If one is a clock or a counter, "
             f"name the others with {COLUMNS_OPTION}..."
+        )
+
+
+def _warn_of_turns(roles: Roles, found: list[int], warn: Callable[[str], None]) -> None:
+    if found_at := [at for at in found if zigzags(roles.numbers(at), 2)]:
+        warn(
+            f"'{roles.title(found_at[0])}' jumps between two levels from row to row, and is read as one "
+            "series. If two sensors take turns, give each row its sensor's name, in the column that "
+            f"{COLUMNS_OPTION}sensor=NAME names"
         )
 
 
@@ -295,7 +305,9 @@ def no_reading(roles: Roles, at: int) -> tuple[str, str | None] | None:
         return "a counter", f"it only counts. {keep}"
     if meaning.role in ("identity", "target") and not meaning.unit:
         return "a counter" if onward >= len(values) / 2 > 1 else "a label", None
-    if meaning.unit or roles.table.units[at] or not all(cell.isdigit() for cell in roles.cells[at]):
+    # Some programs write every number with a point. Then it takes a name or a wrap to tell it from a ramp.
+    is_counter = _only_counts(values) and (meaning.role == "counter" or not _rises(values))
+    if meaning.unit or roles.table.units[at] or not (is_counter or all(map(str.isdigit, roles.cells[at]))):
         return None
     if meaning.role == "label":
         return "a label", None

@@ -2,8 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 
 from maoi.agent.sensors.rows.cells import RATE_OPTION
 
@@ -17,6 +18,10 @@ _LIKE_A_DATE = re.compile(
     r"\d\D+\d+\D+\d|\d:\d|\d{4}[-/]\d|\d[-/]\d{4}|[a-z]{3}.*\d|\d.*[a-z]{3}", re.IGNORECASE
 )
 _MARKED_PARTS = re.compile(r"(\d+) ?[年년] ?(\d+) ?[月월] ?(\d+) ?[日일]")
+_PACKED_DATE = re.compile(
+    r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.?(\d{3})|\.(\d+))?)?)?)?"
+)
+_PACKED_TIME = re.compile(r"([01]?\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
 _NO_DATE = datetime(2000, 1, 1)
 _UNIX_TIMES_S = (6e8, 4.2e9)  # 1989 to 2103
 
@@ -74,6 +79,48 @@ def is_date(text: str) -> bool:
     return True
 
 
+def unpacker(texts: Sequence[str]) -> Callable[[str], str] | None:
+    """For stamps written without separators: 202503141200, 250314120000 or 120000. None for others.
+
+    Only a full year marks them. The rest look like a count of seconds, and must prove to be none.
+    """
+    if texts and all(_PACKED_DATE.fullmatch(text) and is_date(_unpack_date(text)) for text in texts):
+        return _unpack_date
+    for unpack in (_unpack_time, _unpack_short_date):
+        if _is_steadier_unpacked(texts, unpack):
+            return unpack
+    return None
+
+
+def _unpack_date(text: str) -> str:
+    if not (parts := _PACKED_DATE.fullmatch(text)):
+        return text
+    return "{}-{}-{} {}:{}:{}.".format(*parts.groups("00")) + (parts[7] or parts[8] or "0")
+
+
+def _unpack_short_date(text: str) -> str:
+    return _unpack_date(f"20{text}") if len(text.partition(".")[0]) == 12 else text
+
+
+def _unpack_time(text: str) -> str:
+    whole, point, fraction = text.partition(".")
+    parts = _PACKED_TIME.fullmatch(whole.zfill(6) + point + fraction)  # a spreadsheet drops leading zeros
+    return ":".join(parts.groups()) if parts and whole else text
+
+
+def _is_steadier_unpacked(texts: Sequence[str], unpack: Callable[[str], str]) -> bool:
+    """As a number, a clock's digits leap by 40 at each new minute."""
+    if any(unpack(text) == text for text in texts):
+        return False
+    dates = Dates(lambda _: None)
+    try:
+        times_s, numbers = [dates.elapsed_s(unpack(text), 0) for text in texts], list(map(float, texts))
+    except ValueError:
+        return False
+    unpacked, plain = ([abs(b - a) for a, b in pairwise(each) if b != a] for each in (times_s, numbers))
+    return len(plain) == len(unpacked) > 2 and 2 * max(unpacked) / min(unpacked) < max(plain) / min(plain)
+
+
 def _readings(text: str, orders: list[bool]) -> dict[bool, float]:
     tidy = _MARKED_PARTS.sub(r"\1-\2-\3 ", " ".join(text.strip("'[] ").split()))
     tidy = _MILLISECONDS_AFTER_COLON.sub(r"\1.\2", _DOTTED_TIME.sub(r" \1:\2:", tidy)).strip()
@@ -99,9 +146,7 @@ def _seconds(text: str) -> float | None:
             return int(clock[2]) * 3600 + int(clock[3]) * 60
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
     try:
-        moment = datetime.fromisoformat(
-            f"{text[:8]}T{text[8:]}" if len(text) == 14 and text.isdigit() else text
-        )
+        moment = datetime.fromisoformat(text)
     except ValueError:
         if len(text) > 80 or not re.search(r"\d.*\D.*\d|[a-z]{3}\W+\d{4}", text, re.IGNORECASE):
             return None

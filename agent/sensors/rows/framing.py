@@ -52,8 +52,10 @@ class Framing:
             nonlocal key
             new = [cells[at] for at in self._key]
             target = None if self._target is None else cells[self._target]
-            if is_new := key is None or target in targets or self._opens_frame(cells, new, key):
-                key = new
+            # A row without a target is a frame of its own.
+            is_empty = target == "" and not any(cells[at] for at in self._columns.slots[0])
+            if is_new := key is None or is_empty or target in targets or self._opens_frame(cells, new, key):
+                key = None if is_empty else new
                 targets.clear()
             if target is not None:
                 targets.add(target)

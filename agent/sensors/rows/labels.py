@@ -30,7 +30,8 @@ _LAST_WORDS = re.compile(
 )
 _UNIT = re.compile(rf"[^\s,;|)]+| (?:{UNIT})(?=[\s,;|]|$)")
 _BARE = re.compile(rf"([^\W\d][\w./-]{{0,99}}(?: {_WORD}){{0,3}}) +({_PLAIN}) ?({UNIT})?")
-_TARGET = re.compile(r"(?:target|track) ?#?(\d{1,3})\b:? *(?=[^\W\d])", re.IGNORECASE)
+_TARGET = re.compile(r"(?:target|track) ?(?:#|id ?[:=] ?)?(\d{1,3})\b[:,]? *(?=[^\W\d])", re.IGNORECASE)
+_TARGET_HEADING = re.compile(r"\W*(?:target|track) ?#?(\d{1,3}) ?[-:=*\]][-=* ]*", re.IGNORECASE)
 _AXIS = re.compile(r"(.+ )?[xyzw]", re.IGNORECASE)
 _AXES_TITLE = re.compile(rf"({_WORD}){_IN_BRACKETS} ?(?::|->|=>) *[xyzw]$", re.IGNORECASE)
 _LABEL_CHARACTERS = 120
@@ -49,6 +50,8 @@ def bare_pair(text: str) -> list[Pair]:
 
 def labelled(text: str) -> list[Pair]:
     """Empty for a line of another kind."""
+    if heading := _TARGET_HEADING.fullmatch(text):
+        return [Pair("target", heading[1])]
     pairs, end, title = [], 0, ""
     if target := _TARGET.match(text):
         pairs, end = [Pair("target", target[1])], target.end()

@@ -10,9 +10,9 @@ from maoi.core.types.samples import POINT_COLUMNS
 
 ARRIVAL = "arrival time"  # the stamp that a serial monitor puts before a line
 _ROLES = {  # each role's names, the surest first
-    "x": "x posx xpos positionx xposition xcoord pointx targetx",
-    "y": "y posy ypos positiony yposition ycoord pointy targety",
-    "z": "z posz zpos positionz zposition zcoord pointz targetz",
+    "x": "x posx xpos positionx xposition xcoord xcoordinate pointx targetx",
+    "y": "y posy ypos positiony yposition ycoord ycoordinate pointy targety",
+    "z": "z posz zpos positionz zposition zcoord zcoordinate pointz targetz",
     "velocity": "velocity radialvelocity dopplervelocity v vel vr doppler radialspeed speed targetspeed "
     "radialvel vrel rangerate relativevelocity dopplerspeed targetvelocity spd",
     "frame": "frame framenumber framenum frameno framenr frameid frameidx frameindex "
@@ -30,7 +30,7 @@ _ROLES = {  # each role's names, the surest first
     "sensor": "entityid entity statisticid field measurement metric variable parameter topic sensor "
     "sensorname sensortype sensorid device devicename deviceid node nodeid metadataid channel "
     "stationid moteid",
-    "identity": "id slot",
+    "identity": "id slot address addr room type",
     "label": "label class gesture session trial subject user userid",
     "remark": "activity status direction mode note notes comment run",
     "part of a time": "nanosec nsec nsecs year month doy dayofyear weekday dayofweek hour minute",
@@ -46,7 +46,9 @@ _PATTERNS = {  # for other names, as words in lower case
         r"(id|no|nr|num|number|idx|index|counter)$"
     ),
     # The cells decide about these: a "response time" and a "people count" are readings.
-    "clock": re.compile(r"\b(time|elapsed|clock|runtime|ticks?|rtc|epoc|stamp|minutes|hours)\b"),
+    "clock": re.compile(
+        r"\b(time|elapsed|clock|runtime|ticks?|rtc|epoc|stamp|minutes|hours|monotonic|boot)\b"
+    ),
     "tally": re.compile(
         r"(count|counter|cnt)\b|\b(ctr|seq|seqno|pkt|packets?|samples?|step|idx|num|no|nr)\b"
     ),

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from maoi.agent.sensors.rows.cells import MAX_COLUMNS, is_reading, split_unit
 from maoi.agent.sensors.rows.entries import counts, flattened, points_in
 from maoi.agent.sensors.rows.labels import Pair, bare_pair, labelled
+from maoi.agent.sensors.rows.targets import Targets, says_nobody
+from maoi.agent.sensors.rows.turns import MAX_KINDS, Rounds, Row, Titles
 from maoi.core.tables.numerals import DecimalMark, decimal_mark, is_number, parse_number
 from maoi.core.tables.shape import SPACES, are_units, is_value, split_line, uncommented
 
@@ -25,20 +27,12 @@ _ESPHOME_STATE = re.compile(
 )
 _LINE_PROTOCOL = re.compile(r"([^\W\d](?:\\.|[^\s\\])*+) (\w+=(?:\"[^\"]*\"|\\.|[^\s\"\\])++) (\d{10,19})")
 _PROTOCOL_FIELD = re.compile(r'(\w+)=(?:"[^"]*"|([^,]+?)[iu]?(?=,|$))')
+_TELEPLOT = re.compile(r">([^\W\d][\w .-]{0,63}):(\d+):([-+.\deE]+)")  # name, time and value
 _TOPIC = re.compile(r"([\w./-]{1,200}/[\w ./-]{1,200}?) (?=\{)")  # mosquitto_sub -v
 _TUPLE = re.compile(r"\(([-+\w., ]+?),?\)")
 _UNGROUPED = re.compile(r"[-+]?\d*\.?\d*(?:[eE][-+]?\d+)?")
 _JSON_WORDS = {"True": "true", "False": "false", "None": "null"}
 _BY_SENSOR = ("sensor", "value", "unit")
-_MISFITS = 3  # in a row, after which what was learnt no longer holds
-_MAX_KINDS = 64  # of line, that anything is remembered about
-
-
-class Row(NamedTuple):
-    header: tuple[str, ...]  # names may be empty
-    cells: list[str]  # numbers among them are plain, with a decimal point
-    units: tuple[str, ...]
-    stamp: str = ""
 
 
 class Cloud(NamedTuple):
@@ -56,6 +50,8 @@ def looks_printed(line: str) -> bool:
         or _STAMP.match(text)
         or _ESPHOME_LINE.match(text)
         or _LINE_PROTOCOL.fullmatch(text)
+        or _TELEPLOT.fullmatch(text)
+        or says_nobody(text)
     ):
         return True
     try:
@@ -65,23 +61,32 @@ def looks_printed(line: str) -> bool:
 
 
 class PrintedLines:
-    """A line without a number is a header if the next one fits it, and is otherwise passed over."""
+    """A line without a number is a header if the next one fits it, and is otherwise passed over.
 
-    def __init__(self) -> None:
+    `scout` has read the same lines before. What it took some lines to learn then holds from the first.
+    """
+
+    def __init__(self, scout: "PrintedLines | None" = None) -> None:
         self._words: Row | None = None
         self._words_separator: str | None = None
         self._headers: dict[int, Row] = {}  # by width
         self._width = 0
         self._marks: dict[tuple[str, ...], DecimalMark] = {}
         self._is_esphome = False
-        self._rounds = _Rounds()
+        self._has_rows: bool = scout is not None and scout._has_rows
+        self._rounds, self._titles, self._targets = Rounds(), Titles(), Targets()
+        if scout:
+            self._titles.learn_from(scout._titles)
+            self._targets.learn_from(scout._targets)
 
     def restart(self) -> None:
         """After a gap. The header is kept, since a sensor prints it only once."""
         self._rounds.lines.clear()
+        self._targets.close()
+        self._titles.heading = ""
 
     def finish(self) -> list[Row]:
-        return self._rounds.close()
+        return self._rounds.close() + self._targets.close()
 
     def may_be_header(self, line: str) -> bool:
         try:
@@ -108,9 +113,25 @@ class PrintedLines:
                 return [Row(_BY_SENSOR, [state[1], state[2], state[3] or ""], ("",) * 3, stamp)]
             if self._is_esphome or level[1] != "D":
                 return []
-        return self._read_values(text[tags.end() :] if (tags := _LOG_TAGS.match(text)) else text, stamp)
+        tags = found[0] if (found := _LOG_TAGS.match(text)) else ""
+        if says_nobody(text := text[len(tags) :]):
+            return self._nobody(stamp)
+        rows = self._read_values(text, stamp, tags)
+        if rows and isinstance(rows[-1], Row):
+            self._targets.note(rows[-1])
+        self._has_rows |= any(isinstance(row, Row) for row in rows)
+        return rows
 
-    def _read_values(self, text: str, stamp: str) -> Sequence[Row | Cloud]:
+    def _nobody(self, stamp: str) -> Sequence[Row | Cloud]:
+        """An empty room is a reading. Until there is another, it is taken for a cloud without points."""
+        before = self.finish() if self._targets.nobody(stamp) or not self._has_rows else []
+        for row in before:
+            self._targets.note(row)
+        if empty := self._targets.nobody(stamp):
+            return [*before, empty]
+        return before if self._has_rows else [*before, Cloud([], stamp)]
+
+    def _read_values(self, text: str, stamp: str, tags: str) -> Sequence[Row | Cloud]:
         if text.startswith(("{", "[")):
             return [_json_row(_literal(text), stamp)]
         if topic := _TOPIC.match(text):
@@ -119,12 +140,15 @@ class PrintedLines:
             text = inner[1]
         if point := _LINE_PROTOCOL.fullmatch(text):
             return list(_protocol_rows(*point.groups()))
+        if point := _TELEPLOT.fullmatch(text):
+            return [Row(("sensor", "time_ms", "value"), list(point.groups()), ("",) * 3)]
         separator, cells = split_line(text)
         fits_header = len(cells) > 1 and len(cells) in self._headers and is_value(cells[0])
         has_header = len(cells) in self._headers or (self._words and len(self._words.header) == len(cells))
         if not fits_header and (pairs := labelled(text) or ([] if has_header else bare_pair(text))):
-            return self._rounds.add(self._labelled_row(pairs, ";" if ";" in text else ",", stamp))
+            return self._labelled_rows(pairs, tags + text, stamp)
         if not any(is_value(split_unit(cell)[0]) for cell in cells):
+            self._titles.heading = text if any(map(str.isalpha, text)) else self._titles.heading
             self._note_words(cells, separator, stamp)
             return []
         return [self._plain_row(text, separator, cells, stamp)]
@@ -156,9 +180,13 @@ class PrintedLines:
         units = tuple(own or stated for own, stated in zip(own_units, units, strict=True))
         return Row(header, self._plain(header, list(bare), separator), units, stamp)
 
-    def _labelled_row(self, pairs: list[Pair], separator: str, stamp: str) -> Row:
+    def _labelled_rows(self, pairs: list[Pair], text: str, stamp: str) -> list[Row]:
         header, cells, units = zip(*pairs, strict=True)
-        return Row(header, self._plain(header, list(cells), separator), units, stamp)
+        row = Row(header, self._plain(header, list(cells), ";" if ";" in text else ","), units, stamp)
+        if (reports := self._targets.reports(row)) is not None:
+            return reports
+        name = re.search(rf"{re.escape(header[0])} ?[:=]", text)
+        return self._rounds.add(self._titles.named(row, text[: name.start()] if name else ""))
 
     def _plain(self, header: tuple[str, ...], cells: list[str], separator: str) -> list[str]:
         """What earlier lines of the same kind proved of the decimal mark still holds."""
@@ -166,7 +194,7 @@ class PrintedLines:
             mark: DecimalMark = "." if any("." in cell for cell in cells) else None
         else:
             mark = decimal_mark(cells, separator) or self._marks.get(header)
-        if mark and (header in self._marks or len(self._marks) < _MAX_KINDS):
+        if mark and (header in self._marks or len(self._marks) < MAX_KINDS):
             self._marks[header] = mark
         return [
             f"{parse_number(cell, mark):.15g}"
@@ -174,50 +202,6 @@ class PrintedLines:
             else cell
             for cell in cells
         ]
-
-
-class _Rounds:
-    """Joins the labelled lines that a sketch prints in one turn of its loop.
-
-    The first round ends when a name comes again. From then on, a round ends with its last line.
-    """
-
-    def __init__(self) -> None:
-        self.lines: list[Row] = []
-        self._usual: list[tuple[str, ...]] = []
-        self._misfits = 0
-
-    def add(self, row: Row) -> list[Row]:
-        done: list[Row] = []
-        clashes = (line.header[0] in row.header or row.header[0] in line.header for line in self.lines)
-        if (start := next((at for at, clash in enumerate(clashes) if clash), None)) is not None:
-            del self.lines[:start]  # what a board prints as it boots
-            if self._usual:
-                self._count_misfit()
-            else:
-                self._usual = [line.header for line in self.lines]
-            done = self.close()
-        self.lines = [*self.lines[-_MAX_KINDS:], row]
-        if (count := len(self._usual)) and [line.header for line in self.lines[-count:]] == self._usual:
-            extra, self.lines = self.lines[:-count], self.lines[-count:]
-            done += extra + self.close()
-            if extra:
-                self._count_misfit()
-            else:
-                self._misfits = 0
-        return done
-
-    def close(self) -> list[Row]:
-        lines, self.lines = self.lines, []
-        if len(lines) < 2:
-            return lines
-        header, cells, units = ([part for line in lines for part in line[at]] for at in range(3))
-        return [Row(tuple(header), cells, tuple(units), lines[-1].stamp)]
-
-    def _count_misfit(self) -> None:
-        self._misfits += 1
-        if self._misfits >= _MISFITS:
-            self._usual, self._misfits = [], 0
 
 
 def _literal(text: str) -> Any:

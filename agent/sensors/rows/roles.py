@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise, takewhile
 
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, Header, is_missing, is_reading, is_text
-from maoi.agent.sensors.rows.dates import is_date, unix_unit_s
-from maoi.agent.sensors.rows.names import meaning_of
+from maoi.agent.sensors.rows.dates import is_date, unix_unit_s, unpacker
+from maoi.agent.sensors.rows.names import meaning_of, names_quantity, states_presence
 from maoi.core.errors import InputError
 from maoi.core.tables import is_number
 from maoi.core.types.samples import POINT_COLUMNS
@@ -22,6 +22,16 @@ _SPLIT_TIME = re.compile(rf"(?<=,)(?:{_DATE_PART}(?:{_TIME_PART}|(?:hr|hour),)?|
 _CLOCK_RISES, _UNIX_DIGITS = 4, 10
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SURE_TIMES = ("time", "timestamp")
+_MAX_UNNAMED_SENSORS = 8
+_ZIGZAG_TURNS, _ZIGZAG_RATIO = 6, 4
+
+
+def zigzags(values: list[float], period: int) -> bool:
+    """Whether readings `period` rows apart are far closer than neighbours, as when sensors take turns."""
+    if len(values) < _ZIGZAG_TURNS * period or len(set(values)) <= period:
+        return False
+    near, apart = (sum(abs(b - a) for a, b in zip(values, values[by:], strict=False)) for by in (1, period))
+    return near > _ZIGZAG_RATIO * apart
 
 
 class Roles:
@@ -77,7 +87,7 @@ class Roles:
         found = []
         for at, cells in enumerate(() if "sensor" in self.assigned else self.cells):
             role, count = self.meanings[at].role, len(set(cells))
-            if role not in ("sensor", "identity", "target") or at in self.picked:
+            if role not in ("sensor", "identity", "target", None) or at in self.picked:
                 continue
             if not (1 < count <= len(cells) / 3 and all(map(str.isdecimal, cells))):
                 continue
@@ -85,6 +95,8 @@ class Roles:
             in_order = sum(a == b for a, b in zip(cells, cells[count:], strict=False)) / (len(cells) - count)
             # A column named just "sensor" or "channel" may be a reading, which keeps no order.
             is_number_of_one = role != "sensor" or (in_order > 0.8 and max(map(len, cells)) <= 2)
+            if role is None:
+                is_number_of_one = in_order > 0.9 and self._parts_the_readings(at, count)
             if changes >= 2 * count and is_number_of_one:
                 found.append(at)
         return found
@@ -112,6 +124,14 @@ class Roles:
 
     def unsettled(self, cause: str, example: str) -> InputError:
         return InputError(f"{self.table.path} {cause}. Say which to use, as in {COLUMNS_OPTION}{example}")
+
+    def _parts_the_readings(self, at: int, count: int) -> bool:
+        """Whether another column has a level of its own for each of this one's numbers."""
+        name = self.names[at]
+        if count > _MAX_UNNAMED_SENSORS or self.meanings[at].unit or names_quantity(name):
+            return False
+        others = (other for other in range(len(self.names)) if other != at and other not in self.time)
+        return not states_presence(name) and any(zigzags(self.numbers(other), count) for other in others)
 
     def _name_unnamed(self, wanted: Sequence[str]) -> Sequence[str]:
         """Without a header the setting names all the columns, or those of numbers. Returns what is left."""
@@ -161,8 +181,11 @@ class Roles:
                 role = None if is_temperature or (rises and falls > 1 + rises / 3) else role
             elif role == "clock":
                 role = "time" if is_unix or (rises > _CLOCK_RISES and falls <= rises / 20) else None
-            elif is_unix and rises > len(values) / 2 and not meaning.unit and self._is_now(values[0]):
+            elif rises > len(values) / 2 and not meaning.unit and unpacker(self.cells[at]):
                 role = "time"
+            elif is_unix and not meaning.unit and self._is_now(values[0]):
+                is_start = len(set(values)) == 1 < len(self.cells[at])
+                role = "time" if rises > len(values) / 2 else "part of a time" if is_start else None
             self.meanings[at] = meaning._replace(
                 role=role, rank=meaning.rank if meaning.role == "time" else 100
             )

@@ -51,6 +51,12 @@ def long_layout(table: Rows, roles: Roles, settings: SensorSettings, notes: Note
     keys = _keys(table, roles, candidates, stamps or _quiet_stamps(roles))
     if not keys and not is_sparse:
         return None
+    for at in keys:
+        if roles.meanings[at].role is None and is_reading(roles.first(at)):
+            notes.warn(
+                f"'{roles.title(at)}' is read as the number of a row's sensor. If it is a reading, "
+                f"say so with {COLUMNS_OPTION}sensor=none"
+            )
     return _Wide(_Readings(table, roles, keys, stamps or _quiet_stamps(roles)), roles, notes).layout()
 
 
@@ -63,11 +69,11 @@ def _quiet_stamps(roles: Roles) -> Stamps | None:
 def _varying(table: Rows, roles: Roles) -> list[int]:
     """The columns that may say which sensor a row is from, the surest first, if they hold several."""
     sure = roles.sensors()
-    found: dict[int, set[str]] = {at: set() for at in sure}
+    found: dict[int, set[str]] = {at: set() for at in sure + roles.numbered_sensors()[:1]}
     for at, cells in enumerate(() if "sensor" in roles.assigned else roles.cells):
         role = roles.meanings[at].role
         is_table = roles.names[at] == "table"  # InfluxDB numbers each series
-        is_word = role in (None, "tally") and all(map(is_text, cells)) and not is_date(cells[0])
+        is_word = role in (None, "tally", "counter") and all(map(is_text, cells)) and not is_date(cells[0])
         is_named_so = role in ("sensor", "identity", "target") or is_table
         if at not in roles.time and at not in roles.picked and (is_word or is_named_so):
             found.setdefault(at, set())

@@ -16,19 +16,22 @@ from maoi.agent.sensors.rows.cells import is_reading, listed, split_unit
 from maoi.agent.sensors.rows.framing import SAMPLE_ROWS
 from maoi.agent.sensors.rows.labels import bare_pair
 from maoi.agent.sensors.rows.names import ARRIVAL
-from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, Row, looks_printed
+from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, looks_printed
+from maoi.agent.sensors.rows.targets import says_nobody
+from maoi.agent.sensors.rows.turns import Row
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.tables import Table, read_lines, read_pieces
 
 _TOP_LINES, _TOP_CHARACTERS = 200, 2000
+_SCOUTED_LINES = 100_000  # a room may be empty for hours before the first target
 _MAX_TOLD = 3
 _BOOT_MESSAGE = re.compile(r"\s*(ets \w{3} +\d|rst:0x\w+ \(|ESP-ROM:)")  # an ESP board's, whatever its sketch
 
 
 def is_monitor_log(path: Path) -> bool:
     top = islice(read_pieces(path, _TOP_CHARACTERS), _TOP_LINES)
-    lines = [line for _, line in top if any(map(str.isdigit, line))]
+    lines = [line for _, line in top if any(map(str.isdigit, line)) or says_nobody(line)]
     return sum(map(looks_printed, lines)) > len(lines) / 2 or any(map(_BOOT_MESSAGE.match, lines))
 
 
@@ -38,6 +41,9 @@ def hides_numbers(table: Table) -> bool:
         cells = [cell for _, row in islice(table.rows(), _TOP_LINES) for cell in row if cell]
         if len(table.header) == 1 and sum(bool(bare_pair(cell)) for cell in cells) > len(cells) / 3:
             return True
+        units = [split_unit(cell)[1] for cell in table.header]
+        if all(units) and units == [split_unit(cell)[1] for cell in cells[: len(units)]]:
+            return True  # "20in, 51cm" is a row like the next, and no header
         if table.has_header and not any(map(str.isdigit, "".join(table.header))):
             return False
         return bool(cells) and not any(is_reading(split_unit(cell)[0]) for cell in cells)
@@ -58,14 +64,27 @@ def monitor_layout(path: Path, settings: SensorSettings, notes: Notes) -> Layout
     )
 
 
+def _scout(path: Path) -> PrintedLines:
+    """One that has read the first readings."""
+    scout, readings = PrintedLines(), 0
+    with suppress(InputError):  # damage is reported when the replay reaches it
+        for _, line in islice(read_lines(path), _SCOUTED_LINES):
+            with suppress(ValueError, RecursionError):
+                readings += sum(isinstance(row, Row) or row.entry != [] for row in scout.read(line))
+            if readings > _TOP_LINES:
+                break
+    return scout
+
+
 class _Log:
     def __init__(self, path: Path, notes: Notes) -> None:
         self.path, self._notes = path, notes
         self.first_problem = ""
         self._told: set[int] = set()
+        self._scout = _scout(path)
 
     def printed(self) -> Iterator[tuple[int, Row | Cloud]]:
-        lines, number = PrintedLines(), 0
+        lines, number = PrintedLines(self._scout), 0
         for number, line in read_lines(self.path):
             try:
                 rows = lines.read(line) if line.strip() else ()

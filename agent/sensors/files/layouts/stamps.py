@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, RATE_OPTION
-from maoi.agent.sensors.rows.dates import DAY_S, Dates, is_date, unix_unit_s
+from maoi.agent.sensors.rows.dates import DAY_S, Dates, unix_unit_s, unpacker
 from maoi.agent.sensors.rows.names import measures_motion
 from maoi.agent.sensors.rows.roles import Roles
 from maoi.core.errors import InputError
@@ -25,26 +25,26 @@ class Stamps:
         self._roles, self._is_cloud, self._warn = roles, is_cloud, warn
         self._name = roles.title(roles.time[-1])
         texts = [text for cells in zip(*roles.cells, strict=True) if (text := self.text(list(cells)))]
-        is_compact_date = all(
-            len(text) in (8, 14) and text.isdigit() and "19" < text < "21" for text in texts
-        )
-        is_dated = not texts or not is_number(texts[0]) or (is_compact_date and all(map(is_date, texts)))
         stated_s = roles.meanings[roles.time[-1]].unit_s
-        self._unit_s = None if is_dated else stated_s or self._unstated_unit_s(texts)
+        self._unpack = None if stated_s else unpacker(texts)
+        is_dated = not texts or not is_number(texts[0]) or self._unpack is not None
+        self._unit_s = None if is_dated else stated_s or self._unstated_unit_s(self._of_one_sensor() or texts)
         unit = f" in {(_UNITS | _LONGER_UNITS)[self._unit_s]}" if self._unit_s else ""
         if self._unit_s and not stated_s and not any(map(unix_unit_s, roles.numbers(roles.time[-1]))):
             unit += " (assumed)"
+        if self._unpack:
+            unit = f", with {texts[0]} read as {self._unpack(texts[0]).removesuffix('.0')}"
         self.clock = ", ".join(map(roles.title, roles.time)) + unit
 
     def reader(self) -> Callable[[list[str], int], float]:
         """For one pass over the rows, in order."""
-        table, dates = self._roles.table, Dates(self._warn)
+        table, dates, unpack = self._roles.table, Dates(self._warn), self._unpack or str
 
         def read(cells: list[str], line: int) -> float:
             if self._unit_s is not None:
                 return table.number(self.text(cells), line, self._name) * self._unit_s
             try:
-                return dates.elapsed_s(self.text(cells), line)
+                return dates.elapsed_s(unpack(self.text(cells)), line)
             except ValueError as error:
                 raise InputError(
                     f"{table.path}, line {line}, column {self._name}: {error}. "
@@ -58,6 +58,13 @@ class Stamps:
         if self._roles.time_is_split and any(parts):
             return _joined(parts, has_date=self._roles.names[self._roles.time[0]].lower().startswith("y"))
         return " ".join(parts).strip()
+
+    def _of_one_sensor(self) -> list[str]:
+        """Where sensors take turns, the step between two of them says nothing of the rate."""
+        keys = [] if self._is_cloud else self._roles.sensors() + self._roles.numbered_sensors()[:1]
+        rows = list(zip(*self._roles.cells, strict=True))
+        own = [self.text(list(row)) for row in rows if all(row[at] == rows[0][at] for at in keys)]
+        return list(filter(None, own)) if len(own) > _FEW_STEPS else []
 
     def _unstated_unit_s(self, texts: list[str]) -> float:
         values = []

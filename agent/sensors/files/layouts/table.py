@@ -13,7 +13,12 @@ from maoi.agent.sensors.files.layouts.layout import (
 )
 from maoi.agent.sensors.files.layouts.long_table import long_layout
 from maoi.agent.sensors.files.layouts.stamps import Stamps
-from maoi.agent.sensors.files.layouts.unpacking import point_by_point, without_messages, without_units
+from maoi.agent.sensors.files.layouts.unpacking import (
+    point_by_point,
+    times_across,
+    without_messages,
+    without_units,
+)
 from maoi.agent.sensors.files.notes import Notes
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, listed
 from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, holds_cloud, rises_steadily
@@ -32,7 +37,7 @@ def table_layout(table: Rows, settings: SensorSettings, notes: Notes, drop: Drop
     """With `drop`, a row that lacks a number goes there with its line, and is no error."""
     if not (sample := _sample(table)):
         raise InputError(f"{table.path} has no rows of numbers")
-    for unpack in (without_units, point_by_point, partial(without_messages, warn=notes.warn)):
+    for unpack in (times_across, without_units, point_by_point, partial(without_messages, warn=notes.warn)):
         if unpacked := unpack(table, sample):
             table, sample = unpacked, _sample(unpacked)
     roles = Roles(table, sample, settings.radar_columns)

@@ -3,11 +3,14 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from maoi.agent.sensors.files.layouts.layout import Rows
 from maoi.agent.sensors.rows.cells import is_missing, is_reading, is_text, split_unit
+from maoi.agent.sensors.rows.dates import is_date
 from maoi.agent.sensors.rows.names import meaning_of
 from maoi.core.errors import InputError
+from maoi.core.tables import is_number
 from maoi.core.tables.shape import Row, is_value
 from maoi.core.types.samples import POINT_COLUMNS
 
@@ -74,6 +77,28 @@ def point_by_point(table: Rows, sample: list[list[str]]) -> Rows | None:
 
     units = table.units + ("",) * len(numbering)
     return _Unpacked(table.path, True, table.header + numbering, units, table, rows)
+
+
+def times_across(table: Rows, sample: list[list[str]]) -> Rows | None:
+    """For a row to each sensor and a column to each time, as in Home Assistant's energy export."""
+    if table.has_header or len(sample) < 2:
+        return None
+    names, first = sample[:2]
+    start = next((at for at, cell in enumerate(names) if is_value(cell)), len(names))
+    is_across = all(not is_number(name) and is_date(name) for name in names[start:])
+    if not (0 < start < len(names) - 1 and is_across and not any(map(is_text, first[start:]))):
+        return None
+    unit_at = next((at for at in range(start) if meaning_of(names[at]).role == "unit"), None)
+
+    def rows() -> Iterator[Row]:
+        for line, cells in islice(table.rows(), 1, None):
+            unit = "" if unit_at is None else cells[unit_at]
+            sensor = next(filter(None, cells[:start]), f"line {line}")
+            for time, cell in zip(names[start:], cells[start:], strict=True):
+                if cell:
+                    yield line, [sensor, time, cell, unit]
+
+    return _Unpacked(table.path, True, ("sensor", "time", "value", "unit"), ("",) * 4, table, rows)
 
 
 def without_messages(table: Rows, sample: list[list[str]], warn: Callable[[str], None]) -> Rows | None:

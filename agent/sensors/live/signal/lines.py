@@ -14,8 +14,9 @@ from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns, choose_colum
 from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
 from maoi.agent.sensors.rows.framing import Framing, presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
-from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, Row
+from maoi.agent.sensors.rows.printed import Cloud, PrintedLines
 from maoi.agent.sensors.rows.roles import Roles
+from maoi.agent.sensors.rows.turns import Row
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
 

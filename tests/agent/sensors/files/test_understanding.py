@@ -1,6 +1,7 @@
 """The general rules against silent misreading, each on the ways in which loggers write the same data."""
 
 import json
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -16,15 +17,6 @@ TEMPS = [20 + i * 7 % 5 / 4 for i in range(ROWS)]
 BOTH = [[[temp, temp + 20]] for temp in TEMPS]
 
 
-@pytest.fixture
-def opened(tmp_path):
-    def open_lines(*lines):
-        (tmp_path / "log").write_text("\n".join(lines) + "\n", "utf-8")
-        return open_signal(tmp_path / "log")
-
-    return open_lines
-
-
 def values(frames):
     return [frame.points.astype(float).round(4).tolist() for frame in frames]
 
@@ -38,6 +30,10 @@ def values(frames):
         ("pkt", lambda i: 4 * i),
         ("loggingSample(N)", lambda i: i),
         ("fcnt", float),
+        ("Sample Index", float),
+        ("k", lambda i: float(i % 16)),
+        ("monotonic", lambda i: 8812.5 + i),
+        ("sunrise", lambda i: START_S - 9000),
         ("runtime", lambda i: 5.2 + i),
         ("device_ms", lambda i: 100 * i),
         ("feed_id", lambda i: 123_456),
@@ -81,7 +77,15 @@ def test_an_assumed_unit_is_said_to_be(opened):
 
 @pytest.mark.parametrize("is_interleaved", [True, False])
 @pytest.mark.parametrize(
-    ("name", "keys"), [("room", "ab"), ("sensor", "12"), ("id", ("77", "1234")), ("station_id", "89")]
+    ("name", "keys"),
+    [
+        ("room", "ab"),
+        ("sensor", "12"),
+        ("id", ("77", "1234")),
+        ("station_id", "89"),
+        ("room", ("101", "102")),
+        ("n", "ab"),
+    ],
 )
 def test_two_sensors_in_one_table_stand_side_by_side(opened, name, keys, is_interleaved):
     rows = [(at, 10 * i + at, t + 20 * at) for i, t in enumerate(TEMPS) for at in (0, 1)]
@@ -89,6 +93,70 @@ def test_two_sensors_in_one_table_stand_side_by_side(opened, name, keys, is_inte
     signal = opened(f"time_s,{name},temp", *(f"{time_s},{keys[at]},{t}" for at, time_s, t in rows))
     assert (values(signal), signal.rate_hz) == (BOTH, 0.1)
     assert signal.columns == tuple(f"{key}.temp" for key in keys)
+
+
+def test_any_column_of_numbers_may_say_whose_turn_it_is(opened):
+    lines = [
+        "time_s,pin,temp",
+        *(f"{i},{4 + at},{t + 20 * at}" for i, t in enumerate(TEMPS) for at in (0, 1)),
+    ]
+    signal = opened(*lines)
+    assert (signal.columns, values(signal), signal.rate_hz) == (("4.temp", "5.temp"), BOTH, 1)
+    assert "radar_columns=sensor=none" in signal.warnings[0]
+    assert opened(*lines, columns=("sensor=none",)).columns == ("pin", "temp")
+
+
+def test_a_blinking_output_is_no_sensors_number(opened):
+    signal = opened("time_s,led,temp", *(f"{i},{i % 2},{t}" for i, t in enumerate(TEMPS)))
+    assert (signal.columns, signal.warnings) == (("led", "temp"), ())
+
+
+def test_two_sensors_that_nothing_tells_apart_are_not_mixed_in_silence(opened):
+    signal = opened("time_s,temp", *(f"{i},{t + 20 * (i % 2)}" for i, t in enumerate(TEMPS)))
+    assert "'temp' jumps between two levels" in signal.warnings[0]
+
+
+def test_a_times_unit_is_judged_by_one_sensors_steps(opened):
+    rows = (f"{5 * 10**9 + i * 20_000_000 + at},{at},{t},1,2" for i, t in enumerate(TEMPS) for at in (1, 4))
+    assert opened("timestamp,type,x,y,z", *rows).rate_hz == 50
+
+
+def test_times_may_run_across_the_columns(opened):
+    times = ",".join(f"2025-03-14T12:{i:02}:00.000Z" for i in range(ROWS))
+    rows = (f"{name},grid,kWh," + ",".join(str(t + up) for t in TEMPS) for name, up in (("a", 0), ("b", 20)))
+    signal = opened(f"entity_id,type,unit,{times}", *rows)
+    assert (values(signal), [frame.time_s for frame in signal][-1]) == (BOTH, 60 * (ROWS - 1))
+    assert "a in kWh, b in kWh" in signal.understood
+
+
+@pytest.mark.parametrize(
+    ("name", "spelling", "step_s"),
+    [
+        ("date", "%Y%m%d", 86_400),
+        ("MESS_DATUM", "%Y%m%d%H", 3600),
+        ("MESS_DATUM", "%Y%m%d%H%M", 600),
+        ("timestamp", "%Y%m%d%H%M%S", 7),
+        ("timestamp", "%Y%m%d%H%M%S250", 7),
+        ("timestamp", "%y%m%d%H%M%S", 7),
+        ("time", "%H%M%S", 7),
+        ("utc", "%H%M%S.50", 7),
+    ],
+)
+def test_dates_without_separators(opened, name, spelling, step_s):
+    moments = (datetime(2025, 3, 14, 23, 58) + timedelta(seconds=i * step_s) for i in range(ROWS))
+    signal = opened(f"{name},temp", *(f"{moment:{spelling}},{TEMPS[i]}" for i, moment in enumerate(moments)))
+    assert (signal.columns, [frame.time_s for frame in signal]) == (
+        ("temp",),
+        [i * step_s for i in range(ROWS)],
+    )
+
+
+@pytest.mark.parametrize(
+    ("first", "step"), [(0, 1), (120_000, 1), (100, 100), (1000, 50), (2_025_031_400, 1)]
+)
+def test_a_count_of_seconds_is_no_such_date(opened, first, step):
+    signal = opened("time,temp", *(f"{first + i * step},{t}" for i, t in enumerate(TEMPS)))
+    assert " read as " not in signal.understood
 
 
 def by_time(row):
@@ -195,6 +263,9 @@ def test_lists_in_cells_must_agree(opened):
         ("", "ON\nRange {a}\nEnergy {b}"),
         ("a,b", "{a},{b}\n{message}"),
         ("a,b", "{a} °C,{b}%"),
+        ("", "{a}in, {b}cm"),
+        ("", "{a},{b};"),
+        ("a,b", "{a},{b};"),
         ("ets Jun  8 2016 00:22:57\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)", "{a},{b}"),
     ],
 )

@@ -1,0 +1,103 @@
+"""Sketches that print several sensors under the same names, or less when a target is missing."""
+
+import pytest
+
+from maoi.agent.recording.writers import SignalWriter
+from maoi.agent.sensors.files import open_signal
+from maoi.agent.sensors.live.signal.lines import LineParser
+from maoi.agent.watching.presence import PresenceWatcher
+
+TEMPS = [20 + i * 7 % 5 / 4 for i in range(30)]
+STILL, MOVING = "Stationary target: 80cm energy:50 ", "Moving target: 120cm energy:90"
+TARGET = "Target 1: X=500mm, Y=2000mm, Speed=-25cm/s"
+POINT = [0.5, 2, -0.25]
+
+
+def from_a_port(*lines):
+    parser = LineParser()
+    return parser.feed("\n".join(lines).encode()) + parser.finish()
+
+
+def values(frames):
+    return [frame.points.tolist() for frame in frames]
+
+
+@pytest.mark.parametrize(
+    ("turn", "columns"),
+    [
+        ("[hall] temp: {a}\n[yard] temp: {b}", ("hall temp", "yard temp")),
+        ("Hall: temp={a}\nYard: temp={b}", ("Hall temp", "Yard temp")),
+        ("-- Hall --\ntemp: {a}\n-- Yard --\ntemp: {b}", ("Hall temp", "Yard temp")),
+        ("Accelerometer:\n X = {a}\nGyroscope:\n X = {b}", ("Accelerometer X", "Gyroscope X")),
+        ("Probe 1 is: {a}\nProbe 2 is: {b}", ("Probe 1 is", "Probe 2 is")),
+        (">a:{ms}:{a}\n>b:{ms}:{b}", ("a", "b")),
+    ],
+)
+def test_sensors_that_take_turns_stand_side_by_side(opened, turn, columns):
+    lines = [turn.format(a=t, b=t + 20, ms=100 * i) for i, t in enumerate(TEMPS)]
+    signal, frames = opened(*lines), from_a_port(*lines)
+    assert (signal.columns, values(signal)) == (columns, [[[t, t + 20]] for t in TEMPS])
+    assert (frames[-1].columns, values(frames)[-20:]) == (columns, values(signal)[-20:])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda i, t: f"[{'WARN' if i % 3 else 'INFO'}] temp: {t}",
+        lambda i, t: f"LED {'on' if i % 2 else 'off'}\ntemp: {t}",
+        lambda i, t: f"Sample {i}: temp={t}",
+    ],
+    ids=["level", "state", "count"],
+)
+def test_other_words_before_a_reading_are_no_sensors(opened, line):
+    lines = [line(i, t) for i, t in enumerate(TEMPS)]
+    assert values(opened(*lines)) == values(from_a_port(*lines)) == [[[t]] for t in TEMPS]
+
+
+@pytest.mark.parametrize("between", ["", "\n"], ids=["one line", "two lines"])
+def test_an_ld2410s_sketch(opened, between):
+    lines = [STILL + between + MOVING, MOVING, STILL, "No target", STILL] * 2
+    rows = [[120, 90, 80, 50, 1], [120, 90, 0, 0, 1], [0, 0, 80, 50, 1], [0, 0, 0, 0, 0], [0, 0, 80, 50, 1]]
+    for frames in (list(opened(*lines)), from_a_port(*lines)):
+        assert values(frames) == [[row] for row in rows] * 2
+        assert [frame.present for frame in frames] == [True, True, True, False, True] * 2
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        TARGET,
+        "TARGET ID=1 X=500mm, Y=2000mm, SPEED=-25cm/s\nTARGET ID=2 X=0mm, Y=0mm, SPEED=0cm/s",
+        "Target 1 x-coordinate: 500 mm\nTarget 1 y-coordinate: 2000 mm\nTarget 1 speed: -25 cm/s",
+        "Target 1:\n  X: 500 mm\n  Y: 2000 mm\n  Speed: -25 cm/s",
+        "X=500mm Y=2000mm Speed=-25cm/s",
+    ],
+)
+@pytest.mark.parametrize("nobody", ["No target", "[radar] No targets detected."])
+def test_no_target_is_an_empty_frame(opened, target, nobody):
+    lines = [nobody] * 300 + [target] * 3 + [nobody] * 2 + [target] * 3
+    expected = [[]] * 300 + [[POINT]] * 3 + [[]] * 2 + [[POINT]] * 3
+    assert values(opened(*lines)) == values(from_a_port(*lines)) == expected
+
+
+def presence_after(*lines):
+    watcher = PresenceWatcher(hold_s=1)
+    changes = watcher.watch([(at / 10, frame) for at, frame in enumerate(from_a_port(*lines))], 0)
+    return [change.phase for change in changes], watcher.scene()["present"]
+
+
+@pytest.mark.parametrize("line", [TARGET, STILL + MOVING])
+def test_a_sketchs_lines_tell_that_someone_came_and_left(line):
+    assert presence_after(*["No target"] * 20, *[line] * 20, *["No target"] * 20) == (["start", "end"], False)
+
+
+def test_a_plain_series_after_no_target_is_not_an_empty_room():
+    assert presence_after(*["No target"] * 20, *["distance: 80"] * 20) == ([], None)
+
+
+def test_a_recording_that_starts_in_an_empty_room_keeps_its_targets(tmp_path):
+    writer = SignalWriter(tmp_path / "radar.csv")
+    for at, frame in enumerate(from_a_port(*["No target"] * 100, *[TARGET] * 3)):
+        writer.write(frame, at / 10)
+    writer.close()
+    assert values(open_signal(tmp_path / "radar.csv")) == [[]] * 100 + [[POINT]] * 3
