@@ -5,7 +5,7 @@ import threading
 from collections.abc import Generator, Iterator, Sequence
 
 from maoi.agent.loop import Loop
-from maoi.agent.memory import release_free_memory
+from maoi.agent.memory import tidying
 from maoi.agent.node import open_node
 from maoi.agent.outputs.sink import Sink
 from maoi.core.errors import InputError
@@ -14,8 +14,6 @@ from maoi.core.types.events import Event
 from maoi.core.types.records import SummaryRecord, UpdateRecord
 
 __all__ = ["Agent"]
-
-_RELEASE_EVERY_UPDATES = 16
 
 
 class Agent:
@@ -63,11 +61,11 @@ class Agent:
             loop = Loop(node)
             self.is_running = True
             try:
-                with contextlib.closing(loop.run_with_events(self._stop, updates, duration_s)) as told:
+                told = loop.run_with_events(self._stop, updates, duration_s)
+                with tidying() as tidy, contextlib.closing(told):
                     for each in told:
                         yield each
-                        if isinstance(each, UpdateRecord) and each.seq % _RELEASE_EVERY_UPDATES == 0:
-                            release_free_memory()
+                        tidy()
             finally:
                 self.summary, self.is_running = loop.summary, False
                 self._stop.clear()
