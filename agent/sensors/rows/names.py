@@ -139,6 +139,13 @@ def name_by_sensor(sensor: str, column: str) -> str:
     return sensor if sensor and meaning_of(column).role == "value" else f"{sensor}.{column}".removeprefix(".")
 
 
+@lru_cache(maxsize=4096)
+def sensor_key(name: str) -> str:
+    """The same for "Hall", "hall " and "hall.". In a symbol, as with P and p, the case counts."""
+    key = " ".join(unicodedata.normalize("NFKC", name).split()).rstrip(".")
+    return key.casefold() if len(key) > 2 else key
+
+
 def measures_motion(names: Sequence[str]) -> bool:
     """Whether these are an accelerometer's or a gyroscope's, which are read many times a second."""
     return sum(bool(_INERTIAL.search(_words(name))) for name in names) > 1

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import pairwise, takewhile
 
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, Header, is_missing, is_reading, is_text
@@ -111,6 +112,13 @@ class Roles:
         except InputError:
             return []
 
+    def digits(self, cell: str) -> str:
+        """A whole number without the point or the grouping that a spreadsheet gave it. Else the cell."""
+        with suppress(InputError):
+            if not cell.isdigit() and (value := self.table.number(cell, 0)).is_integer():
+                return f"{value:.0f}"
+        return cell
+
     def title(self, at: int) -> str:
         return " ".join(self.names[at].split()) or f"column {at + 1}"
 
@@ -181,7 +189,9 @@ class Roles:
                 role = None if is_temperature or (rises and falls > 1 + rises / 3) else role
             elif role == "clock":
                 role = "time" if is_unix or (rises > _CLOCK_RISES and falls <= rises / 20) else None
-            elif rises > len(values) / 2 and not meaning.unit and unpacker(self.cells[at]):
+            elif (
+                rises > len(values) / 2 and not meaning.unit and unpacker([*map(self.digits, self.cells[at])])
+            ):
                 role = "time"
             elif is_unix and not meaning.unit and self._is_now(values[0]):
                 is_start = len(set(values)) == 1 < len(self.cells[at])

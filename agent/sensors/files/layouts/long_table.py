@@ -30,7 +30,7 @@ from maoi.agent.sensors.rows.cells import (
 from maoi.agent.sensors.rows.columns import no_reading
 from maoi.agent.sensors.rows.dates import is_date
 from maoi.agent.sensors.rows.framing import presence_reader
-from maoi.agent.sensors.rows.names import name_by_sensor
+from maoi.agent.sensors.rows.names import name_by_sensor, sensor_key
 from maoi.agent.sensors.rows.roles import KEYS, Roles
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
@@ -161,9 +161,11 @@ class _Readings:
     def _load(self, unit_at: int | None) -> None:
         read_stamp = self.stamps.reader() if self.stamps else None
         sensor, count = "", 0
+        spellings: dict[str, str] = {}
         for line, cells in self._table.rows():
             # Merged cells and terse exports name a sensor on its first row only.
             sensor = ".".join(cells[at] for at in self.keys if cells[at]) or sensor
+            sensor = spellings.setdefault(sensor_key(sensor), sensor)
             if self.stamps and not self.stamps.text(cells):
                 self.series.setdefault((sensor, -1), (array("i"), array("f")))
                 continue

@@ -26,25 +26,25 @@ class Stamps:
         self._name = roles.title(roles.time[-1])
         texts = [text for cells in zip(*roles.cells, strict=True) if (text := self.text(list(cells)))]
         stated_s = roles.meanings[roles.time[-1]].unit_s
-        self._unpack = None if stated_s else unpacker(texts)
+        self._unpack = None if stated_s else unpacker([*map(roles.digits, texts)])
         is_dated = not texts or not is_number(texts[0]) or self._unpack is not None
         self._unit_s = None if is_dated else stated_s or self._unstated_unit_s(self._of_one_sensor() or texts)
         unit = f" in {(_UNITS | _LONGER_UNITS)[self._unit_s]}" if self._unit_s else ""
         if self._unit_s and not stated_s and not any(map(unix_unit_s, roles.numbers(roles.time[-1]))):
             unit += " (assumed)"
         if self._unpack:
-            unit = f", with {texts[0]} read as {self._unpack(texts[0]).removesuffix('.0')}"
+            unit = f", with {texts[0]} read as {self._spelled_out(texts[0]).removesuffix('.0')}"
         self.clock = ", ".join(map(roles.title, roles.time)) + unit
 
     def reader(self) -> Callable[[list[str], int], float]:
         """For one pass over the rows, in order."""
-        table, dates, unpack = self._roles.table, Dates(self._warn), self._unpack or str
+        table, dates = self._roles.table, Dates(self._warn)
 
         def read(cells: list[str], line: int) -> float:
             if self._unit_s is not None:
                 return table.number(self.text(cells), line, self._name) * self._unit_s
             try:
-                return dates.elapsed_s(unpack(self.text(cells)), line)
+                return dates.elapsed_s(self._spelled_out(self.text(cells)), line)
             except ValueError as error:
                 raise InputError(
                     f"{table.path}, line {line}, column {self._name}: {error}. "
@@ -58,6 +58,9 @@ class Stamps:
         if self._roles.time_is_split and any(parts):
             return _joined(parts, has_date=self._roles.names[self._roles.time[0]].lower().startswith("y"))
         return " ".join(parts).strip()
+
+    def _spelled_out(self, text: str) -> str:
+        return self._unpack(self._roles.digits(text)) if self._unpack else text
 
     def _of_one_sensor(self) -> list[str]:
         """Where sensors take turns, the step between two of them says nothing of the rate."""

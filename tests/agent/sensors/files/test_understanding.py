@@ -106,6 +106,12 @@ def test_any_column_of_numbers_may_say_whose_turn_it_is(opened):
     assert opened(*lines, columns=("sensor=none",)).columns == ("pin", "temp")
 
 
+@pytest.mark.parametrize("typed", ["Küche", "küche.", "ku\u0308che"])
+def test_a_name_typed_another_way_is_the_same_sensor(opened, typed):
+    rows = (f"{i},{typed if i == 9 else 'küche'},{t}\n{i},yard,{t + 20}" for i, t in enumerate(TEMPS))
+    assert values(opened("time_s,sensor,value", *rows)) == BOTH
+
+
 def test_a_blinking_output_is_no_sensors_number(opened):
     signal = opened("time_s,led,temp", *(f"{i},{i % 2},{t}" for i, t in enumerate(TEMPS)))
     assert (signal.columns, signal.warnings) == (("led", "temp"), ())
@@ -135,6 +141,7 @@ def test_times_may_run_across_the_columns(opened):
         ("date", "%Y%m%d", 86_400),
         ("MESS_DATUM", "%Y%m%d%H", 3600),
         ("MESS_DATUM", "%Y%m%d%H%M", 600),
+        ("MESS_DATUM", "%Y%m%d%H%M.0", 600),
         ("timestamp", "%Y%m%d%H%M%S", 7),
         ("timestamp", "%Y%m%d%H%M%S250", 7),
         ("timestamp", "%y%m%d%H%M%S", 7),
