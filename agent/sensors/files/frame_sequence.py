@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from maoi.agent.sensors.files.images import picture_shots, pictures_in
+from maoi.agent.sensors.files.images import other_pictures, picture_shots, pictures_in
 from maoi.agent.sensors.files.kinds import kind_of, modality_of, wrong_kind
 from maoi.agent.sensors.files.notes import Noted, Notes
 from maoi.agent.sensors.files.shots import Shot, Shots
@@ -59,6 +59,8 @@ def open_video(path: Path, settings: SensorSettings | None = None) -> VideoFile:
     if kind in ("folder", "picture"):
         folder, names = (path, pictures_in(path)) if kind == "folder" else (path.parent, [path.name])
         content = f"{len(names):,} pictures at {rate_hz:g} a second" if names[1:] else "one picture"
+        if kind == "picture" and (others := other_pictures(path)):
+            content += f"; left out: {others:,} more in the file (to play them, export them into a folder)"
         return VideoFile(path, lambda _: picture_shots(folder, names, rate_hz), content)
     if modality_of(path) != "image":
         raise wrong_kind(path, "image")

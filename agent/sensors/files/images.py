@@ -30,6 +30,7 @@ _SUFFIXES = {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp",
 }
 _JPEG_SEAM = b"\xff\xd9\xff\xd8\xff"
 _STREAM_BYTES = 1 << 23
+_SUBFILE_TYPE, _SUB_PICTURES, _DNG_VERSION = 254, 330, 50706  # TIFF's tags
 
 
 def is_picture(path: Path) -> bool:
@@ -74,6 +75,8 @@ def read_picture(path: Path) -> Pixels:
     if _is_heif(path):
         return heif.read_heif(path)
     with _opened(path) as stored:
+        if stored.format == "TIFF":
+            _pass_preview(stored, path)
         require_size(path, *stored.size)
         image = ImageOps.exif_transpose(stored)
         if image.mode.startswith(("I", "F")):  # Pillow would clip these at 255
@@ -82,6 +85,26 @@ def read_picture(path: Path) -> Pixels:
         if image.has_transparency_data:
             image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
         return np.array(image.convert("RGB"))
+
+
+def other_pictures(path: Path) -> int:
+    """How many a file holds beside the one that is read: a TIFF's pages, or a WebP's frames."""
+    if _is_heif(path):
+        return 0
+    with _opened(path) as image:
+        return image.n_frames - 1 if image.format in ("TIFF", "WEBP") else 0
+
+
+def _pass_preview(tiff: Any, path: Path) -> None:
+    """A TIFF may start with a thumbnail. A camera's raw file is such a TIFF, and has no finished picture."""
+    is_preview = tiff.tag_v2.get(_SUBFILE_TYPE, 0) & 1
+    if _DNG_VERSION in tiff.tag_v2 or (is_preview and _SUB_PICTURES in tiff.tag_v2):
+        raise InputError(
+            f"{path} is a camera's raw photo (such as DNG or NEF), which maoi does not read; "
+            "export it as JPEG, as with darktable or the phone's gallery"
+        )
+    if is_preview and tiff.is_animated:
+        tiff.seek(1)
 
 
 def _is_heif(path: Path) -> bool:

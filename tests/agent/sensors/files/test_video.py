@@ -5,7 +5,7 @@ import subprocess
 import av
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, TiffImagePlugin
 
 from maoi.agent.sensors.files import modality_of, open_video
 from maoi.core.errors import InputError
@@ -210,3 +210,26 @@ def test_a_huge_picture_is_refused_before_it_is_unpacked(tmp_path):
     (tmp_path / "huge.pgm").write_bytes(b"P5\n10000 10000\n255\n" + bytes(100))
     with pytest.raises(InputError, match="10000 x 10000, and the limit is 80 megapixels"):
         open_video(tmp_path / "huge.pgm")
+
+
+@pytest.mark.parametrize("tags", [{50706: b"\1\4\0\0"}, {254: 1, 330: 8}], ids=["DNG", "NEF"])
+def test_a_raw_photo_is_named_and_not_read_as_its_thumbnail(tmp_path, tags):
+    Image.fromarray(marked()).save(tmp_path / "photo", "TIFF", tiffinfo=tags)
+    with pytest.raises(InputError, match=r"raw photo.*export it as JPEG"):
+        open_video(tmp_path / "photo")
+
+
+def test_a_tiffs_thumbnail_is_passed_over(tmp_path):
+    with TiffImagePlugin.AppendingTiffWriter(tmp_path / "scan.tif", new=True) as pages:
+        for pixels, is_thumbnail in ((marked()[::4, ::4], 1), (marked(), 0)):
+            Image.fromarray(pixels).save(pages, "TIFF", tiffinfo={254: is_thumbnail})
+            pages.newFrame()
+    (frame,) = open_video(tmp_path / "scan.tif")
+    assert np.array_equal(frame.pixels, marked())
+
+
+@pytest.mark.parametrize("name", ["pages.tif", "animation.webp"])
+def test_further_pictures_in_one_file_are_told_of(tmp_path, name):
+    first, *others = (Image.fromarray(np.roll(marked(), 8 * at, axis=1)) for at in range(4))
+    first.save(tmp_path / name, save_all=True, append_images=others)
+    assert "left out: 3 more in the file" in open_video(tmp_path / name).understood
