@@ -211,6 +211,12 @@ def _check_metres(
 ) -> None:
     for at, scale in zip(slot, scales, strict=True):
         sizes = [abs(value) * scale for value in roles.numbers(at) if value]
+        if sizes and scale < 1 and roles.meanings[at].role == "y" and max(sizes) < _NEAREST_M / 10:
+            warn(
+                f"'{roles.title(at)}' comes to {max(sizes):g} m at most. If its digits are grouped, save it "
+                f"without grouping; if it is in metres, say so with {COLUMNS_OPTION}x_m=x,y_m=y"
+            )
+            return
         if sizes and not roles.meanings[at].unit and statistics.median(sizes) > _FARTHEST_M:
             warn(
                 f"'{roles.title(at)}' has no unit and is about {statistics.median(sizes):g}, which is "

@@ -28,6 +28,7 @@ _ESPHOME_STATE = re.compile(
 _LINE_PROTOCOL = re.compile(r"([^\W\d](?:\\.|[^\s\\])*+) (\w+=(?:\"[^\"]*\"|\\.|[^\s\"\\])++) (\d{10,19})")
 _PROTOCOL_FIELD = re.compile(r'(\w+)=(?:"[^"]*"|([^,]+?)[iu]?(?=,|$))')
 _TELEPLOT = re.compile(r">([^\W\d][\w .-]{0,63}):(\d+):([-+.\deE]+)")  # name, time and value
+_QUOTED_PAIRS = re.compile(r'(?:"[^\W\d][^":=]*[:=][^"]*"[,;\t]?)++')  # as a spreadsheet saves them
 _TOPIC = re.compile(r"([\w./-]{1,200}/[\w ./-]{1,200}?) (?=\{)")  # mosquitto_sub -v
 _TUPLE = re.compile(r"\(([-+\w., ]+?),?\)")
 _UNGROUPED = re.compile(r"[-+]?\d*\.?\d*(?:[eE][-+]?\d+)?")
@@ -51,6 +52,7 @@ def looks_printed(line: str) -> bool:
         or _ESPHOME_LINE.match(text)
         or _LINE_PROTOCOL.fullmatch(text)
         or _TELEPLOT.fullmatch(text)
+        or _QUOTED_PAIRS.fullmatch(text)
         or says_nobody(text)
     ):
         return True
@@ -140,6 +142,8 @@ class PrintedLines:
             text = inner[1]
         if point := _LINE_PROTOCOL.fullmatch(text):
             return list(_protocol_rows(*point.groups()))
+        if _QUOTED_PAIRS.fullmatch(text):
+            text = text.replace('"', "")
         if point := _TELEPLOT.fullmatch(text):
             return [Row(("sensor", "time_ms", "value"), list(point.groups()), ("",) * 3)]
         separator, cells = split_line(text)

@@ -272,6 +272,7 @@ def test_lists_in_cells_must_agree(opened):
         ("a,b", "{a} °C,{b}%"),
         ("", "{a}in, {b}cm"),
         ("", "{a},{b};"),
+        ("", '"a:{a}","b:{b}"'),
         ("a,b", "{a},{b};"),
         ("ets Jun  8 2016 00:22:57\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)", "{a},{b}"),
     ],
@@ -316,3 +317,9 @@ def test_a_later_header_moves_the_columns(opened):
 
 def test_a_point_that_may_group_digits_is_not_taken_silently(opened):
     assert "'1.010' is read as a decimal" in opened("time_s;a", "0.5;990", "1.5;1.010").warnings[0]
+
+
+def test_targets_a_few_millimetres_away_are_doubted(opened):
+    lines = ["time_s;x_mm;y_mm;speed", "0.1;0.5;2.000;1", "0.2;0.5;1.984;1"]
+    assert "'y_mm' comes to 0.002 m at most" in opened(*lines).warnings[0]
+    assert values(opened(*lines, columns=("x_m=x", "y_m=y")))[0] == [[0.5, 2, 1]]
