@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import statistics
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from maoi.agent.outputs.runlog import read_run
 from soak.agent_process import AgentProcess
 from soak.checks.accounts import discrepancies
 from soak.checks.events import LOSS_OF, SENSOR_OF
-from soak.checks.usage import creep, growth, usage_of
+from soak.checks.usage import creep, growth, own_memory_mb, usage_of
 from soak.faults.consumers import LogFollower, Pages, Subscriber
 from soak.faults.disk import SmallDisk
 from soak.faults.schedule import MODALITIES, consumer_fault, unnoticed_fault
@@ -44,6 +45,7 @@ class Trial:
         self._log_mb = max(0.1, _LOG_MB_PER_UPDATE * max_updates)
         self._injected, self._slowest_recovery_s, self.usages = Counter(), Counter(), {"agent": []}
         self._losses = Counter()  # by sensor
+        self._memories_mb = []  # the agent's, after each fault of this round
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
@@ -108,12 +110,16 @@ class Trial:
             fault.mend()
         mended_s = self.time_s
         self._await_recovery(name)
+        self._memories_mb.append(own_memory_mb(self.agent.process.pid))
         self._losses.update(fault.silences for fault in faults)
         self._injected.update(fault.name for fault in faults)
         self._slowest_recovery_s[name] = max(self._slowest_recovery_s[name], round(self.time_s - mended_s, 1))
 
     def end_round(self):
-        self.usages["agent"].append(usage_of(self.agent.process.pid))
+        """For some seconds after the agent has returned its free pages it is 5 MB smaller: hence a median."""
+        usage = usage_of(self.agent.process.pid)
+        memories_mb, self._memories_mb = [*self._memories_mb, usage.memory_mb], []
+        self.usages["agent"].append(usage._replace(memory_mb=statistics.median_high(memories_mb)))
         self._tell(f"{self.time_s:.0f} s: { {name: each[-1:] for name, each in self.usages.items()} }")
 
     def finish(self):

@@ -18,14 +18,17 @@ class Usage(NamedTuple):
     files: int
 
 
+def own_memory_mb(pid):
+    """Linux drops files' pages at will, which would hide a leak. macOS does not report them."""
+    memory = psutil.Process(pid).memory_info()
+    return round((memory.rss - getattr(memory, "shared", 0)) / 1e6, 2)
+
+
 def usage_of(pid):
     """The least of several looks, since a request under way holds a socket or a thread for a moment."""
     process, looks = psutil.Process(pid), []
     for _ in range(10):
-        memory = process.memory_info()
-        # Linux drops files' pages at will, which would hide a leak. macOS does not report them.
-        own_mb = (memory.rss - getattr(memory, "shared", 0)) / 1e6
-        looks.append((round(own_mb, 1), process.num_threads(), process.num_fds()))
+        looks.append((own_memory_mb(pid), process.num_threads(), process.num_fds()))
         time.sleep(0.03)
     return Usage(*map(min, zip(*looks, strict=True)))
 
