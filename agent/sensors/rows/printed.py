@@ -33,7 +33,7 @@ _TOPIC = re.compile(r"([\w./-]{1,200}/[\w ./-]{1,200}?) (?=\{)")  # mosquitto_su
 _TUPLE = re.compile(r"\(([-+\w., ]+?),?\)")
 _UNGROUPED = re.compile(r"[-+]?\d*\.?\d*(?:[eE][-+]?\d+)?")
 _JSON_WORDS = {"True": "true", "False": "false", "None": "null"}
-_BY_SENSOR = ("sensor", "value", "unit")
+BY_SENSOR = ("sensor", "value", "unit")
 
 
 class Cloud(NamedTuple):
@@ -112,7 +112,7 @@ class PrintedLines:
         if level := _ESPHOME_LINE.match(text):
             if state := _ESPHOME_STATE.search(text):
                 self._is_esphome = True
-                return [Row(_BY_SENSOR, [state[1], state[2], state[3] or ""], ("",) * 3, stamp)]
+                return [Row(BY_SENSOR, [state[1], state[2], state[3] or ""], ("",) * 3, stamp)]
             if self._is_esphome or level[1] != "D":
                 return []
         tags = found[0] if (found := _LOG_TAGS.match(text)) else ""
@@ -221,7 +221,7 @@ def _topic_rows(topic: str, entry: Any, stamp: str) -> Sequence[Row | Cloud]:
     if isinstance(row := _json_row(entry, stamp), Cloud):
         return [row]
     return [
-        Row(_BY_SENSOR, [f"{topic}.{name}", cell, ""], ("",) * 3, stamp)
+        Row(BY_SENSOR, [f"{topic}.{name}", cell, ""], ("",) * 3, stamp)
         for name, cell in zip(row.header, row.cells, strict=True)
         if is_reading(cell) and not counts(name)
     ]

@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from maoi.agent.sensors.files.layouts.layout import Layout, Rows, StoredFrame
+from maoi.agent.sensors.files.layouts.layout import Layout, Rows, StoredFrame, cloud_of
 from maoi.agent.sensors.files.layouts.stamps import Stamps
 from maoi.agent.sensors.files.notes import Notes
 from maoi.agent.sensors.rows.cells import (
@@ -32,6 +32,7 @@ from maoi.agent.sensors.rows.dates import is_date
 from maoi.agent.sensors.rows.framing import presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor, sensor_key
 from maoi.agent.sensors.rows.roles import KEYS, Roles
+from maoi.agent.sensors.rows.tracked import Tracked, says_untracked, tracked_among
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 
@@ -39,6 +40,8 @@ MAX_READINGS = 10_000_000
 _SEARCHED_ROWS = 50_000  # for a second sensor, in a column whose name does not promise one
 _MAX_SENSORS = 4096
 _BLOCK_FRAMES = 4096
+_UNTRACKED = math.inf  # stands for a radar's empty slot until it is known whether points are wanted
+_RADAR_RANGE_M = 20
 _NO_READINGS = (*KEYS, "part of a time", "counter", "label", "identity", "target", "unit")
 
 
@@ -178,7 +181,9 @@ class _Readings:
                 if cells[at]:
                     rows, values = self.series[sensor, at]
                     rows.append(row)
-                    values.append(self._value(cells[at], line, at))
+                    values.append(
+                        _UNTRACKED if says_untracked(sensor, cells[at]) else self._value(cells[at], line, at)
+                    )
                     count += 1
             if max(count, row) > MAX_READINGS or len(self.sensors) > _MAX_SENSORS:
                 raise InputError(
@@ -208,6 +213,9 @@ class _Wide:
         self._left_out: list[str] = []
         self._units: dict[str, str] = {}
         series = self._chosen()
+        self._tracked = None if roles.assigned.get("frame", 0) is None else self._radar_in(series)
+        for _, values in series.values():
+            values[values == _UNTRACKED] = 0 if self._tracked else math.nan
         frame_of_row, self._times_s = self._rounds([rows for rows, _ in series.values()])
         self._columns = {}
         for name, (rows, values) in series.items():
@@ -220,12 +228,13 @@ class _Wide:
         by = f", set side by side by {listed([roles.title(at) for at in readings.keys])}" * bool(
             readings.keys
         )
+        shown = listed([f"{name} in {self._units[name]}" if name in self._units else name for name in names])
+        content = f"{cloud_of(self._tracked.columns)}, from" if self._tracked else "a time series of"
         return Layout(
-            names,
+            self._tracked.columns if self._tracked else names,
             self._frames,
-            is_series=True,
-            content=f"a time series of {listed([name + self._units.get(name, '') for name in names])}{by}, "
-            "each held until its next reading",
+            is_series=not self._tracked,
+            content=f"{content} {shown}{by}, each held until its next reading",
             clock=readings.stamps.clock if readings.stamps else "",
             left_out=tuple(self._left_out),
         )
@@ -236,7 +245,24 @@ class _Wide:
             frames = known[start : start + _BLOCK_FRAMES]
             block = np.column_stack([self._held(name, frames) for name in self._columns])
             for row, time_s in zip(block, self._times_s[frames].tolist(), strict=True):
-                yield StoredFrame(row[None], time_s if self._readings.stamps else None, None, presence(row))
+                points = self._tracked.points(row) if self._tracked else row[None]
+                present = bool(len(points)) if self._tracked else presence(row)
+                yield StoredFrame(points, time_s if self._readings.stamps else None, None, present)
+
+    def _radar_in(self, series: dict[str, tuple[NDArray[np.int32], NDArray[np.float32]]]) -> Tracked | None:
+        """If there is one, `series` is cut down to its columns."""
+        names = list(series)
+        if not (tracked := tracked_among(names, [self._units.get(name, "") for name in names])):
+            return None
+        used = {names[at]: series.pop(names[at]) for slot in tracked.slots for at in slot}
+        self._left_out[:0] = series
+        series.clear()
+        series.update(used)
+        y = used[names[tracked.slots[0][1]]][1]
+        if not tracked.units[1] and (np.abs(y[np.isfinite(y)]) > _RADAR_RANGE_M).any():
+            self._notes.warn("its targets' positions have no unit, and millimetres are assumed")
+            tracked = tracked._replace(units=("mm", "mm", *tracked.units[2:]))
+        return tracked._replace(slots=np.arange(len(used)).reshape(len(tracked.slots), -1).tolist())
 
     def _held(self, name: str, frames: NDArray[np.intp]) -> NDArray[np.float32]:
         reported, values = self._columns[name]
@@ -259,7 +285,7 @@ class _Wide:
                 used_sensors.add(sensor)
                 used_positions.add(at)
                 if unit := roles.table.units[at] or self._readings.units.get(sensor):
-                    self._units[name] = f" in {unit}"
+                    self._units[name] = unit
         if missing := set(wanted).difference(*known_names.values()):
             raise InputError(
                 f"sensors.radar_columns: {roles.table.path} has no '{wanted[min(missing)]}'; "
@@ -315,7 +341,8 @@ class _Wide:
         """Those in which every column has a value. One that would cost half of them is left out."""
         frames = np.arange(len(self._times_s))
         shares = {name: np.mean(~np.isnan(self._held(name, frames))) for name in self._columns}
-        if rare := [name for name, share in shares.items() if share <= max(shares.values()) / 2]:
+        rare = [name for name, share in shares.items() if share <= max(shares.values()) / 2]
+        if rare and not self._tracked:
             self._notes.warn(f"left out for having no reading half of the time or more: {listed(rare)}")
             self._left_out[:0] = rare
             self._columns = {name: column for name, column in self._columns.items() if name not in rare}

@@ -14,8 +14,9 @@ from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns, choose_colum
 from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
 from maoi.agent.sensors.rows.framing import Framing, presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
-from maoi.agent.sensors.rows.printed import Cloud, PrintedLines
+from maoi.agent.sensors.rows.printed import BY_SENSOR, Cloud, PrintedLines
 from maoi.agent.sensors.rows.roles import Roles
+from maoi.agent.sensors.rows.tracked import says_untracked, tracked_among
 from maoi.agent.sensors.rows.turns import Row
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
@@ -126,6 +127,7 @@ class _Table:
         self._points: list[list[float]] | None = None  # of the frame being gathered
         self._newest: dict[str, dict[str, float]] = {}  # of each sensor
         self._heard: set[str] = set()  # since the last frame
+        self._sensor_units: dict[str, str] = {}
 
     def number(self, cell: str, line: int, column: str | None = None) -> float:
         try:
@@ -141,6 +143,8 @@ class _Table:
             self._opens = self._framing.starts()
 
     def add(self, cells: list[str]) -> Iterator[SignalFrame]:
+        if self.header == BY_SENSOR and cells[-1] and says_untracked(cells[0], cells[1]):
+            cells = [cells[0], "0", cells[-1]]
         framing = self._framing or self._choose(cells)
         if self._sensors:
             yield from self._add_by_sensor(framing, cells)
@@ -219,11 +223,13 @@ class _Table:
             points = None
         if not points:
             self._newest.pop(sensor, None)
+            self._sensor_units.pop(sensor, None)
             raise ValueError(f"'{sensor[:80]}' has no reading")
         if sensor not in self._newest and (len(self._newest) + 1) * len(points[0]) > MAX_COLUMNS:
             raise ValueError(f"it is past the limit of {MAX_COLUMNS} columns")
         is_known = sensor in self._newest
         self._newest[sensor] = dict(zip(self._columns.names, points[0], strict=True))
+        self._sensor_units[sensor] = cells[-1] if self.header == BY_SENSOR else ""
         self._heard.add(sensor)
         if is_known and self._heard == set(self._newest):
             yield self._side_by_side()
@@ -236,4 +242,8 @@ class _Table:
             for name, value in values.items()
         }
         names, array = tuple(row), np.array([list(row.values())], np.float32)
+        tracked = tracked_among(names, [self._sensor_units.get(name, "") for name in names])
+        if tracked and all(tracked.units):
+            points = tracked.points(array[0])
+            return SignalFrame(points, tracked.columns, present=bool(len(points)))
         return SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))

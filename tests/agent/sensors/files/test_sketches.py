@@ -101,3 +101,33 @@ def test_a_recording_that_starts_in_an_empty_room_keeps_its_targets(tmp_path):
         writer.write(frame, at / 10)
     writer.close()
     assert values(open_signal(tmp_path / "radar.csv")) == [[]] * 100 + [[POINT]] * 3
+
+
+@pytest.mark.parametrize("empty", ["nan", "0"])
+def test_esphomes_targets_are_points(opened, empty):
+    here, nobody = (500, 2000, -250), (empty,) * 3
+    lines = [
+        f"[12:00:{at:02}][D][sensor:094]: 'Target-{target} {axis}': Sending state {value} {unit}"
+        for at, slots in enumerate([(nobody, nobody), (here, nobody), (here, here), (nobody, nobody)])
+        for target, slot in enumerate(slots, start=1)
+        for axis, value, unit in zip(("X", "Y", "Speed"), slot, ("mm", "mm", "mm/s"), strict=True)
+    ]
+    assert values(opened(*lines)) == values(from_a_port(*lines)) == [[], [POINT], [POINT, POINT], []]
+
+
+def test_home_assistants_targets_are_points_and_an_absent_radar_is_no_empty_room(opened):
+    states = {"x": ["500", "unknown", "unavailable", "-250"], "y": ["2000", "unknown", "unavailable", "1000"]}
+    lines = ["entity_id,state,last_changed", "sensor.hall_light,40,2025-03-14T12:00:00Z"] + [
+        f"sensor.hall_target_1_{axis},{state},2025-03-14T12:00:0{at}Z"
+        for axis, column in states.items()
+        for at, state in enumerate(column)
+    ]
+    signal = opened(*lines)
+    assert [(frame.time_s, frame.points.tolist(), frame.present) for frame in signal] == [
+        (0, [[0.5, 2]], True),
+        (1, [], False),
+        (3, [[-0.25, 1]], True),
+    ]
+    assert "millimetres are assumed" in signal.warnings[0]
+    assert "left out: sensor.hall_light" in signal.understood
+    assert values(opened(*lines, columns=("sensor.hall_target_1_x",))) == [[[500]], [[-250]]]
