@@ -14,11 +14,11 @@ from maoi.agent.sensors.files.layouts.table import table_layout
 from maoi.agent.sensors.files.notes import Notes
 from maoi.agent.sensors.rows.cells import is_reading, listed, split_unit
 from maoi.agent.sensors.rows.framing import SAMPLE_ROWS
-from maoi.agent.sensors.rows.labels import bare_pair
 from maoi.agent.sensors.rows.names import ARRIVAL
-from maoi.agent.sensors.rows.printed import Cloud, PrintedLines, looks_printed
-from maoi.agent.sensors.rows.targets import says_nobody
-from maoi.agent.sensors.rows.turns import Row
+from maoi.agent.sensors.rows.printed.labels import bare_pair
+from maoi.agent.sensors.rows.printed.lines import Cloud, PrintedLines, looks_printed
+from maoi.agent.sensors.rows.printed.targets import says_nobody
+from maoi.agent.sensors.rows.printed.turns import Row
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.tables import Table, read_lines, read_pieces

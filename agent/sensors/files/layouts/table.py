@@ -11,7 +11,7 @@ from maoi.agent.sensors.files.layouts.layout import (
     StoredFrame,
     too_many_points,
 )
-from maoi.agent.sensors.files.layouts.long_table import long_layout
+from maoi.agent.sensors.files.layouts.long.keys import long_layout
 from maoi.agent.sensors.files.layouts.stamps import Stamps
 from maoi.agent.sensors.files.layouts.unpacking import (
     point_by_point,

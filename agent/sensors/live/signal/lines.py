@@ -14,10 +14,10 @@ from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns, choose_colum
 from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
 from maoi.agent.sensors.rows.framing import Framing, presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
-from maoi.agent.sensors.rows.printed import BY_SENSOR, Cloud, PrintedLines
+from maoi.agent.sensors.rows.printed.lines import BY_SENSOR, Cloud, PrintedLines
+from maoi.agent.sensors.rows.printed.turns import Row
 from maoi.agent.sensors.rows.roles import Roles
 from maoi.agent.sensors.rows.tracked import says_untracked, tracked_among
-from maoi.agent.sensors.rows.turns import Row
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
 

@@ -3,7 +3,7 @@
 import re
 
 from maoi.agent.sensors.rows.names import meaning_of
-from maoi.agent.sensors.rows.turns import Row
+from maoi.agent.sensors.rows.printed.turns import Row
 
 _NOBODY = re.compile(
     r"(?:\[[^\]]{1,40}\])*+\W*(?:no (?:(?:valid|human) )?(?:targets?|presence|person|people|one)|nobody)"

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from maoi.agent.sensors.rows.cells import MAX_COLUMNS, is_reading, split_unit
 from maoi.agent.sensors.rows.entries import counts, flattened, points_in
-from maoi.agent.sensors.rows.labels import Pair, bare_pair, labelled
-from maoi.agent.sensors.rows.targets import Targets, says_nobody
-from maoi.agent.sensors.rows.turns import MAX_KINDS, Rounds, Row, Titles
+from maoi.agent.sensors.rows.printed.labels import Pair, bare_pair, labelled
+from maoi.agent.sensors.rows.printed.targets import Targets, says_nobody
+from maoi.agent.sensors.rows.printed.turns import MAX_KINDS, Rounds, Row, Titles
 from maoi.core.tables.numerals import DecimalMark, decimal_mark, is_number, parse_number
 from maoi.core.tables.shape import SPACES, are_units, is_value, split_line, uncommented
 
