@@ -110,7 +110,9 @@ def _unpack_time(text: str) -> str:
 
 def _is_steadier_unpacked(texts: Sequence[str], unpack: Callable[[str], str]) -> bool:
     """As a number, a clock's digits leap by 40 at each new minute."""
-    if any(unpack(text) == text for text in texts):
+    if any(unpack(text) == text for text in texts) or not any(
+        len(text.partition(".")[0]) > 4 for text in texts
+    ):
         return False
     dates = Dates(lambda _: None)
     try:

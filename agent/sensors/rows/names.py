@@ -30,7 +30,7 @@ _ROLES = {  # each role's names, the surest first
     "sensor": "entityid entity statisticid field measurement metric variable parameter topic sensor "
     "sensorname sensortype sensorid device devicename deviceid node nodeid metadataid channel "
     "stationid moteid",
-    "identity": "id slot address addr room type",
+    "identity": "id slot address addr",
     "label": "label class gesture session trial subject user userid",
     "remark": "activity status direction mode note notes comment run",
     "part of a time": "nanosec nsec nsecs year month doy dayofyear weekday dayofweek hour minute",
@@ -144,6 +144,11 @@ def sensor_key(name: str) -> str:
     """The same for "Hall", "hall " and "hall.". In a symbol, as with P and p, the case counts."""
     key = " ".join(unicodedata.normalize("NFKC", name).split()).rstrip(".")
     return key.casefold() if len(key) > 2 else key
+
+
+def may_number_sensors(name: str) -> bool:
+    """A column called "room" holds the room's number, or else its temperature."""
+    return _words(name) in ("room", "type", "location", "floor", "station", "site")
 
 
 def measures_motion(names: Sequence[str]) -> bool:

@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, Header, is_missing, is_reading, is_text
 from maoi.agent.sensors.rows.dates import is_date, unix_unit_s, unpacker
-from maoi.agent.sensors.rows.names import meaning_of, names_quantity, states_presence
+from maoi.agent.sensors.rows.names import may_number_sensors, meaning_of, names_quantity, states_presence
 from maoi.core.errors import InputError
 from maoi.core.tables import is_number
 from maoi.core.types.samples import POINT_COLUMNS
@@ -97,7 +97,9 @@ class Roles:
             # A column named just "sensor" or "channel" may be a reading, which keeps no order.
             is_number_of_one = role != "sensor" or (in_order > 0.8 and max(map(len, cells)) <= 2)
             if role is None:
-                is_number_of_one = in_order > 0.9 and self._parts_the_readings(at, count)
+                is_number_of_one = in_order > 0.9 and (
+                    may_number_sensors(self.names[at]) or self._parts_the_readings(at, count)
+                )
             if changes >= 2 * count and is_number_of_one:
                 found.append(at)
         return found
@@ -194,7 +196,7 @@ class Roles:
             ):
                 role = "time"
             elif is_unix and not meaning.unit and self._is_now(values[0]):
-                is_start = len(set(values)) == 1 < len(self.cells[at])
+                is_start = len(values) == 1 < len(self.cells[at])  # as SenML's base time
                 role = "time" if rises > len(values) / 2 else "part of a time" if is_start else None
             self.meanings[at] = meaning._replace(
                 role=role, rank=meaning.rank if meaning.role == "time" else 100

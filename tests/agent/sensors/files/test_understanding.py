@@ -33,7 +33,6 @@ def values(frames):
         ("Sample Index", float),
         ("k", lambda i: float(i % 16)),
         ("monotonic", lambda i: 8812.5 + i),
-        ("sunrise", lambda i: START_S - 9000),
         ("runtime", lambda i: 5.2 + i),
         ("device_ms", lambda i: 100 * i),
         ("feed_id", lambda i: 123_456),
@@ -45,7 +44,9 @@ def test_clocks_counters_and_ids_are_no_readings(opened, name, cell):
     assert f"left out: {name} (" in signal.understood
 
 
-@pytest.mark.parametrize("name", ["people_count", "response_time", "latency_ms", "sensor", "step", "meter"])
+@pytest.mark.parametrize(
+    "name", ["people_count", "response_time", "latency_ms", "sensor", "step", "meter", "room"]
+)
 def test_a_reading_with_such_a_name_is_kept(opened, name):
     rows = (f"{START_S + i},{i * i % 7 + 100},{t}" for i, t in enumerate(TEMPS))
     assert opened(f"time,{name},temp", *rows).columns == (name, "temp")
@@ -323,3 +324,17 @@ def test_targets_a_few_millimetres_away_are_doubted(opened):
     lines = ["time_s;x_mm;y_mm;speed", "0.1;0.5;2.000;1", "0.2;0.5;1.984;1"]
     assert "'y_mm' comes to 0.002 m at most" in opened(*lines).warnings[0]
     assert values(opened(*lines, columns=("x_m=x", "y_m=y")))[0] == [[0.5, 2, 1]]
+
+
+def test_a_pause_in_a_count_of_seconds_is_no_new_minute(opened):
+    times_s = [*range(55), *range(100, 110)]
+    assert [frame.time_s for frame in opened("time,a", *(f"{s},{s % 7}" for s in times_s))] == times_s
+
+
+def test_a_base_time_is_left_out_and_a_steady_reading_as_large_is_kept(opened):
+    rows = [
+        {"n": name, "v": t + up, "t": i} for i, t in enumerate(TEMPS) for name, up in (("a", 0), ("b", 20))
+    ]
+    assert values(opened(json.dumps([{"bt": START_S} | rows[0], *rows[1:]]))) == BOTH
+    signal = opened("time_s,cpu_hz,temp", *(f"{i},1500345728,{t}" for i, t in enumerate(TEMPS)))
+    assert signal.columns == ("cpu_hz", "temp")

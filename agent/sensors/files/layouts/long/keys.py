@@ -19,6 +19,7 @@ from maoi.agent.sensors.rows.cells import (
     is_text,
 )
 from maoi.agent.sensors.rows.dates import is_date
+from maoi.agent.sensors.rows.names import may_number_sensors
 from maoi.agent.sensors.rows.roles import Roles
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
@@ -59,6 +60,7 @@ def _varying(table: Rows, roles: Roles) -> list[int]:
         is_table = roles.names[at] == "table"  # InfluxDB numbers each series
         is_word = role in (None, "tally", "counter") and all(map(is_text, cells)) and not is_date(cells[0])
         is_named_so = role in ("sensor", "identity", "target") or is_table
+        is_named_so |= may_number_sensors(roles.names[at]) and all(map(str.isdecimal, cells))
         if at not in roles.time and at not in roles.picked and (is_word or is_named_so):
             found.setdefault(at, set())
     with suppress(InputError):  # damage is reported when the replay reaches it
