@@ -1,9 +1,10 @@
 """What a radar's sketch prints when a target is missing: a shorter line, or just "No target"."""
 
 import re
+from functools import lru_cache
 
 from maoi.agent.sensors.rows.names import meaning_of
-from maoi.agent.sensors.rows.printed.turns import Row
+from maoi.agent.sensors.rows.printed.turns import MAX_KINDS, Row
 
 _NOBODY = re.compile(
     r"(?:\[[^\]]{1,40}\])*+\W*(?:no (?:(?:valid|human) )?(?:targets?|presence|person|people|one)|nobody)"
@@ -16,6 +17,11 @@ _REPORT = ("moving_distance", "moving_energy", "still_distance", "still_energy",
 
 def says_nobody(text: str) -> bool:
     return bool(_NOBODY.fullmatch(text))
+
+
+@lru_cache(maxsize=MAX_KINDS)
+def _has_position(header: tuple[str, ...]) -> bool:
+    return {"x", "y"} <= {meaning_of(name).role for name in header}
 
 
 class Targets:
@@ -32,7 +38,7 @@ class Targets:
         self._nobody, self._shares_lines = other._nobody, other._shares_lines
 
     def note(self, row: Row) -> None:
-        if {"x", "y"} <= {meaning_of(name).role for name in row.header}:
+        if _has_position(row.header):
             self._nobody = row._replace(cells=[""] * len(row.cells))
 
     def nobody(self, stamp: str) -> Row | None:

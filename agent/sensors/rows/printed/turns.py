@@ -37,7 +37,7 @@ class Titles:
     def named(self, row: Row, lead: str) -> Row:
         """`lead` is what stands before the line's first name."""
         for kind, text in (("lead", lead), ("heading", self.heading)):
-            title = " ".join(re.findall(r"[^\W_]+", text[:_MAX_TITLE_CHARACTERS]))
+            title = text and " ".join(re.findall(r"[^\W_]+", text[:_MAX_TITLE_CHARACTERS]))
             if self._is_sensor((kind, *row.header), title):
                 return row._replace(header=tuple(f"{title} {name}".lstrip() for name in row.header))
         return row

@@ -103,7 +103,7 @@ def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | Non
     for at, code in zip(candidates, np.array(codes).reshape(len(times), -1).T, strict=True):
         finer = np.unique(groups * (int(code.max()) + 1) + code, return_inverse=True)[1]
         rows_each = len(times) / (finer.max() + 1)
-        takes_turns = is_text(roles.first(at)) and np.mean(np.diff(code) != 0) > 0.6 and rows_each >= 3
+        takes_turns = is_text(roles.first(at)) and rows_each >= 3 and np.mean(np.diff(code) != 0) > 0.6
         explains = 2 * _disorder(times, finer) < _disorder(times, groups) and rows_each >= 2
         if finer.max() > groups.max() and (at in sure or explains or takes_turns):
             keys, groups = [*keys, at], finer
