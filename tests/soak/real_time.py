@@ -18,6 +18,7 @@ from support.services.proxy import Proxy
 from support.services.server import Server
 
 _SLOW_LINK_BPS = 8000
+_LONG_OUTAGE_UPDATES = 30
 _SERVER_KILLS_SHARE = 0.4  # of the run. After that one server stays, so that its growth can be seen
 # So that a busy machine's server still answers in time.
 _LENIENT = ("edge.deadline_s=6", "features.boxes_min_age_s=10")
@@ -100,9 +101,11 @@ def _street():
 
 
 def real_time(folder, duration_s, tell, budget_w, assignments):
-    """Rounds until the time is up: each fault alone, and then several at once."""
+    """A long outage of the server, then rounds until the time is up: each fault alone, then several."""
     with RealTrial(folder, duration_s / 2 + 200, [*_LENIENT, *assignments], budget_w, tell=tell) as trial:
         trial.watched = ("presence", "object", "command")
+        # An engine takes memory once for each new size of input. Short outages would spread that out.
+        trial.endure(trial.server_killed, updates=_LONG_OUTAGE_UPDATES)
         while True:
             is_early = trial.time_s < _SERVER_KILLS_SHARE * duration_s
             server = trial.server_killed if is_early else trial.server_frozen
