@@ -3,12 +3,24 @@
 import contextlib
 import ctypes
 import gc
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 
 TIDY_EVERY_S = 30.0
 _MAX_CPU_SHARE = 0.001  # a program around the agent may have a large heap
+_M_ARENA_MAX = -8  # from glibc's malloc.h
+
+
+def use_one_heap() -> None:
+    """Call it before threads start, in a process that runs nothing but an agent.
+
+    glibc hands each new thread the next of eight heaps a core, and never trims their ends. Every new
+    connection to a broker or a microphone brings a thread, so one heap after another would fill.
+    """
+    if "MALLOC_ARENA_MAX" not in os.environ:
+        _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
 
 @contextlib.contextmanager
@@ -26,7 +38,7 @@ def tidying() -> Iterator[Callable[[], None]]:
         if time.monotonic() >= due_s:
             before_s = time.thread_time()
             gc.collect()
-            _return_free_pages()
+            _call_glibc("malloc_trim", 0)  # it keeps free pages for the process otherwise
             due_s = time.monotonic() + max(TIDY_EVERY_S, (time.thread_time() - before_s) / _MAX_CPU_SHARE)
 
     gc.freeze()  # going through every imported module would halt the microphone's thread for too long
@@ -36,7 +48,6 @@ def tidying() -> Iterator[Callable[[], None]]:
         gc.unfreeze()
 
 
-def _return_free_pages() -> None:
-    """glibc keeps them for the process."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+def _call_glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)

@@ -96,8 +96,10 @@ def run(
     settings = settings_from(config, assignments, flags)
 
     from maoi.agent.api import Agent
+    from maoi.agent.memory import use_one_heap
     from maoi.cli.terminal import Terminal
 
+    use_one_heap()
     terminal = Terminal(as_json=as_json, events=events, on_closed_pipe=lambda: agent.stop())
     agent: Agent = Agent(settings, fast=fast, sinks=[terminal])
     was_signalled = _stop_on_signals(agent.stop, lambda: agent.is_running)

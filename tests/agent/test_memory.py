@@ -1,4 +1,8 @@
 import gc
+import os
+import platform
+import subprocess
+import sys
 import weakref
 
 import pytest
@@ -46,3 +50,23 @@ def test_the_programs_own_objects_can_be_collected_after_a_run():
         del stream
     gc.collect()
     assert closed() is None
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+@pytest.mark.parametrize(("environment", "heaps"), [({}, 1), ({"MALLOC_ARENA_MAX": "3"}, 3)])
+def test_threads_share_one_heap_unless_the_user_says_otherwise(environment, heaps):
+    program = """
+import ctypes, threading
+from maoi.agent.memory import use_one_heap
+use_one_heap()
+together = threading.Barrier(5)
+for _ in range(4):
+    threading.Thread(target=lambda: [bytes(10_000), together.wait()]).start()
+together.wait()
+ctypes.CDLL(None).malloc_stats()
+"""
+    env = {name: value for name, value in os.environ.items() if name != "MALLOC_ARENA_MAX"} | environment
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=env, capture_output=True, text=True, check=True
+    )
+    assert done.stderr.count("Arena ") == heaps
