@@ -110,7 +110,7 @@ class PrintedLines:
                 self._note_words(split_line(comment)[1], None, stamp)
             return []
         if level := _ESPHOME_LINE.match(text):
-            if state := _ESPHOME_STATE.search(text):
+            if state := _ESPHOME_STATE.search(text.replace("\xa0", " ")):
                 self._is_esphome = True
                 return [Row(BY_SENSOR, [state[1], state[2], state[3] or ""], ("",) * 3, stamp)]
             if self._is_esphome or level[1] != "D":

@@ -131,3 +131,8 @@ def test_home_assistants_targets_are_points_and_an_absent_radar_is_no_empty_room
     assert "millimetres are assumed" in signal.warnings[0]
     assert "left out: sensor.hall_light" in signal.understood
     assert values(opened(*lines, columns=("sensor.hall_target_1_x",))) == [[[500]], [[-250]]]
+
+
+def test_a_log_copied_from_a_web_page_may_have_hard_spaces(opened):
+    lines = [f"[12:00:0{at}][D][sensor:094]:\xa0'Hall': Sending\xa0state {at + 20}\xa0°C" for at in range(3)]
+    assert values(opened(*lines)) == [[[20]], [[21]], [[22]]]

@@ -338,3 +338,8 @@ def test_a_base_time_is_left_out_and_a_steady_reading_as_large_is_kept(opened):
     assert values(opened(json.dumps([{"bt": START_S} | rows[0], *rows[1:]]))) == BOTH
     signal = opened("time_s,cpu_hz,temp", *(f"{i},1500345728,{t}" for i, t in enumerate(TEMPS)))
     assert signal.columns == ("cpu_hz", "temp")
+
+
+def test_rooms_numbers_may_have_a_point(opened):
+    rows = (f"{i},{room},{t + up}" for room, up in ((101.0, 0), (102.0, 20)) for i, t in enumerate(TEMPS))
+    assert values(opened("time_s,room,temp", *rows)) == BOTH

@@ -60,7 +60,7 @@ def _varying(table: Rows, roles: Roles) -> list[int]:
         is_table = roles.names[at] == "table"  # InfluxDB numbers each series
         is_word = role in (None, "tally", "counter") and all(map(is_text, cells)) and not is_date(cells[0])
         is_named_so = role in ("sensor", "identity", "target") or is_table
-        is_named_so |= may_number_sensors(roles.names[at]) and all(map(str.isdecimal, cells))
+        is_named_so |= may_number_sensors(roles.names[at]) and all(roles.digits(c).isdecimal() for c in cells)
         if at not in roles.time and at not in roles.picked and (is_word or is_named_so):
             found.setdefault(at, set())
     with suppress(InputError):  # damage is reported when the replay reaches it
