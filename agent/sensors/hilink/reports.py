@@ -26,7 +26,7 @@ _LD2410_BASICS = struct.Struct("<4xH2xBHBHBH")
 _LD2410_FRAMING_BYTES = 10
 _LD2410_LAST_STATE = 3  # 1 is moving, 2 still and 3 both
 _LD2410_CALIBRATING = (4, 5, 6)  # newer firmware, while it measures the background
-_FARTHEST_M = 20  # both are sold for 6 m
+FARTHEST_M = 20  # both are sold for 6 m
 
 
 class Model(NamedTuple):
@@ -44,7 +44,7 @@ def _ld2450_frame(report: bytes) -> SignalFrame:
     words = np.frombuffer(report, "<u2", 12, 4).reshape(3, 4)[:, :3].astype(np.int32)
     targets = np.where(words & 0x8000, words & 0x7FFF, -words) * _LD2450_TO_METRES
     targets = targets[targets[:, :2].any(axis=1)]
-    if (np.abs(targets) > _FARTHEST_M).any():
+    if (np.abs(targets) > FARTHEST_M).any():
         raise ValueError("impossible target")
     return SignalFrame(targets.astype(np.float32), _LD2450_COLUMNS)
 
@@ -55,7 +55,7 @@ def _ld2410_frame(report: bytes) -> SignalFrame | None:
     if state in _LD2410_CALIBRATING:
         return None
     row = np.array([[*values, 100 * (state > 0)]]) / 100  # into metres, and shares of the full energy
-    if length != len(report) - _LD2410_FRAMING_BYTES or state > _LD2410_LAST_STATE or row.max() > _FARTHEST_M:
+    if length != len(report) - _LD2410_FRAMING_BYTES or state > _LD2410_LAST_STATE or row.max() > FARTHEST_M:
         raise ValueError("impossible report")
     return SignalFrame(row.astype(np.float32), _LD2410_COLUMNS, is_series=True, present=state > 0)
 

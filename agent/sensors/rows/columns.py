@@ -231,7 +231,7 @@ def _readings(
 ) -> list[int]:
     """The columns of numbers, but for times and counters, which only grow and would drown the rest."""
     found, doubts = [], {}
-    sensors = roles.sensors() + roles.numbered_sensors()[:1]
+    sensors = roles.likely_sensors()
     for at, cells in enumerate(roles.cells):
         role, name = roles.meanings[at].role, roles.title(at)
         if at in roles.time or roles.names[at] == "-" or at in sensors:

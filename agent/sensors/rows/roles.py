@@ -104,6 +104,10 @@ class Roles:
                 found.append(at)
         return found
 
+    def likely_sensors(self) -> list[int]:
+        """Those that surely name a row's sensor, and the first that numbers it."""
+        return self.sensors() + self.numbered_sensors()[:1]
+
     def first(self, at: int) -> str:
         return next(filter(None, self.cells[at]), "")
 

@@ -64,7 +64,7 @@ class Stamps:
 
     def _of_one_sensor(self) -> list[str]:
         """Where sensors take turns, the step between two of them says nothing of the rate."""
-        keys = [] if self._is_cloud else self._roles.sensors() + self._roles.numbered_sensors()[:1]
+        keys = [] if self._is_cloud else self._roles.likely_sensors()
         rows = list(zip(*self._roles.cells, strict=True))
         own = [self.text(list(row)) for row in rows if all(row[at] == rows[0][at] for at in keys)]
         return list(filter(None, own)) if len(own) > _FEW_STEPS else []

@@ -54,7 +54,7 @@ def _quiet_stamps(roles: Roles) -> Stamps | None:
 def _varying(table: Rows, roles: Roles) -> list[int]:
     """The columns that may say which sensor a row is from, the surest first, if they hold several."""
     sure = roles.sensors()
-    found: dict[int, set[str]] = {at: set() for at in sure + roles.numbered_sensors()[:1]}
+    found: dict[int, set[str]] = {at: set() for at in roles.likely_sensors()}
     for at, cells in enumerate(() if "sensor" in roles.assigned else roles.cells):
         role = roles.meanings[at].role
         is_table = roles.names[at] == "table"  # InfluxDB numbers each series

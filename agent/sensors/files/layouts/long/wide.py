@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from maoi.agent.sensors.files.layouts.layout import Layout, StoredFrame, cloud_of
 from maoi.agent.sensors.files.layouts.long.readings import UNTRACKED, Readings
 from maoi.agent.sensors.files.notes import Notes
+from maoi.agent.sensors.hilink.reports import FARTHEST_M
 from maoi.agent.sensors.rows.cells import (
     COLUMNS_OPTION,
     GAPS,
@@ -23,7 +24,6 @@ from maoi.agent.sensors.rows.tracked import Tracked, tracked_among
 from maoi.core.errors import InputError
 
 _BLOCK_FRAMES = 4096
-_RADAR_RANGE_M = 20
 
 
 class Wide:
@@ -80,7 +80,7 @@ class Wide:
         series.clear()
         series.update(used)
         y = used[names[tracked.slots[0][1]]][1]
-        if not tracked.units[1] and (np.abs(y[np.isfinite(y)]) > _RADAR_RANGE_M).any():
+        if not tracked.units[1] and (np.abs(y[np.isfinite(y)]) > FARTHEST_M).any():
             self._notes.warn("its targets' positions have no unit, and millimetres are assumed")
             tracked = tracked._replace(units=("mm", "mm", *tracked.units[2:]))
         return tracked._replace(slots=np.arange(len(used)).reshape(len(tracked.slots), -1).tolist())
