@@ -1,6 +1,6 @@
 """Which sources are read, and how."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -27,6 +27,10 @@ class SensorSettings(Typed):
     live: bool = Field(False, description="Use the devices found for the sources not named")
     camera_size: tuple[_Side, _Side] | None = Field(
         None, description="Width and height to ask a USB or ribbon camera for. Default: usually 640 by 480"
+    )
+    rotate: Literal[0, 90, 180, 270] = Field(0, description="Degrees to turn the camera's pictures clockwise")
+    mic_channel: int | None = Field(
+        None, ge=0, le=63, description="The one channel of the sound to use, counted from 0"
     )
     stream_clock: bool = Field(
         True, description="Date a network camera's frames and sound by its own clock, not on arrival"
