@@ -1,10 +1,15 @@
 """Clocks. Every age and deadline is read from one that is passed in, never from the wall clock."""
 
+import sys
 import threading
 import time
+from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
 EARLY_WAKE_S = 0.02  # a sleep can end this much before its time
+REPEATABLE_START = datetime(2000, 1, 1, tzinfo=UTC)  # the date of a ManualClock's zero
+# Windows does not hear Ctrl-C during a lock's wait, and no system's wait counts the time spent suspended.
+_LONGEST_WAIT_S = 0.5
 
 
 class Clock(Protocol):
@@ -16,13 +21,21 @@ class Clock(Protocol):
 
 
 class MonotonicClock:
-    """Real time."""
+    """Real time, which goes on while the machine is suspended."""
 
     def now_s(self) -> float:
+        if sys.platform == "linux":
+            return time.clock_gettime(time.CLOCK_BOOTTIME)
+        if sys.platform == "darwin":
+            return time.clock_gettime(time.CLOCK_MONOTONIC)  # `time.monotonic` stops with the lid
         return time.monotonic()
 
     def sleep_until(self, time_s: float, stop: threading.Event | None = None) -> None:
-        (stop or threading.Event()).wait(max(0.0, time_s - self.now_s()))
+        stop = stop or threading.Event()
+        while (left_s := time_s - self.now_s()) > _LONGEST_WAIT_S:
+            if stop.wait(_LONGEST_WAIT_S):
+                return
+        stop.wait(max(0.0, left_s))
 
 
 class SkippingClock:
@@ -52,3 +65,12 @@ class ManualClock:
 
     def sleep_until(self, time_s: float, stop: threading.Event | None = None) -> None:
         self._now_s = max(self._now_s, time_s)
+
+
+def date_of(clock: Clock, time_s: float) -> datetime:
+    """The date of an instant on `clock`, with its zone. It only labels things."""
+    if isinstance(clock, ManualClock):
+        return REPEATABLE_START + timedelta(seconds=time_s)
+    # The wall clock is read anew each time, since a board with no battery sets it some time after it boots.
+    now_s = time.monotonic() if isinstance(clock, SkippingClock) else clock.now_s()
+    return datetime.fromtimestamp(time.time() + time_s - now_s, UTC).astimezone()

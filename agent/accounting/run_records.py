@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 from maoi.agent.accounting.ages import AgeMeter
@@ -13,16 +12,18 @@ from maoi.agent.features.content import Content
 from maoi.agent.node import Node
 from maoi.agent.planning.decision import Decision
 from maoi.agent.watching.event_book import Tally
-from maoi.core.clock import MonotonicClock
+from maoi.core.clock import MonotonicClock, date_of
 from maoi.core.redact import redact
 from maoi.core.types.events import EventKind
-from maoi.core.types.names import Modality, NetworkName, Place
+from maoi.core.types.names import STREAM_OF, Modality, NetworkName, Place
 from maoi.core.types.records import (
+    CalibrationInfo,
     Features,
     Health,
     OutputRecord,
     Record,
     StartRecord,
+    StreamInfo,
     SummaryRecord,
     Tooth,
     UpdateRecord,
@@ -60,12 +61,12 @@ class RunRecords:
 
     def start(self, watched: tuple[EventKind, ...], commands: tuple[str, ...]) -> float:
         """Returns the time on the clock from which the records count."""
-        node = self._node
+        node, calibration = self._node, self._node.calibration
         self._origin_s = node.clock.now_s()
         self._publish(
             StartRecord(
                 name=node.settings.name,
-                started_at=datetime.now().astimezone().isoformat(timespec="seconds"),
+                started_at=date_of(node.clock, self._origin_s).isoformat(timespec="seconds"),
                 sources={modality: sensor.description for modality, sensor in node.sensors.items()},
                 networks=node.networks.identities,
                 power_budget_w=node.settings.plan.power_budget_w,
@@ -81,6 +82,23 @@ class RunRecords:
                 },
                 commands=commands,
                 watched=watched,
+                streams={
+                    STREAM_OF[modality]: StreamInfo(modality=modality, description=sensor.description)
+                    for modality, sensor in node.sensors.items()
+                },
+                o_base={
+                    name: flops
+                    for name, flops in calibration.o_base.items()
+                    if name in node.networks.identities
+                },
+                calibration=CalibrationInfo(
+                    file=node.settings.plan.calibration,
+                    processor=calibration.machine.processor if calibration.machine else None,
+                    created=calibration.created.isoformat(timespec="seconds")
+                    if calibration.created
+                    else None,
+                    quick=calibration.quick,
+                ),
             )
         )
         return self._origin_s

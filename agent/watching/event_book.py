@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from maoi.agent.outputs.sink import Sink
 from maoi.agent.watching.watcher import Change
-from maoi.core.clock import Clock
+from maoi.core.clock import Clock, date_of
 from maoi.core.types.events import Event, EventKind
 from maoi.core.types.samples import Frame
 
@@ -32,8 +32,8 @@ class EventBook:
     def is_open(self, kind: EventKind) -> bool:
         return any(open_kind == kind for open_kind, _ in self._open)
 
-    def tell(self, changes: Iterable[Change], frame: Frame | None) -> list[Event]:
-        events = [event for change in changes if (event := self._event_of(change))]
+    def tell(self, source: str, changes: Iterable[Change], frame: Frame | None) -> list[Event]:
+        events = [event for change in changes if (event := self._event_of(source, change))]
         return self._hand_on(events, frame)
 
     def end_all(self, kinds: Iterable[EventKind], cause: str, frame: Frame | None) -> list[Event]:
@@ -43,12 +43,16 @@ class EventBook:
         return self._hand_on([self._open.pop(key).model_copy(update=ending) for key in keys], frame)
 
     def _hand_on(self, events: list[Event], frame: Frame | None) -> list[Event]:
+        events = [event.model_copy(update={"time": self._date_of(event)}) for event in events]
         for event in events:
             for sink in self._sinks:
                 sink.tell(event, frame)
         return events
 
-    def _event_of(self, change: Change) -> Event | None:
+    def _date_of(self, event: Event) -> str:
+        return date_of(self._clock, self.origin_s + event.at_s).isoformat(timespec="milliseconds")
+
+    def _event_of(self, source: str, change: Change) -> Event | None:
         now_s, key = self._clock.now_s() - self.origin_s, (change.kind, change.key)
         at_s = min(now_s, max(0.0, change.at_s - self.origin_s))
         if change.phase == "end":
@@ -74,6 +78,7 @@ class EventBook:
             reported_s=now_s,
             box=change.box,
             zone=change.zone,
+            source=source,
         )
         if change.kind != "command":
             self._open[key] = event

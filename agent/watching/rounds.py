@@ -21,7 +21,7 @@ from maoi.agent.watching.posts import Duty, Post, posts_of
 from maoi.agent.watching.waking import Waking
 from maoi.agent.watching.watcher import Urgency
 from maoi.core.types.events import Event, Scene
-from maoi.core.types.names import Modality, NetworkName
+from maoi.core.types.names import STREAM_OF, Modality, NetworkName
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Frame
 
 _ALLOT_EVERY_S = 2.0
@@ -141,10 +141,11 @@ class Watching:
             elif isinstance(fresh, AudioSample):
                 post.heard_s = fresh.start_s + fresh.duration_s
             for duty in duties:
-                events += self._book.tell(duty.watcher.watch(fresh, now_s), self._frame)
+                changes = duty.watcher.watch(fresh, now_s)
+                events += self._book.tell(STREAM_OF[post.modality], changes, self._frame)
         post.is_seeing |= bool(duties)
         for duty in duties:
-            events += self._look(duty, tick_s, room_s)
+            events += self._look(post, duty, tick_s, room_s)
             duty.due_s = now_s + duty.watcher.period_s
             self._notify(f"{duty.network} looks", duty.watcher.problem, "")
         if cause:
@@ -166,7 +167,7 @@ class Watching:
         post.watch_j.add(min(cpu_j + frame_j, _MAX_SURPRISE * post.watch_j.value + frame_j), 0.05)
         post.period_s.add(max(period_s, (post.due_s - now_s) / post.slowdown), 0.05)
 
-    def _look(self, duty: Duty, tick_s: float, room_s: float) -> list[Event]:
+    def _look(self, post: Post, duty: Duty, tick_s: float, room_s: float) -> list[Event]:
         events: list[Event] = []
         if duty.network is None:
             return events
@@ -182,14 +183,15 @@ class Watching:
                     affordable is Urgency.COMMAND and "command" not in duty.watcher.kinds
                 ):
                     break
-                if (look := duty.watcher.wish(now_s, affordable)) is None:
+                if (look := duty.watcher.next_look(now_s, affordable)) is None:
                     break
             duty.has_looked = True
             if look.urgency is Urgency.COMMAND:
                 self._budget.spend_on_command(look_j)
             output = self._looks.run(look.network, look.sample)
             with self._ledger.step(WATCHING):
-                events += self._book.tell(duty.watcher.answer(look, output, self._clock.now_s()), self._frame)
+                changes = duty.watcher.answer(look, output, self._clock.now_s())
+                events += self._book.tell(STREAM_OF[post.modality], changes, self._frame)
         return events
 
     def _cause_of_loss(self, post: Post, now_s: float) -> str | None:

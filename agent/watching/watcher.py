@@ -57,9 +57,10 @@ class Watcher:
         """Take what the sensor has delivered since the last call: see `Watchable.fresh`."""
         raise NotImplementedError
 
-    def wish(self, now_s: float, affordable: Urgency) -> Look | None:
+    def next_look(self, now_s: float, affordable: Urgency) -> Look | None:
         """The look that it wants now, if one is at least as urgent as `affordable`. It is then run."""
-        return None
+        earlier_name = getattr(self, "wish", None)
+        return earlier_name(now_s, affordable) if earlier_name else None
 
     def answer(self, look: Look, output: Any | None, now_s: float) -> Sequence[Change]:
         """Take a look's output. None when the network failed."""

@@ -22,6 +22,9 @@ class Event(Data):
     box: Box | None = None  # for an object
     zone: str | None = None  # None for the whole picture. For a state, the name of its taught set
     cause: str | None = None  # of an end that was not seen, such as "camera lost" or "run ended"
+    # Logs of earlier releases have neither.
+    source: str | None = None  # its stream: "camera", "microphone", "radar", or the name given to a camera
+    time: str | None = None  # `at_s` as a date: ISO 8601, with a zone
 
 
 class Track(Data):
@@ -40,6 +43,7 @@ class Scene(Data):
     """What is there now. A part that is not watched is empty, and one that is unknown is None."""
 
     time_s: float
+    source: str | None = None  # the camera that `tracks`, `counts` and `states` are of
     tracks: tuple[Track, ...] | None = None
     counts: tuple[Count, ...] = ()  # one for every chosen class, in the whole picture and in every zone
     present: bool | None = None  # by the radar

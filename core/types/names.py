@@ -9,4 +9,6 @@ Place = Literal["local", "edge"]
 
 MODALITIES: tuple[Modality, ...] = ("image", "audio", "signal")
 NETWORKS: tuple[NetworkName, ...] = ("resnet", "ds2", "tft", "detector")
+# A stream is one named sensor. These are the names of those that the user has not named.
+STREAM_OF: dict[Modality, str] = {"image": "camera", "audio": "microphone", "signal": "radar"}
 NETWORK_OF: dict[Modality, NetworkName] = {"image": "resnet", "audio": "ds2", "signal": "tft"}

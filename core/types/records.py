@@ -42,6 +42,36 @@ class LinkState(Data):
     throughput_bps: float
 
 
+class StreamInfo(Data):
+    modality: Modality
+    description: str  # without passwords
+    weight: float = 1.0
+    zones: dict[str, tuple[tuple[float, float], ...]] = Field(default_factory=dict)  # a camera's polygons
+    masks: tuple[tuple[tuple[float, float], ...], ...] = ()
+
+
+class CalibrationInfo(Data):
+    """Where the run's O_base and expected costs came from."""
+
+    file: str | None  # as named by `plan.calibration`; None for this machine's cached one
+    processor: str | None
+    created: str | None  # ISO 8601
+    quick: bool  # measured at a first start, not by a full `maoi calibrate`
+
+
+class CameraUpdate(Data):
+    """One of several cameras in an update. The keys mean what the update's own do."""
+
+    output: ImageOutput | None = None
+    reused: bool = False
+    boxes: tuple[Box, ...] | None = None
+    boxes_age_s: float | None = None
+    i_img: float | None = None
+    r_img: float | None = None
+    age_s: float
+    health: Health
+
+
 class StartRecord(Data):
     type: Literal["start"] = "start"
     version: int = RUN_LOG_VERSION
@@ -58,6 +88,10 @@ class StartRecord(Data):
     understood: dict[Modality, str] = Field(default_factory=dict)  # how each file was read
     commands: tuple[str, ...] = ()  # the words that can be told; none for an open vocabulary
     watched: tuple[EventKind, ...] = ()  # the kinds of event that this run can give
+    streams: dict[str, StreamInfo] = Field(default_factory=dict)  # by name; the first camera comes first
+    policy: str = "maoi"
+    o_base: dict[NetworkName, float] = Field(default_factory=dict)  # FLOPs; one not counted is left out
+    calibration: CalibrationInfo | None = None
 
 
 class OutputRecord(Data):
@@ -97,6 +131,7 @@ class UpdateRecord(Data):
     payload_bytes: int | None = None
     link: LinkState | None = None
     health: dict[str, Health]  # by modality, and "edge"
+    cameras: dict[str, CameraUpdate] = Field(default_factory=dict)  # all of them, if there are several
     maoi_planned: float  # of the current plan
     # Means over the run so far.
     maoi_predicted: float | None
