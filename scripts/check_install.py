@@ -12,10 +12,7 @@ It also checks that the light one's libraries have wheels for other systems. Run
 import importlib.metadata
 import json
 import os
-import re
-import shutil
 import site
-import subprocess
 import sys
 import tempfile
 import time
@@ -23,6 +20,7 @@ from pathlib import Path
 
 from main_job import UV, Install, call, environment, fresh_repository, light_detector
 from PIL import Image
+from pythons import fitting_minor, fitting_pythons
 
 HEAVY = ("torch", "transformers", "librosa", "scipy")
 SYSTEMS = {
@@ -34,15 +32,8 @@ SYSTEMS = {
 
 
 def pythons() -> list[Path]:
-    """The supported ones on PATH and in pyenv, oldest first."""
-    pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
-    named = filter(None, (shutil.which(f"python3.{minor}") for minor in range(11, 20)))
-    found = {}
-    for python in [*map(Path, named), *sorted(pyenv.glob("versions/3.1*/bin/python")), Path(sys.executable)]:
-        done = subprocess.run([python, "--version"], capture_output=True, text=True, check=False)
-        if (version := re.fullmatch(r"Python 3\.(\d+)\.\d+\n", done.stdout)) and int(version[1]) >= 11:
-            found[int(version[1])] = python
-    return [found[minor] for minor in sorted(found)]
+    """Oldest first."""
+    return sorted(fitting_pythons(), key=fitting_minor)
 
 
 class Checks:
@@ -74,7 +65,7 @@ class Checks:
 
     def wheels(self) -> None:
         for system, platform in SYSTEMS.items():
-            for version in ("3.11", "3.13"):
+            for version in ("3.11", "3.13" if "Intel" in system else "3.14"):
                 flags = ["--python-platform", platform, "--python-version", version, "--only-binary=:all:"]
                 macos = os.environ | {"MACOSX_DEPLOYMENT_TARGET": "14.0"}
                 call(*UV, "pip", "compile", self._light_needs, *flags, env=macos)
