@@ -3,8 +3,6 @@
 The names in `__all__` are the public surface. Each is imported on first use, so `import maoi` is quick.
 """
 
-import os
-import sys
 from typing import TYPE_CHECKING
 
 from maoi import _moves
@@ -20,8 +18,6 @@ if TYPE_CHECKING:
     from maoi.core.types.events import Event
 
 _moves.install()
-if sys.platform == "win32":  # OpenCV reads this at its import; without it a webcam can take a minute to open
-    os.environ.setdefault("OPENCV_VIDEOIO_MSMF_ENABLE_HW_TRANSFORMS", "0")
 
 __version__ = "0.1.0"
 __all__ = [

@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from maoi.agent.sensors.hilink.probe import listen_for_model
 from maoi.core.errors import MaoiError
@@ -46,18 +47,22 @@ def discover() -> dict[Modality, str]:
     found = {}
     for modality, list_devices in listers.items():
         try:
-            usable = [device for device in list_devices() if device.is_preferred and not device.problem]
+            preferred = [device for device in list_devices() if device.is_preferred]
         except MaoiError as error:
             log.warning("%s", error)
-        else:
-            if usable:
-                found[modality] = usable[0].source
+            continue
+        for device in preferred:
+            if not device.problem:
+                found[modality] = device.source
+                break
+            log.warning("%s (%s) is not used: %s", device.source, device.name, device.problem)
     return found  # type: ignore[return-value]
 
 
 def list_cameras(root: Path = Path("/")) -> list[Device]:
     if sys.platform != "linux":
-        return [Device("0", "the first camera, if there is one: they can be listed only on Linux")]
+        # macOS sorts them by their ids, so a phone nearby can come before the built-in one.
+        return [Device("0", "the first camera, if there is one; for another, try `--camera 1`")]
     cameras = {}
     for node in sorted(
         (root / "sys/class/video4linux").glob("video*"), key=lambda node: _in_order(node.name)
@@ -142,13 +147,19 @@ def command_port_of(data_port: str) -> str | None:
     from serial.tools.list_ports import comports
 
     ports = sorted(comports(), key=lambda port: (_in_order(port.location or ""), _in_order(port.device)))
-    firsts: dict[tuple[object, ...], str] = {}
-    for port in ports:
-        board = (port.vid, port.pid, port.serial_number, (port.location or "").partition(":")[0])
-        first = firsts.setdefault(board, port.device)
-        if port.device in (data_port, os.path.realpath(data_port)):
-            return first if port.vid is not None and first != port.device else None
-    return None
+    data = next((port for port in ports if port.device in (data_port, os.path.realpath(data_port))), None)
+    if data is None or data.vid is None:
+        return None
+    first = next(port for port in ports if _is_same_board(port, data))
+    return None if first is data else str(first.device)
+
+
+def _is_same_board(one: Any, other: Any) -> bool:
+    """On Windows a device's first port often has no location. Boards can share a serial number, too."""
+    if (one.vid, one.pid, one.serial_number) != (other.vid, other.pid, other.serial_number):
+        return False
+    sockets = {port.location.partition(":")[0] for port in (one, other) if port.location}
+    return len(sockets) <= 1
 
 
 def access_problem(device: Path, group: str) -> str | None:

@@ -1,7 +1,10 @@
 """Cameras on this machine: USB and built-in ones through OpenCV, ribbon cameras through Picamera2."""
 
+import os
 import sys
+import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
@@ -22,8 +25,16 @@ from maoi.core.types.samples import Frame, Pixels
 
 _LONGEST_WAIT_S = 0.5  # in the dark a webcam slows to a few frames a second
 _SETTLING_S = 0.5  # of the exposure, once a camera is opened again
-_PICAMERA_SIZE = (640, 480)
+_OPENING_S = 10.0
+_USUAL_SIZE = (640, 480)
+_ENOUGH_FRAMES_HZ = 15  # more than any watcher asks for
+# Frames last from 1/15 s to 1/5 s. Picamera2's own 1/30 s leaves nights dark.
+_PICAMERA_CONTROLS = {"FrameDurationLimits": (round(1e6 / _ENOUGH_FRAMES_HZ), 200_000)}
+_AT_ONCE_S = 0.0003
+_MOST_BUFFERED_FRAMES = 32
+_PAUSE_S = 1 / 60
 _MACOS_FIX = "; allow this terminal in System Settings > Privacy & Security > Camera"
+_redirecting = threading.Lock()
 
 
 class _Shutter:
@@ -46,7 +57,7 @@ class _Shutter:
         finally:
             connection.before_read = None
 
-    def offer(self, copy: Callable[[float], Frame]) -> None:
+    def offer(self, copy: Callable[[], Frame]) -> None:
         connection, is_wanted, now_s = self._connection, self._is_wanted, self._connection.now_s()
         # The first is always copied: a camera counts as open only once it has given a picture.
         is_due = (
@@ -55,7 +66,7 @@ class _Shutter:
         if not (is_wanted or is_due):
             connection.excuse()
             return
-        frame, self._first_due_s = copy(now_s), None
+        frame, self._first_due_s = copy(), None
         if self._freeze.wants_picture:
             self._freeze.see_picture(frame.grey())
         connection.deliver(frame)
@@ -74,7 +85,7 @@ _Grab = Callable[[_Shutter], None]
 
 
 class _Attached:
-    opening_s = 90.0 if sys.platform == "win32" else 10.0  # Media Foundation can take a minute
+    opening_s = _OPENING_S
     advice = "try a smaller sensors.camera_size, or raise the budget"
 
     def run(self, connection: Connection) -> None:
@@ -90,6 +101,40 @@ class _Attached:
         raise NotImplementedError
 
 
+class _Capture:
+    """OpenCV's grab() and retrieve(), whichever of the two waits for the frame.
+
+    On Windows grab() only asks whether the camera is still attached, and retrieve() waits. The frame that
+    DirectShow holds then is the first after the last retrieve(), so it is thrown away.
+    """
+
+    def __init__(self, capture: cv2.VideoCapture, connection: Connection) -> None:
+        self._capture, self._connection = capture, connection
+        self._grabs_at_once = 0
+
+    def grab(self, shutter: _Shutter) -> None:
+        start_s = time.perf_counter()
+        is_grabbed = self._capture.grab()
+        is_at_once = time.perf_counter() - start_s < _AT_ONCE_S
+        self._grabs_at_once = self._grabs_at_once + 1 if is_at_once else 0
+        if self._grabs_at_once > _MOST_BUFFERED_FRAMES:
+            self._connection.cancelled.wait(_PAUSE_S)
+        if is_grabbed:
+            shutter.offer(self._retrieve)
+        elif sys.platform != "darwin":  # there a grab gives up after a second, and the next may succeed
+            raise MaoiError(_no_picture(self._connection))
+
+    def _retrieve(self) -> Frame:
+        connection = self._connection
+        if sys.platform == "win32":
+            self._capture.retrieve()
+        is_read, pixels = self._capture.retrieve()
+        if not is_read:
+            raise MaoiError(_no_picture(connection))
+        picture: Any = pixels  # OpenCV's types do not say that it holds bytes
+        return lazy_frame(connection.now_s(), partial(_rgb, picture), partial(grey_view, picture), connection)
+
+
 class UsbCamera(_Attached):
     def __init__(self, source: str, settings: SensorSettings) -> None:
         self._device = int(source) if source.isascii() and source.isdecimal() else source
@@ -101,35 +146,28 @@ class UsbCamera(_Attached):
 
     @contextmanager
     def _opened(self, connection: Connection) -> Iterator[_Grab]:
-        capture = self._open()
-
-        def copy(captured_s: float) -> Frame:
-            is_read, pixels = capture.retrieve()
-            if not is_read:
-                raise MaoiError(self._no_picture(connection))
-            picture: Any = pixels  # OpenCV's types do not say that it holds bytes
-            return lazy_frame(captured_s, partial(_rgb, picture), partial(grey_view, picture), connection)
-
-        def grab(shutter: _Shutter) -> None:
-            if not capture.grab():
-                raise MaoiError(self._no_picture(connection))
-            shutter.offer(copy)
-
+        capture, is_mac = self._open(), sys.platform == "darwin"
         try:
             if not capture.isOpened():
                 raise MaoiError(
                     "it does not open: it is absent, in use by another program, or not a camera"
-                    + (_MACOS_FIX if sys.platform == "darwin" else "")
+                    + (_MACOS_FIX if is_mac else "")
                 )
-            if self._size:
-                capture.set(cv2.CAP_PROP_FRAME_WIDTH, self._size[0])
-                capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self._size[1])
-            connection.hint = self._no_picture(connection)
-            yield grab
+            # On macOS a camera starts at its largest size, and grab() converts the colours of every frame.
+            if size := self._size or (_USUAL_SIZE if is_mac else None):
+                capture.set(cv2.CAP_PROP_FRAME_WIDTH, size[0])
+                capture.set(cv2.CAP_PROP_FRAME_HEIGHT, size[1])
+            if is_mac:
+                capture.set(cv2.CAP_PROP_FPS, _ENOUGH_FRAMES_HZ)
+            connection.hint = _no_picture(connection)
+            yield _Capture(capture, connection).grab
         finally:
             capture.release()
 
     def _open(self) -> cv2.VideoCapture:
+        if sys.platform == "darwin":
+            with _without_opencv_lines():
+                return cv2.VideoCapture(self._device)
         if sys.platform != "linux":
             return cv2.VideoCapture(self._device)
         path = f"/dev/video{self._device}" if isinstance(self._device, int) else self._device
@@ -137,11 +175,26 @@ class UsbCamera(_Attached):
             raise MaoiError(problem)
         return cv2.VideoCapture(path, cv2.CAP_V4L2)
 
-    @staticmethod
-    def _no_picture(connection: Connection) -> str:
-        if connection.first_s is not None:
-            return "it stopped giving pictures; was it unplugged?"
+
+def _no_picture(connection: Connection) -> str:
+    if connection.first_s is not None:
+        return "it stopped giving pictures; was it unplugged?"
+    if sys.platform == "linux":
         return "it opens but gives no picture; for a Raspberry Pi's ribbon camera use `--camera picamera`"
+    return "it opens but gives no picture; if there are several cameras, try `--camera 1`"
+
+
+@contextmanager
+def _without_opencv_lines() -> Iterator[None]:
+    """Its macOS code prints past its own log, at every attempt. What others print meanwhile is passed on."""
+    with _redirecting, tempfile.TemporaryFile() as held, os.fdopen(os.dup(2), "wb") as standard_error:
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(standard_error.fileno(), 2)
+            held.seek(0)
+            standard_error.writelines(line for line in held if not line.startswith(b"OpenCV:"))
 
 
 def _rgb(pixels: Any) -> Pixels:
@@ -160,7 +213,8 @@ class PiCamera(_Attached):
             raise MaoiError(f"Picamera2 cannot be loaded ({error}): {fix}") from None
         self._open, self._number = Picamera2, int(source.partition(":")[2] or 0)
         self.description = f"picamera:{self._number}"
-        self._size, self._stall_s = settings.camera_size or _PICAMERA_SIZE, settings.stall_s
+        self._size, self._stall_s = settings.camera_size, settings.stall_s
+        self._streams: dict[str, Any] | None = None
 
     @contextmanager
     def _opened(self, connection: Connection) -> Iterator[_Grab]:
@@ -169,26 +223,37 @@ class PiCamera(_Attached):
                 "libcamera finds no such camera; check the ribbon, and `rpicam-hello --list-cameras`"
             )
         with closing(self._open(self._number)) as camera:
-            # libcamera names formats from the high byte down: "BGR888" is R, G, B in memory.
-            main = {"size": self._size, "format": "BGR888"}
-            sensor = _widest_mode(camera.sensor_modes, self._size)
-            camera.configure(camera.create_video_configuration(main=main, sensor=sensor, queue=False))
+            # Listing the modes configures the camera once for each, so the choice is kept.
+            self._streams = self._streams or _whole_view(camera.sensor_modes, self._size)
+            options = {**self._streams, "controls": _PICAMERA_CONTROLS, "queue": False}
+            camera.configure(camera.create_video_configuration(**options))
             camera.start()
-            yield partial(self._grab, camera)
+            yield partial(self._grab, camera, connection)
 
-    def _grab(self, camera: Any, shutter: _Shutter) -> None:
+    def _grab(self, camera: Any, connection: Connection, shutter: _Shutter) -> None:
         try:
             request = camera.capture_request(wait=self._stall_s)
         except TimeoutError:
             camera.cancel_all_and_flush()  # else closing waits for ever behind this request
             raise MaoiError("it stopped giving pictures; check the ribbon") from None
         try:
-            shutter.offer(lambda captured_s: array_frame(request.make_array("main"), captured_s))
+            shutter.offer(lambda: array_frame(request.make_array("main"), connection.now_s()))
         finally:
             request.release()
 
 
-def _widest_mode(modes: list[dict[str, Any]], size: tuple[int, int]) -> dict[str, Any]:
+def _whole_view(modes: list[dict[str, Any]], size: tuple[int, int] | None) -> dict[str, Any]:
+    """Picamera2 crops to the picture's proportions, so the default size has those of the sensor."""
+    mode, sensor = _widest_mode(modes, size or _USUAL_SIZE), {}
+    if mode:
+        sensor = {"output_size": mode["size"], "bit_depth": mode["bit_depth"]}
+        _, _, seen_width, seen_height = mode["crop_limits"]
+        size = size or (_USUAL_SIZE[0], 2 * round(_USUAL_SIZE[0] * seen_height / seen_width / 2))
+    # libcamera names formats from the high byte down: "BGR888" is R, G, B in memory.
+    return {"main": {"size": size or _USUAL_SIZE, "format": "BGR888"}, "sensor": sensor}
+
+
+def _widest_mode(modes: list[dict[str, Any]], size: tuple[int, int]) -> dict[str, Any] | None:
     """The smallest that sees the most. Unasked, Picamera2 takes a crop of the middle for 640 by 480."""
 
     def rank(mode: dict[str, Any]) -> tuple[int, bool, int]:
@@ -203,7 +268,6 @@ def _widest_mode(modes: list[dict[str, Any]], size: tuple[int, int]) -> dict[str
 
     raw = [mode for mode in modes if "crop_limits" in mode]  # a USB camera under libcamera has none
     if not raw:
-        return {}
+        return None
     widest = max(mode["crop_limits"][2] * mode["crop_limits"][3] for mode in raw)
-    best = min(raw, key=rank)
-    return {"output_size": best["size"], "bit_depth": best["bit_depth"]}
+    return min(raw, key=rank)

@@ -1,7 +1,9 @@
 """Network cameras and their sound, over RTSP or HTTP, through FFmpeg."""
 
+import logging
 import os
 import ssl
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +24,8 @@ from maoi.core.files import user_path
 from maoi.core.media import open_media
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import AUDIO_RATE_HZ
+
+log = logging.getLogger(__name__)
 
 _OPTIONS = {
     "rtsp_flags": "prefer_tcp",  # lost UDP packets smear the picture until the next key frame
@@ -109,6 +113,8 @@ def _tls_options(address: Address, certificate: str | None) -> dict[str, str]:
         raise InputError(f"sensors.certificate: {path} holds no certificate in PEM form") from None
     except OSError as error:
         raise InputError(f"sensors.certificate: cannot read {path}: {error.strerror}") from None
+    if sys.platform == "win32":  # FFmpeg uses Schannel there, which ignores ca_file
+        log.warning("Windows checks a camera against its own store: import %s as a trusted root", path)
     return {"tls_verify": "1", "ca_file": str(path)}
 
 

@@ -1,6 +1,7 @@
 """No camera is at hand: OpenCV reads a loopback stream in place of a device, and Picamera2 is a stand-in."""
 
 import itertools
+import os
 import sys
 import threading
 import time
@@ -65,22 +66,27 @@ def test_an_absent_camera_is_named():
 @pytest.fixture
 def picamera(monkeypatch):
     """The modes are those of Camera Module 2."""
-    seen, numbers = SimpleNamespace(calls=[], is_loose=False), itertools.count()
+    seen, numbers = SimpleNamespace(calls=[], is_loose=False, listings=0), itertools.count()
     calls, whole = seen.calls, (0, 0, 3280, 2464)
     crops = {(640, 480): (1000, 752, 1280, 960), (1640, 1232): whole, (1920, 1080): (680, 692, 1920, 1080)}
-    crops[3280, 2464] = whole
+    seen.crops = crops | {(3280, 2464): whole}
 
     class Picamera2:
         global_camera_info = staticmethod(lambda: [{}, {}])
-        create_video_configuration = staticmethod(lambda main, sensor, queue: (main, sensor["output_size"]))
         configure, start, close = staticmethod(calls.append), lambda _: None, lambda _: calls.append("close")
         cancel_all_and_flush = staticmethod(lambda: calls.append("cancel"))
 
         def __init__(self, number):
             calls.append(number)
-            self.sensor_modes = [
-                {"size": size, "crop_limits": crops[size], "bit_depth": 10} for size in crops
-            ]
+
+        @property
+        def sensor_modes(self):
+            seen.listings += 1
+            return [{"size": size, "crop_limits": crop, "bit_depth": 10} for size, crop in seen.crops.items()]
+
+        def create_video_configuration(self, main, sensor, controls, queue):
+            seen.frame_us = controls["FrameDurationLimits"]
+            return main, sensor["output_size"]
 
         def capture_request(self, wait):
             if seen.is_loose:
@@ -129,15 +135,82 @@ def test_a_watcher_gets_one_copy_for_each_poll_and_a_tick_gets_a_closed_camera_o
         camera.prepare(time.monotonic())
         wait_until(lambda: calls.count("request") > last)
         assert number_in(next_sample(camera).pixels) >= last
+    assert calls.count("close") > 1 == picamera.listings
 
 
-def test_on_macos_the_camera_is_first_opened_on_the_main_thread(monkeypatch):
-    threads, denied = [], SimpleNamespace(isOpened=lambda: False, release=lambda: None)
+def test_a_wide_ribbon_camera_keeps_its_whole_view_and_may_expose_long(picamera):
+    picamera.crops = {(1536, 864): (768, 432, 3072, 1728), (2304, 1296): (0, 0, 4608, 2592)}  # Module 3
+    with running("image", "picamera") as camera:
+        until_state(camera, "ok")
+    assert picamera.calls[1] == ({"size": (640, 360), "format": "BGR888"}, (2304, 1296))
+    assert picamera.frame_us == (66_667, 200_000)
+
+
+class DirectShow:
+    """As cap_dshow.cpp: grab() does not wait, and a frame not yet retrieved keeps later ones out."""
+
+    def __init__(self):
+        self.grabs, self._start_s, self._held = 0, time.monotonic(), 0
+
+    isOpened = release = staticmethod(lambda: True)
+
+    def newest(self):
+        return int((time.monotonic() - self._start_s) * 30)
+
+    def grab(self):
+        self.grabs += 1
+        return True
+
+    def retrieve(self):
+        wait_until(lambda: self.newest() >= self._held)
+        number, self._held = self._held, self.newest() + 1
+        return True, picture(number)[..., ::-1]
+
+
+def test_on_windows_the_camera_rests_between_frames_and_gives_a_current_one(monkeypatch):
+    capture = DirectShow()
+    monkeypatch.setattr(cameras, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(cv2, "VideoCapture", lambda _: capture)
+    with running("image", "0") as camera:
+        until_state(camera, "ok")
+        wait_until(lambda: capture.newest() > 20)
+        asked, asked_s = capture.newest(), time.monotonic()
+        sample = next_sample(camera)
+        assert number_in(sample.pixels) > asked and sample.start_s > asked_s
+    assert capture.grabs < 100 * capture.newest()  # with no pause there are over 1,000 a frame
+
+
+def test_on_macos_a_slow_camera_is_waited_for_and_asked_for_little(monkeypatch):
+    asked, grabs, openings = {}, itertools.count(), []
+    slow = SimpleNamespace(
+        isOpened=lambda: True,
+        release=lambda: None,
+        set=asked.__setitem__,
+        grab=lambda: time.sleep(0.005) or next(grabs) >= 3,
+        retrieve=lambda: (True, picture(1)),
+    )
     monkeypatch.setattr(cameras, "sys", SimpleNamespace(platform="darwin"))
-    monkeypatch.setattr(cv2, "VideoCapture", lambda _: threads.append(threading.current_thread()) or denied)
+    monkeypatch.setattr(cv2, "VideoCapture", lambda number: openings.append(number) or slow)
+    with running("image", "0") as camera:
+        assert until_state(camera, "ok").faults == 0
+    assert openings == [0, 0]  # the first is for the permission
+    assert asked == {cv2.CAP_PROP_FRAME_WIDTH: 640, cv2.CAP_PROP_FRAME_HEIGHT: 480, cv2.CAP_PROP_FPS: 15}
+
+
+def test_on_macos_the_camera_is_first_opened_on_the_main_thread_and_a_refusal_told_once(monkeypatch, capfd):
+    threads = []
+
+    def deny(_):
+        threads.append(threading.current_thread())
+        os.write(2, b"OpenCV: not authorized to capture video (status 0), requesting...\nanother's line\n")
+        return SimpleNamespace(isOpened=lambda: False, release=lambda: None)
+
+    monkeypatch.setattr(cameras, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(cv2, "VideoCapture", deny)
     with running("image", "0") as camera:
         assert "Privacy & Security" in until_state(camera, "down").detail
     assert threads[0] is threading.main_thread()
+    assert capfd.readouterr().err.splitlines() == ["another's line"] * len(threads)
 
 
 def test_a_missing_picamera2_gets_the_command_that_installs_it(monkeypatch):
@@ -169,7 +242,7 @@ def test_a_pi_s_codec_and_metadata_nodes_are_not_listed_as_cameras(tmp_path):
     ]
 
 
-def test_discovery_takes_a_board_s_data_port_and_no_other_serial_port(tmp_path, monkeypatch):
+def test_discovery_takes_a_board_s_data_port_and_no_other_serial_port(tmp_path, monkeypatch, caplog):
     def port(name, vid, pid, location):
         (tmp_path / name).touch()
         fields = {"vid": vid, "pid": pid, "location": location, "serial_number": None, "description": name}
@@ -183,5 +256,30 @@ def test_discovery_takes_a_board_s_data_port_and_no_other_serial_port(tmp_path, 
     monkeypatch.setattr(devices, "list_cameras", lambda: [devices.Device("/dev/video0", "", "no permission")])
     monkeypatch.setattr(devices, "list_microphones", no_portaudio)
     assert discover() == {}
+    assert "/dev/video0 () is not used: no permission" in caplog.text
     ports.append(port("2", 0x451, 0xBEF3, "1-2:1.3"))
     assert discover() == {"signal": str(tmp_path / "2")}
+
+
+@pytest.mark.parametrize(
+    ("listing", "command_ports"),
+    [
+        ([("COM4", "A", None), ("COM3", "A", "1-2:x.1")], [None, "COM4"]),
+        (
+            [("COM3", "A", None), ("COM4", "B", None), ("COM5", "B", "1-3:x.1"), ("COM6", "A", "1-2:x.1")],
+            [None, None, "COM4", "COM3"],
+        ),
+        (
+            [("a", "R1", "1-2:1.0"), ("b", "R1", "1-2:1.3"), ("c", "R1", "1-3:1.0"), ("d", "R1", "1-3:1.3")],
+            [None, "a", None, "c"],
+        ),
+    ],
+    ids=["no first location", "two such boards", "one serial number"],
+)
+def test_a_board_s_ports_are_paired(monkeypatch, listing, command_ports):
+    ports = [
+        SimpleNamespace(device=device, vid=0x10C4, pid=0xEA70, serial_number=serial, location=location)
+        for device, serial, location in listing
+    ]
+    monkeypatch.setattr(list_ports, "comports", lambda: ports)
+    assert [devices.command_port_of(port.device) for port in ports] == command_ports
