@@ -147,7 +147,8 @@ def _from_hub(repository: str, filename: str, revision: str, *, again: bool) -> 
             progress.report(self.n, self.total)
 
     options: dict[str, Any] = {"revision": revision, "force_download": again, "tqdm_class": LoggedBar}
-    return Path(hf_hub_download(repository, filename, endpoint=_hub_address(), **options))
+    # The files are public. A stored token would go to any mirror, and a stale one gets even these refused.
+    return Path(hf_hub_download(repository, filename, endpoint=_hub_address(), token=False, **options))
 
 
 def _hub_address() -> str:

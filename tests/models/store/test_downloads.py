@@ -48,6 +48,12 @@ def test_a_download_shows_progress_and_happens_once(server, fetch, caplog):
     assert server.requests == 0
 
 
+def test_a_stored_token_is_not_sent(server, monkeypatch):
+    monkeypatch.setenv("HF_TOKEN", "hf_stale")
+    assert from_hub(server).read_bytes() == CONTENT
+    assert set(server.logins) == {None}
+
+
 @both
 def test_a_damaged_download_is_fetched_again(server, fetch):
     fetch(server).write_bytes(b"damaged")

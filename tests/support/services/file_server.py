@@ -13,6 +13,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_HEAD(self):
         self.server.requests += 1
+        self.server.logins.append(self.headers["Authorization"])
         self.server.may_answer.wait()
         self.send_response(self.server.status)
         for header in self.server.headers.items():
@@ -31,7 +32,7 @@ class _Handler(BaseHTTPRequestHandler):
 def file_server(content):
     """Set its `status` or `body` for a fault, and clear `may_answer` for silence."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.status, server.body, server.requests = 200, content, 0
+        server.status, server.body, server.requests, server.logins = 200, content, 0, []
         server.url, server.sha256 = (
             f"http://127.0.0.1:{server.server_port}",
             hashlib.sha256(content).hexdigest(),
