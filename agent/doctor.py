@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from importlib import import_module, metadata
+from importlib import metadata, util
 from pathlib import Path
 from typing import Literal
 
@@ -13,6 +13,7 @@ from maoi.agent.sensors.live import devices
 from maoi.core.clock import MonotonicClock
 from maoi.core.errors import MaoiError
 from maoi.core.files import cache_dir, check_writable, user_path
+from maoi.core.installation import explain_missing
 from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORKS
 from maoi.core.types.samples import AudioSample, ImageSample, Sample
@@ -89,24 +90,26 @@ def _meters(settings: Settings) -> Iterator[Finding]:
 
 
 def _engines(settings: Settings) -> Iterator[Finding]:
-    from maoi.models.runtime.engines import openvino_core
+    from maoi.models.runtime.engines import onnx_runtime, openvino_core
 
     engine = settings.models.engine
-    yield _library("onnxruntime", True, "pip install onnxruntime", lambda: import_module("onnxruntime"))
+    yield _library("onnxruntime", True, "pip install onnxruntime", onnx_runtime)
     yield _library("openvino", engine == "openvino", "pip install openvino (optional)", openvino_core)
     yield _library("torch", False, _LIGHT, lambda: None)  # importing it takes seconds
 
 
 def _library(name: str, is_needed: bool, fix: str, load: Callable[[], object]) -> Finding:
     state: Literal["missing", "failed"] = "failed" if is_needed else "missing"
-    try:
-        version = metadata.version(name)
-        load()
-    except metadata.PackageNotFoundError:
+    if util.find_spec(name) is None:
         return Finding("engines", name, state, f"not installed: {fix}")
-    except (ImportError, OSError, RuntimeError) as error:
+    try:
+        module = load()
+    except ImportError as error:
+        return Finding("engines", name, state, explain_missing(error))
+    except (OSError, RuntimeError) as error:
         return Finding("engines", name, state, f"it does not load ({error}); reinstall it")
-    return Finding("engines", name, "ok", version)
+    # The module knows its version under any distribution's name, such as onnxruntime-gpu.
+    return Finding("engines", name, "ok", getattr(module, "__version__", None) or metadata.version(name))
 
 
 def _set_up(settings: Settings) -> Iterator[Finding]:

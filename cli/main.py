@@ -26,7 +26,7 @@ from maoi.cli.solve import solve
 from maoi.cli.teach import teach
 from maoi.cli.train_signal import train_signal
 from maoi.cli.train_speech import train_speech
-from maoi.core.errors import InputError, MaoiError
+from maoi.core.errors import MaoiError
 from maoi.core.installation import explain_missing
 
 _COMMANDS = {
@@ -76,10 +76,10 @@ def main() -> None:
     try:
         app()
     except MaoiError as error:
-        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+        _fail(str(error), error.exit_code)
     except OSError as error:  # a full disk or a lost permission is no fault of the program
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
-    except ModuleNotFoundError as error:
+    except ImportError as error:
         _fail(explain_missing(error), 1)
 
 

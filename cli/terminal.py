@@ -1,5 +1,6 @@
 """Prints a run from a thread of its own, so that a paused terminal or a full pipe does not hold the loop."""
 
+import errno
 import math
 import os
 import queue
@@ -82,11 +83,12 @@ class Terminal(Sink):
         while (record := self._waiting.get()) is not None:
             try:
                 self._print(record)
-            except (BrokenPipeError, SystemExit):  # rich exits on a broken pipe
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-                self._on_closed_pipe()
-            except OSError:  # redirected to a full disk
-                self.missed += 1
+            except (OSError, SystemExit) as error:
+                if _has_reader_left(error):
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                    self._on_closed_pipe()
+                else:  # redirected to a full disk
+                    self.missed += 1
 
     def _print(self, record: Record | Event) -> None:
         match record:
@@ -129,15 +131,20 @@ class Terminal(Sink):
         self._unwritten = line
         try:
             self._write_unwritten()
-        except BrokenPipeError:
-            self._unwritten = b""
-            raise
         except OSError as error:
+            if _has_reader_left(error):
+                self._unwritten = b""
+                raise
             self._failure = error
 
     def _write_unwritten(self) -> None:
         while self._unwritten:
             self._unwritten = self._unwritten[os.write(sys.stdout.fileno(), self._unwritten) :]
+
+
+def _has_reader_left(error: OSError | SystemExit) -> bool:
+    """Rich exits on a broken pipe. Windows' C library calls one an invalid argument."""
+    return isinstance(error, SystemExit) or error.errno in (errno.EPIPE, errno.EINVAL)
 
 
 def _one_line(text: str) -> str:

@@ -18,6 +18,7 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import IO, Any, cast
 
 from maoi.core.errors import InputError, MaoiError
@@ -61,7 +62,7 @@ class Child:
         try:
             pickle.dump((name, arguments, keep), self._process.stdin)
             self._process.stdin.flush()
-            while "log" in (answer := pickle.load(self._process.stdout)):
+            while "log" in (answer := _next_message(self._process.stdout)):
                 log.log(answer["level"], "%s", answer["log"])
         except (OSError, EOFError, pickle.UnpicklingError):
             self._process.kill()
@@ -77,6 +78,18 @@ class Child:
         if (code := self._process.wait()) == -9:
             return "its process was killed, perhaps for lack of memory"
         return f"its process ended with code {code}. {last_line(self._noise)}".rstrip()
+
+
+def _next_message(pipe: IO[bytes]) -> dict[str, Any]:
+    if sys.platform != "win32":
+        return cast(dict[str, Any], pickle.load(pipe))
+    # On Windows Ctrl-C ends neither a read nor a lock's wait. It is heard only between short waits.
+    reader = ThreadPoolExecutor(1)
+    message = reader.submit(pickle.load, pipe)
+    reader.shutdown(wait=False)
+    while not wait([message], _PARENT_CHECK_S).done:
+        pass
+    return message.result()
 
 
 @contextlib.contextmanager
@@ -150,7 +163,7 @@ class _Answerer:
             result = getattr(importlib.import_module(module) if module else self._kept, function)(**arguments)
         except MaoiError as error:
             return {"error": str(error), "input": isinstance(error, InputError)}
-        except ModuleNotFoundError as error:
+        except ImportError as error:
             return {"crash": explain_missing(error), "traceback": traceback.format_exc()}
         except Exception as error:
             return {"crash": f"{type(error).__name__}: {error}"[:1000], "traceback": traceback.format_exc()}

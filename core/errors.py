@@ -2,8 +2,12 @@
 
 
 class MaoiError(Exception):
-    """Something failed that the user's input did not cause. Exit code 1."""
+    """Something failed that the user's input did not cause."""
+
+    exit_code = 1
 
 
 class InputError(MaoiError):
-    """A file, setting or argument cannot be used. Exit code 2."""
+    """A file, setting or argument cannot be used."""
+
+    exit_code = 2

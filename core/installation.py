@@ -1,6 +1,7 @@
 """What the light install lacks, and how to get it."""
 
 import importlib.util
+import sys
 
 from maoi.core.errors import MaoiError
 
@@ -15,7 +16,11 @@ def require_pytorch(doing: str, other_way: str | None = None) -> None:
         raise MaoiError(". ".join(filter(None, [f"{doing} {_GET_FULL}", other_way])))
 
 
-def explain_missing(error: ModuleNotFoundError) -> str:
+def explain_missing(error: ImportError) -> str:
+    if not isinstance(error, ModuleNotFoundError):
+        is_dll = sys.platform == "win32" and "DLL" in str(error)
+        fix = "Install Microsoft's latest Visual C++ Redistributable" if is_dll else "Reinstall it"
+        return f"{error.name or 'a library'} does not load ({str(error).strip()}). {fix}"
     library = str(error.name).partition(".")[0]
     if library in _FULL_ONLY:
         return f"{library} is not installed. This {_GET_FULL}"

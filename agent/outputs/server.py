@@ -41,9 +41,10 @@ class BackgroundServer(uvicorn.Server):
             listener = bind(address)
             listen(listener, address, _MAX_CONNECTIONS)
         except InputError as error:
-            raise InputError(f"{error}; see outputs.host and outputs.{port_setting}") from None
+            error.args = (f"{error}; see outputs.host and outputs.{port_setting}",)
+            raise
         self.url = url_of(listener, host)
-        self._loop = asyncio.new_event_loop()
+        self._loop = asyncio.SelectorEventLoop()  # Windows' default stops listening after a failed accept
         self._closing = asyncio.Event()
         self._thread = threading.Thread(target=self._serve_on, args=[listener], name="maoi-http", daemon=True)
         self._thread.start()

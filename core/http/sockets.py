@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import errno
 import socket
+import sys
 from typing import Any, Protocol
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -27,7 +29,8 @@ def bind(server: Address) -> socket.socket:
         addresses = socket.getaddrinfo(server.host.strip("[]"), server.port, type=socket.SOCK_STREAM)
         family, kind, protocol, _, address = min(addresses, key=lambda one: one[0] != socket.AF_INET)
         listener = socket.socket(family, kind, protocol)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if sys.platform != "win32":  # there it would let two servers share a port
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
     except (OSError, UnicodeError) as error:
         if listener:
@@ -58,7 +61,10 @@ def url_of(listener: socket.socket, host: str, *, has_tls: bool = False) -> str:
 
 def _cannot_listen(server: Address, error: Exception) -> InputError:
     cause = getattr(error, "strerror", None) or "that is no host name"
-    return InputError(f"cannot listen on {server.host}, port {server.port}: {cause}")
+    refusal = InputError(f"cannot listen on {server.host}, port {server.port}: {cause}")
+    if getattr(error, "errno", None) in (errno.EADDRNOTAVAIL, socket.EAI_AGAIN):
+        refusal.exit_code = 1  # at boot the address may be yet to come, so a service must be restarted
+    return refusal
 
 
 def impatient_protocol(first_s: float, later_s: float) -> type[asyncio.Protocol]:
