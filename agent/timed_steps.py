@@ -1,25 +1,47 @@
-"""The work of an update outside its networks, as calls that calibration and the benchmark can time."""
+"""A node's work outside its networks, as calls that the calibration and the benchmark can time."""
 
+import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
+from maoi import sample_data
+from maoi.agent.answering.sameness import colour_thumbnail, is_same_picture, is_same_signal, loud_times_s
 from maoi.agent.features.content import ContentTracker
 from maoi.agent.features.detector_gate import DetectorGate
 from maoi.agent.features.extractor import FeatureExtractor
+from maoi.agent.sensors.files import open_video
 from maoi.core.settings import Settings
+from maoi.core.settings.sensors import SensorSettings
+from maoi.core.types.calibration import StepCost
+from maoi.core.types.names import MODALITIES, Modality
 from maoi.core.types.plan import ModalityLoad, NodeReport
 from maoi.core.types.results import Detection, Result
 from maoi.core.types.samples import ImageSample, Update
 from maoi.profiling.measure.inputs import camera_frame, typical_sample
 from maoi.solver.measured.nodes import plan_at
 
+Step = Callable[[], object]
 
-def timed_steps(settings: Settings) -> dict[str, Callable[[], object]]:
-    """`features` is I, V, D, the detector's gate, Ψ, λ and a plan; `encode` is the payload."""
-    from maoi.edge.wire.payload import encode
 
+def timed_steps(settings: Settings, watched: Collection[Modality] = ()) -> dict[str, Step]:
+    """The steps of a tick. Those of the `watched` sensors take seconds, since they need the networks."""
+    steps = _tick_steps(settings) | _encoding_steps(settings)
+
+    @functools.cache
+    def played() -> dict[str, StepCost]:
+        from maoi.agent.timed_watchers import play_sample_clips
+
+        return play_sample_clips(settings, watched)
+
+    names = [f"watch_{modality}" for modality in watched] + ["sensing"] * bool(watched)
+    if "image" in watched:
+        names.append("encode_detector")
+    return steps | {name: functools.partial(lambda step: played()[step], name) for name in names}
+
+
+def _tick_steps(settings: Settings) -> dict[str, Step]:
     frames = [ImageSample(np.roll(camera_frame().pixels, shift_px, axis=1), 0.0) for shift_px in (0, 8)]
     audio, signal = typical_sample(settings, "ds2"), typical_sample(settings, "tft")
     updates = (
@@ -28,11 +50,26 @@ def timed_steps(settings: Settings) -> dict[str, Callable[[], object]]:
     )
     extract, content = FeatureExtractor(), ContentTracker(settings.features)
     gate = DetectorGate(settings.features, has_detector=True)
+    measured = functools.cache(lambda: [extract(next(updates)) for _ in range(2)][-1])
+    earlier = colour_thumbnail(frames[0].pixels)
 
     def features() -> object:
+        """I, V, D and the detector's gate."""
         update = next(updates)
         gate.keep(update, Result(detection=Detection(boxes=())), wanted=gate.wants(update))
-        content.observe(extract(update), update.tick_s)
+        return extract(update)
+
+    def comparing() -> object:
+        """Whether earlier answers still hold."""
+        return (
+            is_same_picture(colour_thumbnail(frames[1].pixels), earlier, settings.features.still_share),
+            loud_times_s(audio),  # type: ignore[arg-type]
+            is_same_signal(signal, signal),  # type: ignore[arg-type]
+        )
+
+    def planning() -> object:
+        """Ψ, λ and a plan."""
+        content.observe(measured(), next(updates).tick_s)
         loads = {
             name: ModalityLoad(
                 psi=content.expected_psi(name),
@@ -40,10 +77,28 @@ def timed_steps(settings: Settings) -> dict[str, Callable[[], object]]:
                 sensing_s=0.0,
                 local_s=0.01,
             )
-            for name in update.samples
+            for name in MODALITIES
         }
         return plan_at(
             NodeReport(name="timed", modalities=loads, power_budget_w=1, min_interval_s=2), "local"
         )
 
-    return {"features": features, "encode": lambda: encode(next(updates), settings)}
+    return {"features": features, "comparing": comparing, "planning": planning}
+
+
+def _encoding_steps(settings: Settings) -> dict[str, Step]:
+    """A whole update, and each modality alone. The picture is real, since its bytes follow its content."""
+    from maoi.edge.wire.payload import encode
+
+    @functools.cache
+    def samples() -> dict[Modality, object]:
+        return {
+            "image": next(iter(open_video(sample_data.CAMERA, SensorSettings()))),
+            "audio": typical_sample(settings, "ds2"),
+            "signal": typical_sample(settings, "tft"),
+        }
+
+    def encoding(*modalities: Modality) -> Step:
+        return lambda: encode(Update(0, 0.0, **{one: samples()[one] for one in modalities}), settings)  # type: ignore[arg-type]
+
+    return {"encode": encoding(*MODALITIES)} | {f"encode_{one}": encoding(one) for one in MODALITIES}

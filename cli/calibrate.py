@@ -10,6 +10,7 @@ import typer
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
 from maoi.core.errors import InputError
 from maoi.core.files import check_writable
+from maoi.core.types.names import MODALITIES
 
 
 def calibrate(
@@ -45,7 +46,7 @@ def calibrate(
     if target and picture.resolve() == target.resolve():
         raise InputError(f"--out: {target} would be both the calibration and its picture")
     check_writable(picture)
-    steps = functools.partial(timed_steps, settings)
+    steps = functools.partial(timed_steps, settings, watched=MODALITIES)
     if target:
         calibration = measure(settings, steps=steps, quick=quick)
         save_calibration(calibration, target)

@@ -28,7 +28,7 @@ __all__ = ["Steps", "calibrate", "measure"]
 
 log = logging.getLogger(__name__)
 
-# Makes the agent's own steps, by name. It is called only if they are to be timed.
+# Makes the agent's own steps, by name.
 Steps = Callable[[], Mapping[str, Callable[[], object]]]
 
 

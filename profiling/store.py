@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,21 +75,23 @@ def _named(settings: Settings, path: str, names: Sequence[NetworkName], steps: "
         log.warning("%s lacks %s, so this machine's own calibration fills in", path, " and ".join(missing))
         own = _cached(settings, missing, None)
         calibration = _filled(calibration, own, missing)
-    return _with_steps(calibration, steps)
+    # The file may be another machine's, whose steps must not be mixed with this one's.
+    return calibration if calibration.steps or not steps else _with_steps(calibration, steps())
 
 
 def _cached(settings: Settings, names: Sequence[NetworkName], steps: "Steps | None") -> Calibration:
+    wanted = steps() if steps else {}
     if not names:
-        return _with_steps(Calibration(o_base={}, networks={}, power=assumed_power()), steps)
+        return _with_steps(Calibration(o_base={}, networks={}, power=assumed_power()), wanted)
     path = cached_path(settings)
     calibration, fault = _read(path, settings, names)
-    if calibration and not fault and (calibration.steps or not steps):
+    if calibration and not fault and wanted.keys() <= calibration.steps.keys():
         return calibration
     with _locked(path):
         calibration, fault = _read(path, settings, names)  # another process may have made it meanwhile
         if fault or not calibration:
             calibration = _renewed(calibration, settings, names, fault)
-        calibration = _with_steps(calibration, steps)
+        calibration = _with_steps(calibration, wanted)
         try:
             save_calibration(calibration, path)
         except MaoiError as error:
@@ -144,12 +146,11 @@ def _worth_repeating(calibration: Calibration) -> bool:
     return abs(datetime.now(UTC) - calibration.created) > _KEEP_NOISY and is_quiet()
 
 
-def _with_steps(calibration: Calibration, steps: "Steps | None") -> Calibration:
-    if calibration.steps or not steps:
-        return calibration
+def _with_steps(calibration: Calibration, steps: Mapping[str, Callable[[], object]]) -> Calibration:
     from maoi.profiling.measure.latency import QUICK, time_steps
 
-    return calibration.model_copy(update={"steps": time_steps(steps(), QUICK)})
+    missing = {name: step for name, step in steps.items() if name not in calibration.steps}
+    return calibration.model_copy(update={"steps": calibration.steps | time_steps(missing, QUICK)})
 
 
 @contextlib.contextmanager

@@ -15,6 +15,22 @@ from maoi.core.types.schema import Data, refuse_newer, validated
 
 VERSION = 1
 
+# Stand-ins for the steps that a calibration lacks, as multiples of its step "features". They are the ratios
+# on one Xeon, and let a file from an earlier release still describe a whole node.
+_TIMES_FEATURES = {
+    "sensing": 0.05,
+    "comparing": 0.45,
+    "planning": 0.1,
+    "encode": 2.5,
+    "encode_image": 0.6,
+    "encode_detector": 0.75,  # the picture as it is sent when the detector is to see it too
+    "encode_audio": 1.8,
+    "encode_signal": 0.1,
+    "watch_image": 1.45,
+    "watch_audio": 0.2,
+    "watch_signal": 0.05,
+}
+
 
 class Law(Data):
     """A cost against input size: pixels for images, seconds for audio, frames for a signal."""
@@ -40,10 +56,16 @@ class Timing(Data):
     spread: NonNegativeFloat  # the times' interquartile range over their median
     held_out: bool = False  # no law was fitted to it
 
+    def slowed(self, factor: float) -> "Timing":
+        return self.model_copy(update={"time_s": self.time_s * factor, "cpu_s": self.cpu_s * factor})
+
 
 class Fit(Data):
     law: Law
     held_out_errors: tuple[float, ...] = ()  # predicted over measured, minus 1, in the order of the timings
+
+    def slowed(self, factor: float) -> "Fit":
+        return self.model_copy(update={"law": self.law.scaled(factor)})
 
 
 class Sweep(Data):
@@ -55,6 +77,16 @@ class Sweep(Data):
     hot: Timing  # at the working size, back to back
     paced: Timing  # at the working size, after a pause of `Calibration.pace_s`
     paced_one_thread: Timing | None = None  # the same on one thread, if the others had several
+
+    def slowed(self, factor: float) -> "Sweep":
+        return Sweep(
+            timings=tuple(timing.slowed(factor) for timing in self.timings),
+            fit=self.fit.slowed(factor),
+            paper_fit=self.paper_fit.slowed(factor),
+            hot=self.hot.slowed(factor),
+            paced=self.paced.slowed(factor),
+            paced_one_thread=self.paced_one_thread and self.paced_one_thread.slowed(factor),
+        )
 
 
 class Trial(Data):
@@ -81,11 +113,33 @@ class NetworkCost(Data):
     export: str | None = None  # differs when the same weights were exported in another way
     sweep: Sweep | None = None
     trials: tuple[Trial, ...] = ()
+    device_w: NonNegativeFloat | None = None  # its accelerator's, above idle, while it runs. None if not read
+
+    @property
+    def is_energy_known(self) -> bool:
+        """CPU time says nothing of an accelerator's energy."""
+        return self.identity.choice.device == "cpu" or self.device_w is not None
+
+    def slowed(self, factor: float) -> "NetworkCost":
+        return self.model_copy(
+            update={
+                "time_s": self.time_s.scaled(factor),
+                "cpu_s": self.cpu_s.scaled(factor),
+                "flops_per_s": self.flops_per_s and self.flops_per_s / factor,
+                "sweep": self.sweep and self.sweep.slowed(factor),
+            }
+        )
 
 
 class StepCost(Data):
+    """One call of a step that is no network, such as measuring the features or watching one frame."""
+
     time_s: NonNegativeFloat
     cpu_s: NonNegativeFloat
+    payload_bytes: NonNegativeFloat | None = None  # what an encoding step makes
+
+    def slowed(self, factor: float) -> "StepCost":
+        return self.model_copy(update={"time_s": self.time_s * factor, "cpu_s": self.cpu_s * factor})
 
 
 class PowerModel(Data):
@@ -113,7 +167,7 @@ class Calibration(Data):
     o_base: dict[NetworkName, PositiveFloat]  # FLOPs
     flops_per_multiply_add: Literal[2] = 2
     networks: dict[NetworkName, NetworkCost]
-    steps: dict[str, StepCost] = Field(default_factory=dict)  # "features" and "encode"
+    steps: dict[str, StepCost] = Field(default_factory=dict)  # "features", and those of `_TIMES_FEATURES`
     power: PowerModel
     machine: Machine | None = None
     created: AwareDatetime | None = None
@@ -132,6 +186,33 @@ class Calibration(Data):
             if cost.identity.threads == 1 and cost.sweep and cost.sweep.paced_one_thread
         )
         return choices
+
+    def step(self, name: str) -> StepCost:
+        """As measured, or else estimated from the step "features". A server's calibration has no steps."""
+        if name in self.steps:
+            return self.steps[name]
+        if "features" not in self.steps:
+            return StepCost(time_s=0, cpu_s=0)
+        return self.steps["features"].slowed(_TIMES_FEATURES[name])
+
+    def accelerator_w(self, name: NetworkName) -> float:
+        """What to charge beside CPU time while a network runs. One that no meter read counts as a core."""
+        cost = self.networks[name]
+        return (cost.device_w or 0.0) if cost.is_energy_known else self.power.core_w
+
+    def energy_j(self, name: NetworkName, size: float) -> float:
+        """What a plan charges for one run of a network."""
+        cost = self.networks[name]
+        return cost.cpu_s.at(size) * self.power.core_w + cost.time_s.at(size) * self.accelerator_w(name)
+
+    def slowed(self, factor: float) -> "Calibration":
+        """That of a machine which takes `factor` times as long at the same power, and so more energy."""
+        return self.model_copy(
+            update={
+                "networks": {name: cost.slowed(factor) for name, cost in self.networks.items()},
+                "steps": {name: step.slowed(factor) for name, step in self.steps.items()},
+            }
+        )
 
 
 def load_calibration(path: str | Path) -> Calibration:

@@ -70,9 +70,18 @@ class Result(Data):
     errors: dict[NetworkName, str] = Field(default_factory=dict)
 
 
+# ONNX Runtime has "cuda" and "coreml". OpenVINO has "gpu" and "npu", which are Intel's.
+Device = Literal["cpu", "cuda", "coreml", "gpu", "npu"]
+
+
 class EngineChoice(Data):
     engine: Literal["onnxruntime", "openvino"] = "onnxruntime"
     precision: Literal["fp32", "bf16", "int8"] = "fp32"
+    device: Device = "cpu"
+
+    @property
+    def label(self) -> str:
+        return f"{self.engine} {self.precision}" + ("" if self.device == "cpu" else f" on {self.device}")
 
 
 class NetworkIdentity(Data):

@@ -59,23 +59,27 @@ class Lineup:
             networks={name: networks.identities[name] for name, (networks, _) in self.roles.items()},
             time_s={name: cost.time_s for name, cost in costs.items()},
             cpu_s={name: cost.cpu_s for name, cost in costs.items()},
-            pictures=self._pictures(),
+            pictures=picture_sizes({name: networks for name, (networks, _) in self.roles.items()}),
             cores=machine.cores if machine else default_threads(),
             detects_coco=isinstance(detector, Yolo) and set(detector.description.labels) == set(COCO_LABELS),
         )
 
-    def _pictures(self) -> PictureSizes:
-        def side_px(name: NetworkName) -> int:
-            return round(math.sqrt(self.networks_for(name).size_of(name, _SQUARE)))
 
-        if (detector := self.detector) is None:
-            return PictureSizes(classifier_px=side_px("resnet"))
-        box_px = (detector.width_px, detector.height_px) if isinstance(detector, Yolo) else None
-        is_unstretched = isinstance(detector, Detector) and detector.decoding.side_px is None
-        return PictureSizes(
-            classifier_px=side_px("resnet"),
-            detector_px=side_px("detector"),
-            keeps_shape=box_px is not None or is_unstretched,
-            letterbox_px=box_px,
-            is_unstretched=is_unstretched,
-        )
+def picture_sizes(networks: Mapping[NetworkName, Networks]) -> PictureSizes:
+    """What the image networks see, so that a node need send no more."""
+
+    def side_px(name: NetworkName) -> int:
+        return round(math.sqrt(networks[name].size_of(name, _SQUARE)))
+
+    if "detector" not in networks:
+        return PictureSizes(classifier_px=side_px("resnet"))
+    detector = networks["detector"].network("detector")
+    box_px = (detector.width_px, detector.height_px) if isinstance(detector, Yolo) else None
+    is_unstretched = isinstance(detector, Detector) and detector.decoding.side_px is None
+    return PictureSizes(
+        classifier_px=side_px("resnet"),
+        detector_px=side_px("detector"),
+        keeps_shape=box_px is not None or is_unstretched,
+        letterbox_px=box_px,
+        is_unstretched=is_unstretched,
+    )

@@ -63,8 +63,10 @@ def run_benchmark(
         turns = _take_turns(workers, names, rounds)
         after = _counters(workers.values())
         contenders = {contender: worker.report() for contender, worker in workers.items()}
-    step = steps()["features"] if steps else None
-    features = _median([time_calls(step) for _ in range(rounds)]) if step else None
+    tick = [step for name, step in (steps() if steps else {}).items() if name in ("features", "planning")]
+    features = (
+        _median([time_calls(lambda: [step() for step in tick]) for _ in range(rounds)]) if tick else None
+    )
     agent = None
     if agent_updates:
         log.info("Running an agent for %d updates", agent_updates)

@@ -145,15 +145,21 @@ def paced_laws(sweep: Sweep) -> tuple[Law, Law]:
 
 
 def time_steps(steps: Mapping[str, Callable[[], object]], effort: Effort) -> dict[str, StepCost]:
-    """The agent's own work, each step after a pause."""
+    """The agent's own work, each step after a pause. One that returns a StepCost has timed itself."""
     costs = {}
     for name, step in steps.items():
+        if isinstance(made := step(), StepCost):
+            costs[name] = made
+            continue
         watch = Stopwatch()
-        step()
         for _ in range(effort.max_rounds):
             time.sleep(effort.pause_s)
             watch.time(step)
-        costs[name] = StepCost(time_s=statistics.median(watch.times_s), cpu_s=statistics.median(watch.cpu_s))
+        costs[name] = StepCost(
+            time_s=statistics.median(watch.times_s),
+            cpu_s=statistics.median(watch.cpu_s),
+            payload_bytes=getattr(made, "size_bytes", None),
+        )
     return costs
 
 

@@ -11,7 +11,8 @@ from maoi.core.errors import InputError
 from maoi.core.files import cache_dir
 from maoi.core.settings import Settings
 from maoi.core.settings.load import load_settings
-from maoi.core.types.calibration import Calibration, load_calibration, save_calibration
+from maoi.core.types.calibration import Calibration, StepCost, load_calibration, save_calibration
+from maoi.core.types.names import MODALITIES
 from maoi.models.runtime import engines
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import Networks
@@ -41,9 +42,12 @@ def measured(tmp_path_factory, tft_export):
     with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor() as pool:
         patch.setenv("MAOI_CACHE_DIR", str(cache))
 
-        def steps():
+        def watch():
             made.append("steps")
-            return {"features": lambda: sum(range(10**5))}
+            return StepCost(time_s=2, cpu_s=1)
+
+        def steps():
+            return {"features": lambda: sum(range(10**5)), "watch_image": watch}
 
         one, other = pool.map(lambda _: current_calibration(Settings(), ["tft"], steps), range(2))
     assert one == other and made == ["steps"]
@@ -193,7 +197,10 @@ def test_the_command_writes_a_file_a_summary_and_a_picture(tmp_path, maoi_cli):
     assert done.returncode == 0, done.stderr
     stored = json.loads((tmp_path / "new/node.json").read_text())
     assert stored["version"] == 1 and list(stored["o_base"]) == ["resnet", "ds2", "tft"]
-    assert set(stored["steps"]) == {"features", "encode"}
+    assert all(stored["steps"][f"watch_{modality}"]["cpu_s"] > 0 for modality in MODALITIES)
+    sent = {name: step["payload_bytes"] for name, step in stored["steps"].items() if "encode" in name}
+    assert sent["encode"] == sum(sent[f"encode_{modality}"] for modality in MODALITIES)
+    assert sent["encode_audio"] == pytest.approx(2 * 32_000 / 8, rel=0.2)  # 2 s of Opus
     assert "3.63    4" in done.stdout and "mJ (estimated)" in done.stdout
     assert "2.5 W" in done.stdout and "does not count against the budget" in done.stdout
     assert (tmp_path / "new/node.png").read_bytes().startswith(b"\x89PNG")
@@ -270,3 +277,16 @@ def test_threads_follow_energy_when_the_budget_binds_and_else_speed(
     assert (cost.time_s.at(30), cost.cpu_s.at(30)) == pytest.approx(expected_s)
     assert Networks.load(settings.models, ["tft"], found.choices).identities["tft"] == cost.identity
     assert cost.identity.threads == threads
+
+
+def test_a_slower_machine_takes_that_much_more_time_and_energy(measured):
+    slow = measured.slowed(6)
+    assert slow.networks["tft"].time_s.at(30) == pytest.approx(6 * measured.networks["tft"].time_s.at(30))
+    assert slow.networks["tft"].sweep.paced.cpu_s == 6 * measured.networks["tft"].sweep.paced.cpu_s
+    assert slow.energy_j("tft", 30) == pytest.approx(6 * measured.energy_j("tft", 30))
+    assert slow.step("watch_image") == StepCost(time_s=12, cpu_s=6) and slow.o_base == measured.o_base
+
+
+def test_a_step_that_a_file_lacks_is_estimated_from_its_features(measured):
+    assert "watch_audio" not in measured.steps
+    assert 0 < measured.step("watch_audio").cpu_s < measured.steps["features"].cpu_s
