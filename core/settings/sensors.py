@@ -8,6 +8,7 @@ from maoi.core.types.names import Modality
 from maoi.core.types.schema import Typed
 
 SOURCE_SETTINGS: dict[Modality, str] = {"image": "camera", "audio": "mic", "signal": "radar"}
+MAX_STRETCH = 4.0
 _Side = Annotated[int, Field(ge=16, le=8192)]
 
 
@@ -29,6 +30,12 @@ class SensorSettings(Typed):
         None, description="Width and height to ask a USB or ribbon camera for. Default: usually 640 by 480"
     )
     rotate: Literal[0, 90, 180, 270] = Field(0, description="Degrees to turn the camera's pictures clockwise")
+    stretch: float = Field(
+        1.0,
+        ge=1 / MAX_STRETCH,
+        le=MAX_STRETCH,
+        description="Multiplies the pictures' width, before `rotate`: 1.33 makes 640 by 480 into 16:9",
+    )
     mic_channel: int | None = Field(
         None, ge=0, le=63, description="The one channel of the sound to use, counted from 0"
     )
@@ -70,6 +77,11 @@ class SensorSettings(Typed):
     @classmethod
     def _take_a_number(cls, value: object) -> object:
         return str(value) if type(value) is int else value
+
+    @field_validator("rotate", mode="before")
+    @classmethod
+    def _take_digits(cls, value: object) -> object:
+        return int(value) if isinstance(value, str) and value.isdecimal() else value
 
     @field_validator("radar_columns", mode="before")
     @classmethod

@@ -95,7 +95,7 @@ class Street:
         changes = list(self.watcher.watch(frame, time_s))
         can_pay = not self.looks or time_s - self.looks[-1][0] >= self.look_every_s
         urgency = Urgency.NEW if self.look_every_s else Urgency.KNOWN
-        if can_pay and (look := self.watcher.wish(time_s, urgency)):
+        if can_pay and (look := self.watcher.next_look(time_s, urgency)):
             self.looks.append((time_s, look))
             output = None if self.is_failing(time_s) else self._detect(look.sample.pixels, time_s)
             changes += self.watcher.answer(look, output, time_s)

@@ -12,6 +12,7 @@ from maoi.agent.sensors.files.kinds import kind_of, modality_of, wrong_kind
 from maoi.agent.sensors.files.notes import Noted, Notes
 from maoi.agent.sensors.files.shots import Shot, Shots
 from maoi.agent.sensors.files.video_track import open_track
+from maoi.agent.sensors.orientation import Orientation
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import ImageSample, Pixels
@@ -61,8 +62,18 @@ def open_video(path: Path, settings: SensorSettings | None = None) -> VideoFile:
         content = f"{len(names):,} pictures at {rate_hz:g} a second" if names[1:] else "one picture"
         if kind == "picture" and (others := other_pictures(path)):
             content += f"; left out: {others:,} more in the file (to play them, export them into a folder)"
-        return VideoFile(path, lambda _: picture_shots(folder, names, rate_hz), content)
+        return VideoFile(path, _upright(lambda _: picture_shots(folder, names, rate_hz), settings), content)
     if modality_of(path) != "image":
         raise wrong_kind(path, "image")
-    notes, given_hz = Notes(path), rate_hz if "image_rate_hz" in settings.model_fields_set else None
-    return VideoFile(path, *open_track(path, notes, given_hz), notes)
+    notes = Notes(path)
+    shots, content = open_track(path, notes, settings)
+    return VideoFile(path, _upright(shots, settings), content, notes)
+
+
+def _upright(shots: Shots, settings: SensorSettings) -> Shots:
+    orientation = Orientation.set_in(settings)
+
+    def pixels_of(shot: Shot) -> Pixels:
+        return orientation.upright(shot.pixels())
+
+    return lambda wanted_s: (shot._replace(pixels=partial(pixels_of, shot)) for shot in shots(wanted_s))

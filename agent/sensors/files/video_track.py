@@ -1,6 +1,5 @@
 """A video's frames at their presentation times, upright."""
 
-import struct
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,8 @@ from maoi.agent.sensors.files import media
 from maoi.agent.sensors.files.cuts import require_whole
 from maoi.agent.sensors.files.notes import Notes
 from maoi.agent.sensors.files.shots import Shot, Shots, require_size
+from maoi.agent.sensors.orientation import Orientation
+from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import Pixels
 
 _ASSUMED_RATE_HZ = 25  # FFmpeg's, for a bare stream
@@ -22,8 +23,10 @@ _MAX_HELD_PACKETS = 2000
 _MAX_BROADCAST_GAP_S = 10  # in a transport stream, a longer one is a jump of the clock
 
 
-def open_track(path: Path, notes: Notes, given_hz: float | None) -> tuple[Shots, str]:
-    """Its frames, and a few words on them. `given_hz` is for a bare stream, which may not tell its rate."""
+def open_track(path: Path, notes: Notes, settings: SensorSettings) -> tuple[Shots, str]:
+    """Its frames, and a few words on them."""
+    # For a bare stream, which may not tell its rate.
+    given_hz = settings.image_rate_hz if "image_rate_hz" in settings.model_fields_set else None
     with media.opened(path) as container:
         stream = media.main_stream(container, "video")
         rate_hz = float(stream.guessed_rate or stream.average_rate or _ASSUMED_RATE_HZ)
@@ -67,7 +70,7 @@ class _Movie:
         self._has_true_stamps = not (container.format.name == "avi" and stream.codec_context.has_b_frames)
         self._reformatter = VideoReformatter()
         self._origin_s: float | None = None
-        self._matrix: tuple[int, ...] | None = None
+        self._orientation = Orientation()
 
     def shots(self, notes: Notes) -> Iterator[Shot]:
         decoder = media.Decoder(self._path, self._stream, notes)
@@ -76,7 +79,7 @@ class _Movie:
             for frame in decoder.decode(packet, last_s or 0.0):
                 require_size(self._path, frame.width, frame.height)
                 if last_s is None:
-                    self._matrix = _display_matrix(frame)
+                    self._orientation = Orientation.stated_in(frame, self._stream.sample_aspect_ratio)
                 stamp, length = frame.pts if self._has_true_stamps else frame.dts, frame.duration
                 if self._is_untimed:  # FFmpeg made them up
                     stamp = length = None
@@ -131,15 +134,4 @@ class _Movie:
 
     def _pixels(self, frame: Any) -> Pixels:
         pixels = self._reformatter.reformat(frame, format="rgb24").to_ndarray()
-        if self._matrix is not None:
-            # A stored (x, y) is shown at (a x + c y, b x + d y).
-            a, b, _, c, d, *_ = self._matrix
-            if abs(b) > abs(a):
-                pixels, a, d = pixels.swapaxes(0, 1), c, b
-            pixels = pixels[:: -1 if d < 0 else 1, :: -1 if a < 0 else 1]
-        return np.ascontiguousarray(pixels)
-
-
-def _display_matrix(frame: Any) -> tuple[int, ...] | None:
-    entry = frame.side_data.get("DISPLAYMATRIX")
-    return None if entry is None else struct.unpack("=9i", bytes(entry))
+        return np.ascontiguousarray(self._orientation.upright(pixels))

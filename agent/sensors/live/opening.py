@@ -13,6 +13,7 @@ from maoi.agent.sensors.live.source import Source
 from maoi.agent.sensors.live.stores import NewestPicture, NewestSound
 from maoi.agent.sensors.live.supervisor import LiveSensor, Store
 from maoi.agent.sensors.mmwave import read_config
+from maoi.agent.sensors.orientation import Orientation
 from maoi.agent.sensors.windows import SignalWindow
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
@@ -106,7 +107,7 @@ def open_live(
         )
     reader, stall_s = (opener or _DEVICE_READERS[modality])(source, settings), settings.stall_s
     if modality == "image":
-        return LiveCamera(reader, store or NewestPicture(), stall_s)
+        return LiveCamera(reader, store or NewestPicture(Orientation.set_in(settings)), stall_s)
     if modality == "audio":
         return LiveSensor(reader, store or NewestSound(settings.audio_window_s), stall_s)
     rate_hz = getattr(reader, "rate_hz", settings.radar_rate_hz)

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from maoi.agent.sensors.live.source import Sound
+from maoi.agent.sensors.orientation import Orientation
 from maoi.agent.sensors.windows import AudioWindow
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Frame, ImageSample
 
@@ -14,13 +15,14 @@ MAX_SOUND_GAP_S = 0.5
 class NewestPicture:
     """Holds one frame. Each replaces the last, and a tick and a watcher each get it once."""
 
-    def __init__(self) -> None:
-        self.is_full = False
+    def __init__(self, orientation: Orientation) -> None:
+        self.is_full, self._orientation = False, orientation
         self._unread: Frame | None = None
         self._unwatched: Frame | None = None
         self._lock = threading.Lock()
 
     def push(self, frame: Frame, time_s: float) -> None:
+        frame = self._orientation.upright_frame(frame)
         with self._lock:
             self._unread, self._unwatched, self.is_full = frame, frame, True
 

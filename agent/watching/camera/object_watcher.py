@@ -64,7 +64,7 @@ class ObjectWatcher(Watcher):
         self._mind_wait(self._stretch.attention, fresh.start_s)
         return self._tell(self._stretch)
 
-    def wish(self, now_s: float, affordable: Urgency) -> Look | None:
+    def next_look(self, now_s: float, affordable: Urgency) -> Look | None:
         if not (self._stretch and self._frame):
             return None
         _, tracker, attention = self._stretch

@@ -11,6 +11,7 @@ from maoi.agent.sensors.live.camera.frames import Once, grey_of, lazy_frame, rgb
 from maoi.agent.sensors.live.camera.freezing import FreezeCheck
 from maoi.agent.sensors.live.pace import Saving
 from maoi.agent.sensors.live.source import Connection
+from maoi.agent.sensors.orientation import Orientation
 from maoi.core.backoff import Backoff
 from maoi.core.errors import MaoiError
 from maoi.core.types.samples import Pixels
@@ -37,6 +38,7 @@ class Decoding:
         self._freeze = FreezeCheck(connection)
         self._retries = Backoff(_LONGEST_RETRY_S, FIRST_RETRY_S)
         self._retry_s: float | None = None  # set while only key frames can be paid for
+        self._orientation: Orientation | None = None  # known once a frame has been decoded
 
     def begin(self, stream: Any, charge: Callable[[], None]) -> None:
         """`charge` settles the CPU time of the calling thread so far."""
@@ -48,6 +50,7 @@ class Decoding:
         self._held: list[Any] | None = []  # not yet decoded. None: nothing can be, until a key frame
         self._key_frame_s = self._connection.now_s()
         self._is_first = True
+        self._pixel_aspect = stream.sample_aspect_ratio
 
     def skip(self) -> bool:
         """Leave a packet out. True unless the one before was left out too."""
@@ -116,7 +119,11 @@ class Decoding:
         if self._freeze.wants_picture:
             self._freeze.see_picture(frame.grey())
         self._is_first = self._pace.is_frame_unpaid = False
-        self._connection.deliver(frame)
+        self._orientation = self._orientation or self._orientation_of(decoded)
+        self._connection.deliver(self._orientation.upright_frame(frame))
+
+    def _orientation_of(self, decoded: Any) -> Orientation:
+        return Orientation.stated_in(decoded, self._pixel_aspect or self._codec.sample_aspect_ratio)
 
     def _deliver_alone(self, data: bytes, captured_s: float) -> None:
         decoded = Once(
@@ -134,10 +141,13 @@ class Decoding:
                 return None if picture is None else grey_of(picture)
 
         # A camera counts as open only once it has given a picture.
-        if self._connection.first_s is None and decoded() is None:
-            return
+        if self._orientation is None:
+            if (first := decoded()) is None:
+                return
+            self._orientation = self._orientation_of(first)
         pace.is_frame_unpaid, self._is_first = not self._is_first, False
-        self._connection.deliver(lazy_frame(captured_s, rgb, grey, self._connection))
+        frame = lazy_frame(captured_s, rgb, grey, self._connection)
+        self._connection.deliver(self._orientation.upright_frame(frame))
 
 
 def _decode_alone(codec: str, extradata: bytes | None, data: bytes) -> Any:

@@ -246,7 +246,7 @@ def test_damaged_frames_are_passed_over():
     watcher = Street([]).watcher
     assert not watcher.watch(Frame(0, lambda: None, lambda: None), 0)
     assert not watcher.watch(Frame(1, lambda: None, lambda: GROUND), 1)
-    assert watcher.wish(1, Urgency.KNOWN) is None and watcher.boxes(1) is None
+    assert watcher.next_look(1, Urgency.KNOWN) is None and watcher.boxes(1) is None
 
 
 def test_a_still_scene_is_watched_slowly_and_looked_at_once_a_minute():
