@@ -24,7 +24,9 @@ def serve(
     ] = False,
     tls_cert: Annotated[Path | None, typer.Option(help="A PEM certificate chain; turns HTTPS on.")] = None,
     tls_key: Annotated[Path | None, typer.Option(help="The certificate's private key.")] = None,
-    calibration: Annotated[Path | None, typer.Option(help="A file from `maoi calibrate`.")] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(help="A file from `maoi calibrate`, in place of measuring.")
+    ] = None,
     preset: Annotated[
         str | None, typer.Option(help="`paper` builds the networks at the paper's sizes.")
     ] = None,

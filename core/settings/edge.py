@@ -57,6 +57,9 @@ class ServerSettings(Typed):
     ray: str | None = Field(None, description="The Ray cluster that runs the networks: `HOST:PORT` or `auto`")
     replicas: int = Field(2, ge=1, le=1024, description="Copies of the networks on the Ray cluster")
     replica_cpus: float = Field(1.0, ge=0, le=256, description="The CPUs that Ray reserves for each replica")
+    replica_gpus: float = Field(
+        0.0, ge=0, le=1, description="The share of a GPU that Ray reserves for each replica"
+    )
     max_queue: int = Field(
         16, ge=0, le=10_000, description="Updates that may wait; the stalest is shed first"
     )

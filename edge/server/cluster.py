@@ -15,6 +15,7 @@ from typing import Any
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings import Settings
+from maoi.core.settings.edge import ServerSettings
 from maoi.core.settings.models import ModelSettings
 from maoi.edge.server.inputs import Options
 from maoi.edge.server.worker import Calibrate, Computed, Worker
@@ -113,21 +114,15 @@ def replicas_on_ray(settings: Settings, calibrate: Calibrate, name: str) -> Iter
     import ray
     from ray import serve
 
+    starts_serve = all(one["namespace"] != "serve" for one in ray.util.list_named_actors(all_namespaces=True))
     try:
-        wanted, present = server.replicas * server.replica_cpus, ray.cluster_resources().get("CPU", 0)
-        if wanted > present:
-            log.warning(
-                "The replicas need %g CPUs and the cluster has %g. Waiting for it to grow; "
-                "or lower --replicas or server.replica_cpus",
-                wanted,
-                present,
-            )
+        _warn_of_shortage(server, ray.cluster_resources())
         deployment = serve.deployment(
             Replica,
             num_replicas=server.replicas,
             max_ongoing_requests=1,
             max_queued_requests=2 * server.replicas,  # the waiting is done in our own queue
-            ray_actor_options={"num_cpus": server.replica_cpus},
+            ray_actor_options={"num_cpus": server.replica_cpus, "num_gpus": server.replica_gpus},
             graceful_shutdown_wait_loop_s=0.1,
             logging_config={"enable_access_log": False},
         )
@@ -146,7 +141,30 @@ def replicas_on_ray(settings: Settings, calibrate: Calibrate, name: str) -> Iter
     finally:
         with contextlib.suppress(Exception):
             serve.delete(name)
+            if starts_serve:
+                _stop_serve(serve)
         ray.shutdown()
+
+
+def _warn_of_shortage(server: ServerSettings, resources: Mapping[str, float]) -> None:
+    for kind, each in (("CPU", server.replica_cpus), ("GPU", server.replica_gpus)):
+        if server.replicas * each > resources.get(kind, 0):
+            log.warning(
+                "The replicas need %g %ss and the cluster has %g. Waiting for it to grow; "
+                "or lower --replicas or server.replica_%ss",
+                server.replicas * each,
+                kind,
+                resources.get(kind, 0),
+                kind.lower(),
+            )
+
+
+def _stop_serve(serve: Any) -> None:
+    """Serve outlives its starter, and keeps the proxy off for the whole cluster until it is shut down."""
+    if serve.status().applications:
+        log.warning("Ray Serve stays up for other applications, with no HTTP proxy until `serve shutdown`")
+    else:
+        serve.shutdown()
 
 
 def _settled(models: ModelSettings) -> ModelSettings:

@@ -23,7 +23,8 @@ Calibrate = Callable[[Settings, Iterable[NetworkName]], Calibration]
 class FirstRelease:
     """Only what that release cannot have is replaced: newer shipped speech weights, and YOLOX by DETR.
 
-    DETR is a large download, so unless it is in the cache it waits for the first such node.
+    DETR takes a download and a minute of calibration. So it waits for the first such node, unless it is in
+    the cache and the server measures this machine anyway.
     """
 
     def __init__(self, settings: Settings, calibrate: Calibrate, todays: Lineup) -> None:
@@ -44,7 +45,9 @@ class FirstRelease:
         ):
             self._add("ds2")
         self._wants_detr = isinstance(todays.detector, Yolo) and todays.detector.description.layout == "cells"
-        if self._wants_detr and (recipe := recipe_for("detector", models)) and export_folder(recipe).is_dir():
+        if not self._wants_detr or settings.plan.calibration:
+            return
+        if (recipe := recipe_for("detector", models)) and export_folder(recipe).is_dir():
             self._add_detr()
 
     def lineup(self) -> Lineup:
