@@ -2,21 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, Literal
 
-from maoi.core.types.events import EventKind
+from maoi.core.types.events import EventKind, Urgency
 from maoi.core.types.names import Modality, NetworkName
 from maoi.core.types.results import Box
 from maoi.core.types.samples import Sample
 
-
-class Urgency(IntEnum):
-    """When energy is short, the lower number is paid for first."""
-
-    COMMAND = 0
-    NEW = 1
-    KNOWN = 2
+__all__ = ["Change", "Look", "Urgency", "Watcher"]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What the plan must keep to."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -18,6 +18,18 @@ class PlanSettings(Typed):
         "content", description="`content` saves energy while the scene is calm and spends it while it is busy"
     )
     store_s: float = Field(300.0, gt=0, description="The energy store holds this many seconds of the budget")
+    policy: str = Field(
+        "maoi", description="What decides: `maoi`, `jso`, `jso-paper`, `fixed` or `python:FILE:NAME`"
+    )
+    weights: dict[str, Annotated[float, Field(ge=0.01, le=100)]] = Field(
+        {}, description="By stream, how much its answers and events are worth to the policy. Default: 1 each"
+    )
+    slowdown: float = Field(
+        1.0,
+        ge=0.01,
+        le=1000,
+        description="A repeatable run takes this many times its calibration's time and energy",
+    )
     switch_margin: float = Field(
         0.015, ge=0, lt=1, description="The other place must promise this much less MAoI before a move"
     )

@@ -1,11 +1,20 @@
 """What the user is told between updates: events, and the scene that they add up to."""
 
+from enum import IntEnum
 from typing import Literal
 
 from maoi.core.types.results import Box
 from maoi.core.types.schema import Data
 
 EventKind = Literal["command", "object", "presence", "state"]
+
+
+class Urgency(IntEnum):
+    """Of a watcher's look. When energy is short, the lower number is paid for first."""
+
+    COMMAND = 0
+    NEW = 1
+    KNOWN = 2
 
 
 class Event(Data):
