@@ -26,10 +26,13 @@ def experiments(
     from rich.progress import Progress
 
     from maoi.solver.experiments import run_experiments
+    from maoi.solver.paper.device_costs import has_payload
     from maoi.solver.paper.fleet_file import load_full_calibration
 
     files = {"device": calibration, "edge": edge_calibration}
     calibrations = {role: load_full_calibration(file) for role, file in files.items() if file}
+    if "device" in calibrations and not has_payload(calibrations["device"]):
+        err.print(f"{calibration} has no measured payload, so the raw size is assumed. Calibrate again")
     with Progress(console=err, transient=True, disable=not err.is_terminal) as progress:
         task = progress.add_task("starting")
 

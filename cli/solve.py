@@ -1,6 +1,6 @@
 """`maoi solve`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +9,7 @@ import typer
 from maoi.cli.common import JsonFlag, err, out, print_json
 from maoi.cli.wording import number, printable
 from maoi.core.files import user_path
+from maoi.core.types.names import MODALITIES
 
 CalibrationOption = Annotated[
     Path | None, typer.Option(help="A file from `maoi calibrate`, in place of the paper's device constants.")
@@ -34,6 +35,9 @@ def solve(
     max_iterations: Annotated[
         int | None, typer.Option(min=1, help="Where the paper's methods give up. Default: 50,000.")
     ] = None,
+    per_modality: Annotated[
+        bool, typer.Option("--per-modality", help="Give image, audio and signal an interval each.")
+    ] = False,
     csv: Annotated[Path | None, typer.Option(help="Also write the plan to this CSV file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -57,30 +61,39 @@ def solve(
         check_writable(csv)
         if csv.exists() and csv.samefile(user_path(fleet_file)):
             raise InputError(f"--csv would overwrite the fleet file {fleet_file}")
-    solution = methods.solve(fleet, method.lower(), max_iterations=max_iterations or methods.MAX_ITERATIONS)
+    solution = methods.solve(
+        fleet,
+        method.lower(),
+        max_iterations=max_iterations or methods.MAX_ITERATIONS,
+        per_modality=per_modality,
+    )
     summary = summarise(solution)
     if csv is not None:
         rows = (device | {"order": " ".join(device["order"])} for device in summary["devices"])
-        write_csv(csv, _CSV_KEYS, ([row[key] for key in _CSV_KEYS] for row in rows))
+        own_keys = [f"interval_{modality}_s" for modality in MODALITIES if per_modality]
+        cells = ([*(row[key] for key in _CSV_KEYS), *row["intervals_s"][: len(own_keys)]] for row in rows)
+        write_csv(csv, [*_CSV_KEYS, *own_keys], cells)
     for caution in cautions(solution):
         err.print(printable(caution))
     if as_json:
         print_json(summary)
     else:
-        out.print("\n".join(_lines(summary)))
+        out.print("\n".join(_lines(summary, per_modality)))
 
 
-def _lines(summary: dict[str, Any]) -> Iterator[str]:
+def _lines(summary: dict[str, Any], per_modality: bool) -> Iterator[str]:
     devices = summary["devices"]
     names = [printable(device["name"]) for device in devices]
     width = max(map(len, ["device", *names]))
-    yield f"{'device':{width}}  place  interval s      MAoI  power W  budget W  order"
+    titles = [f"{modality} s" for modality in MODALITIES] if per_modality else ["interval s"]
+    yield f"{'device':{width}}  place  {_columns(titles)}      MAoI  power W  budget W  order"
     for name, device in zip(names, devices, strict=True):
         place, order = (
             ("edge", "side by side") if device["offload"] else ("local", ", ".join(device["order"]))
         )
+        intervals_s = device["intervals_s"] if per_modality else [device["interval_s"]]
         yield (
-            f"{name:{width}}  {place:5}  {number(device['interval_s']):>10}  {number(device['maoi']):>8}  "
+            f"{name:{width}}  {place:5}  {_columns(map(number, intervals_s))}  {number(device['maoi']):>8}  "
             f"{number(device['power_w']):>7}  {number(device['power_budget_w']):>8}  {order}"
         )
     offloaders = sum(device["offload"] for device in devices)
@@ -88,3 +101,7 @@ def _lines(summary: dict[str, Any]) -> Iterator[str]:
         f"{summary['method']}: total MAoI {number(summary['total_maoi'])}, "
         f"with {offloaders:,} of {len(devices):,} at the edge"
     )
+
+
+def _columns(cells: Iterable[str]) -> str:
+    return "  ".join(f"{cell:>10}" for cell in cells)

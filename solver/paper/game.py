@@ -32,7 +32,8 @@ class Game:
         per_joule = multipliers / interval_s
         # A device's cost is linear in its transfer time: offloading changes it by per_s · T^trans − saving.
         self._per_s = np.einsum("...s->...", self.slopes) + per_joule * fleet.transmit_w
-        self._saving = np.einsum("...s,...s->...", self.slopes, self._saved_s) + per_joule * fleet.local_j
+        saved_j = fleet.local_j - fleet.encode_j
+        self._saving = np.einsum("...s,...s->...", self.slopes, self._saved_s) + per_joule * saved_j
 
     def tolerable_interference_w(self) -> Floats:
         """Λ of Lemma 1. Where offloading would save nothing even over a perfect link, it is negative."""

@@ -1,7 +1,7 @@
 """Every method by name. Each gives a feasible plan, so that their MAoI can be compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from maoi.core.errors import InputError
 from maoi.solver.age import Floats
 from maoi.solver.paper import offloading
 from maoi.solver.paper.jso import MAX_ITERATIONS, Run, iterate
+from maoi.solver.paper.own_intervals import own_intervals
 from maoi.solver.paper.plus import exhaustive, jso_plus
 from maoi.solver.paper.system import Fleet, Schedule
 
@@ -52,9 +53,30 @@ class Solution:
     as_printed: AsPrinted | None = None
 
 
-def solve(fleet: Fleet, method: str = "jso-plus", *, max_iterations: int = MAX_ITERATIONS) -> Solution:
-    """Choose each device's interval, place and order. `max_iterations` caps the paper's methods."""
-    return solve_many([fleet], method, max_iterations=max_iterations)[0]
+def solve(
+    fleet: Fleet,
+    method: str = "jso-plus",
+    *,
+    max_iterations: int = MAX_ITERATIONS,
+    per_modality: bool = False,
+) -> Solution:
+    """Choose each device's interval, place and order. `max_iterations` caps the paper's methods.
+
+    `per_modality` gives each modality its own interval. The paper's methods keep their decisions, and the
+    two searches look for the best ones under such intervals.
+    """
+    if per_modality and len(fleet) > MAX_LOOP_DEVICES:
+        raise InputError(
+            f"an interval for each modality takes at most {MAX_LOOP_DEVICES:,} devices, not {len(fleet):,}"
+        )
+    solution = solve_many([fleet], method, max_iterations=max_iterations)[0]
+    if not per_modality:
+        return solution
+    decisions = [solution.plan.offload]
+    if method in _SEARCHES:
+        decisions.append(_SEARCHES[method](fleet, per_modality=True))
+    plans = (own_intervals(fleet, offload) for offload in decisions)
+    return replace(solution, plan=min(plans, key=lambda plan: plan.total_maoi))
 
 
 def solve_many(

@@ -8,6 +8,7 @@ import numpy as np
 
 from maoi.core.errors import InputError
 from maoi.solver.age import Floats, Indices, Mask, device_maoi, growth
+from maoi.solver.paper.own_intervals import edge_maoi, own_intervals
 from maoi.solver.paper.system import Fleet
 from maoi.solver.search import search
 
@@ -17,13 +18,15 @@ MAX_EXHAUSTIVE_DEVICES = 22
 _DECISIONS_AT_ONCE = 4096
 _LEVELS = 48
 _LONE_STARTS = 4
+_TABLE_STEPS = 32
+_NO_TIME_S = 1e-9  # keeps the logarithm of an empty payload's transfer finite
 
 
-def jso_plus(fleet: Fleet) -> Mask:
-    return search(_Interference(fleet))
+def jso_plus(fleet: Fleet, *, per_modality: bool = False) -> Mask:
+    return search(_OwnIntervals(fleet) if per_modality else _Interference(fleet))
 
 
-def exhaustive(fleet: Fleet) -> Mask:
+def exhaustive(fleet: Fleet, *, per_modality: bool = False) -> Mask:
     """The best of all 2^D decisions."""
     free = np.flatnonzero(fleet.movable)
     if len(free) > MAX_EXHAUSTIVE_DEVICES:
@@ -31,7 +34,7 @@ def exhaustive(fleet: Fleet) -> Mask:
             f"exhaustive takes at most {MAX_EXHAUSTIVE_DEVICES} devices that are free to move, "
             f"and this fleet has {len(free):,}; use jso-plus"
         )
-    problem = _Interference(fleet)
+    problem = _OwnIntervals(fleet) if per_modality else _Interference(fleet)
     best, lowest = fleet.pinned, np.inf
     at_once = max(1, _DECISIONS_AT_ONCE * MAX_EXHAUSTIVE_DEVICES // len(fleet))
     for first in range(0, 2 ** len(free), at_once):
@@ -54,6 +57,7 @@ class _Interference:
         self._fleet = fleet
         self._local_maoi = fleet.all_local.maoi.sum(axis=-1)
         self._untransferred_s = fleet.sensing_s + fleet.edge_s
+        self._unsent_j = fleet.sensing_j + fleet.encode_j
         self._is_limited = bool(fleet.capacity_bits[0] < fleet.payload_bits.sum())
 
     def totals(self, decisions: Mask) -> Floats:
@@ -105,9 +109,33 @@ class _Interference:
         """Local MAoI less MAoI at the edge: `Fleet.schedule` for offloaders only, which is the hot path."""
         fleet = self._fleet
         transfer_s = fleet.transfer_s(interference_w, devices)
-        energy_j = fleet.sensing_j[devices] + fleet.transmit_w[devices] * transfer_s
-        floor_s = np.maximum(fleet.min_interval_s[devices], fleet.sustainable[devices] * transfer_s)
+        energy_j = self._unsent_j[devices] + fleet.transmit_w[devices] * transfer_s
+        floor_s = np.maximum(fleet.edge_floor_s[devices], fleet.sustainable[devices] * transfer_s)
         interval_s = np.maximum(floor_s, energy_j / fleet.power_budget_w[devices])
         slopes = growth(interval_s, fleet.psi.take(devices, 0), fleet.event_rate_per_s.take(devices, 0))
         system_s = self._untransferred_s.take(devices, 0) + transfer_s[..., None]
         return self._local_maoi[devices] - device_maoi(interval_s, system_s, slopes)
+
+
+class _OwnIntervals(_Interference):
+    """With an interval for each modality, an offloader's MAoI takes a search of its own.
+
+    It depends on the transfer time alone, so it is worked out at a few such times and interpolated.
+    """
+
+    def __init__(self, fleet: Fleet) -> None:
+        super().__init__(fleet)
+        self._local_maoi = own_intervals(fleet, np.zeros_like(fleet.movable)).maoi.sum(axis=-1)
+        alone_s = fleet.transfer_s(np.zeros(len(fleet)))
+        crowded_s = fleet.transfer_s(fleet.interference_w(np.ones_like(fleet.movable)))
+        self._first = np.log(alone_s + _NO_TIME_S)
+        self._step = np.maximum(np.log(crowded_s + _NO_TIME_S) - self._first, 1e-6) / _TABLE_STEPS
+        times_s = (np.exp(self._first + step * self._step) for step in range(_TABLE_STEPS + 1))
+        self._log_maoi = np.log([edge_maoi(fleet, transfer_s) for transfer_s in times_s])
+
+    def _gain(self, devices: Indices, interference_w: Floats) -> Floats:
+        log_s = np.log(self._fleet.transfer_s(interference_w, devices) + _NO_TIME_S)
+        steps = np.clip((log_s - self._first[devices]) / self._step[devices], 0, _TABLE_STEPS)
+        below = np.minimum(steps.astype(np.intp), _TABLE_STEPS - 1)
+        low, high = self._log_maoi[below, devices], self._log_maoi[below + 1, devices]
+        return self._local_maoi[devices] - np.exp(low + (steps - below) * (high - low))

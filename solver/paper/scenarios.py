@@ -1,5 +1,6 @@
 """Seeded, simulated fleets: the paper's, and harder ones for checking a method."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from maoi.solver.paper.spec import DeviceSpec, EdgeSpec, FleetSpec
 from maoi.solver.paper.system import Fleet, build_fleet
 
 __all__ = ["mixed_fleet", "paper_fleet"]
+
+log = logging.getLogger(__name__)
 
 _HALF_SIDE_M = 20.0
 _NEAREST_M = 1.0
@@ -39,7 +42,8 @@ def paper_fleet(
         )
     )
     edge = EdgeSpec.model_validate({"calibration": "edge"} if "edge" in measured else {})
-    return build_fleet(FleetSpec(sustainable=sustainable, edge=edge, device=specs), measured)
+    spec = FleetSpec(sustainable=sustainable, edge=edge, device=specs)
+    return build_fleet(spec, measured, warn=log.debug)  # hundreds of these make one figure
 
 
 def mixed_fleet(devices: int, seed: int) -> Fleet:

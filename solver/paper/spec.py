@@ -23,6 +23,7 @@ Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_swi
 # The bounds are far beyond any device. They keep every product and quotient of the model finite.
 Amount = Annotated[Number, Field(ge=0, le=1e18)]
 Positive = Annotated[Number, Field(ge=1e-9, le=1e18)]
+Slowdown = Annotated[Number, Field(ge=1e-3, le=1e6)]
 
 
 def _three(value: Any) -> Any:
@@ -45,6 +46,7 @@ class EdgeSpec(Typed):
     path_loss_exponent: Number = Field(2.0, ge=0, le=8)  # δ
     flops_per_s: Positive = 10e9  # f_edge
     calibration: str | None = None
+    slowdown: Slowdown = 1.0
 
 
 class DeviceSpec(Typed):
@@ -89,6 +91,8 @@ class DeviceSpec(Typed):
     joules_per_flop: Amount = 1e-9  # γ
     tft_base_frames: Positive = 200  # L_base
     calibration: str | None = None
+    slowdown: Slowdown = 1.0  # multiplies the time and the energy of all computing
+    detector_share: Number = Field(1.0, ge=0, le=1)  # of the updates; only a calibration has a detector
 
 
 class FleetSpec(Typed):

@@ -16,6 +16,7 @@ def summarise(solution: Solution) -> dict[str, Any]:
         "name": fleet.names.tolist(),
         "offload": plan.offload.tolist(),
         "interval_s": plan.interval_s.tolist(),
+        "intervals_s": plan.intervals_s.tolist(),
         "order": [plan.order_of(device) for device in range(len(fleet))],
         "maoi": plan.maoi.sum(axis=1).tolist(),
         "power_w": plan.power_w.tolist(),

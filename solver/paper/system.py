@@ -1,7 +1,8 @@
 """The paper's system model as arrays, and the feasible plan that follows from offloading decisions."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,12 @@ from maoi.core.types.calibration import Calibration, load_calibration
 from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
 from maoi.solver.age import Floats, Indices, Mask, growth, smith_order, waiting_s
 from maoi.solver.paper import device_costs as costs
-from maoi.solver.paper.spec import FleetSpec
+from maoi.solver.paper.calibrated_keys import key_warnings
+from maoi.solver.paper.spec import DeviceSpec, EdgeSpec, FleetSpec
 
 __all__ = ["Fleet", "Schedule", "build_fleet"]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,15 @@ class Schedule:
     system_s: Floats
     maoi: Floats
     aoi: Floats
+    # Where each modality has its own, `interval_s` is the shortest, and `energy_j` the mean over that time.
+    own_intervals_s: Floats | None = None
+
+    @property
+    def intervals_s(self) -> Floats:
+        """For each modality."""
+        if self.own_intervals_s is None:
+            return np.broadcast_to(self.interval_s[..., None], self.aoi.shape)
+        return self.own_intervals_s
 
     @property
     def power_w(self) -> Floats:
@@ -66,17 +79,46 @@ class Fleet:
     power_budget_w: Floats
     min_interval_s: Floats
     capacity_bits: Floats  # a single entry
+    parts: Floats = field(
+        default_factory=lambda: np.empty(0)
+    )  # `UpdateCosts` in one array; see `by_modality`
+
+    def __post_init__(self) -> None:
+        if not self.parts.size:  # made from the paper's totals alone, so the modalities get a third each
+            nothing = np.zeros_like(self.local_s)
+            thirds = (
+                total[..., None] / 3 + nothing for total in (self.payload_bits, self.sensing_j, self.local_j)
+            )
+            parts = (self.sensing_s, self.local_s, self.edge_s, *thirds, nothing, self.local_s, nothing)
+            object.__setattr__(self, "parts", np.stack(parts, axis=-2))
 
     def __len__(self) -> int:
         return self.names.shape[-1]
 
     @staticmethod
     def stack(fleets: Sequence["Fleet"]) -> "Fleet":
-        return Fleet(*(np.stack([getattr(fleet, field.name) for fleet in fleets]) for field in fields(Fleet)))
+        return Fleet(*(np.stack([getattr(fleet, each.name) for fleet in fleets]) for each in fields(Fleet)))
 
     def rows(self, index: Any) -> "Fleet":
         """Some fleets of a stack."""
-        return Fleet(*(getattr(self, field.name)[index] for field in fields(self)))
+        return Fleet(*(getattr(self, each.name)[index] for each in fields(self)))
+
+    @cached_property
+    def by_modality(self) -> costs.UpdateCosts:
+        return costs.UpdateCosts(*np.moveaxis(self.parts, -2, 0))
+
+    @cached_property
+    def encode_j(self) -> Floats:
+        return self.by_modality.encode_j.sum(axis=-1)
+
+    @cached_property
+    def local_floor_s(self) -> Floats:
+        return np.maximum(self.min_interval_s, self.sustainable * self.by_modality.local_busy_s.sum(axis=-1))
+
+    @cached_property
+    def edge_floor_s(self) -> Floats:
+        """Whatever the link."""
+        return np.maximum(self.min_interval_s, self.sustainable * self.by_modality.edge_busy_s.sum(axis=-1))
 
     def unweighted(self) -> "Fleet":
         """With Ψ = 0, where MAoI is AoI."""
@@ -98,7 +140,7 @@ class Fleet:
 
     def energy_j(self, offload: Mask, transfer_s: Floats) -> Floats:
         """E = E^sens + (1 − x) E^comp + x E^trans."""
-        return self.sensing_j + np.where(offload, self.transmit_w * transfer_s, self.local_j)
+        return self.sensing_j + np.where(offload, self.encode_j + self.transmit_w * transfer_s, self.local_j)
 
     def system_s(self, offload: Mask, transfer_s: Floats, wait_s: Floats) -> Floats:
         """T^sys: sensing, then either transfer and the server, or waiting and the device."""
@@ -107,8 +149,8 @@ class Fleet:
 
     def floor_s(self, offload: Mask, transfer_s: Floats) -> Floats:
         """τ_min, and in a sustainable fleet also the time for which the radio or the processor is busy."""
-        busy_s = np.where(offload, transfer_s, self.local_s.sum(axis=-1))
-        return np.maximum(self.min_interval_s, self.sustainable * busy_s)
+        at_edge_s = np.maximum(self.edge_floor_s, self.sustainable * transfer_s)
+        return np.where(offload, at_edge_s, self.local_floor_s)
 
     def schedule(
         self, offload: Mask, interval_s: Floats | None = None, order: Indices | None = None
@@ -134,7 +176,12 @@ class Fleet:
         return self.schedule(np.zeros_like(self.movable))
 
 
-def build_fleet(spec: FleetSpec, calibrations: Mapping[str, Calibration] | None = None) -> Fleet:
+def build_fleet(
+    spec: FleetSpec,
+    calibrations: Mapping[str, Calibration] | None = None,
+    *,
+    warn: Callable[[str], None] = log.warning,
+) -> Fleet:
     """A fleet that `solve` takes. A calibration that `calibrations` lacks is read from its file."""
     devices, edge, measured = spec.devices_with_defaults(), spec.edge, dict(calibrations or {})
     if not devices:
@@ -146,35 +193,52 @@ def build_fleet(spec: FleetSpec, calibrations: Mapping[str, Calibration] | None 
     def calibration(name: str | None) -> Calibration | None:
         return measured[name] if name else None
 
+    for warning in key_warnings(devices, measured):
+        warn(warning)
+    updates = [
+        costs.update_costs(d, edge, calibration(d.calibration), calibration(edge.calibration))
+        for d in devices
+    ]
+    parts = costs.UpdateCosts(*np.array(updates, dtype=float).swapaxes(0, 1))
+    fleet = fleet_of(devices, edge, parts, sustainable=spec.sustainable)
+    _refuse_pins_beyond_capacity(fleet)
+    return fleet
+
+
+def fleet_of(
+    devices: Sequence[DeviceSpec], edge: EdgeSpec, parts: costs.UpdateCosts, *, sustainable: bool
+) -> Fleet:
+    """`parts` has a row for each device. The specs give the rest: weights, budgets and radios."""
+
     def column(key: str) -> Floats:
         return np.array([getattr(device, key) for device in devices], dtype=float)
 
-    work = [
-        costs.computing(d, edge, calibration(d.calibration), calibration(edge.calibration)) for d in devices
-    ]
-    fleet = Fleet(
+    stated_bits = [device.payload_bits for device in devices]
+    return Fleet(
         names=np.array([d.name or f"device-{n}" for n, d in enumerate(devices, start=1)], dtype=object),
         pinned=np.array([d.place == "edge" for d in devices]),
         movable=np.array([d.place == "auto" for d in devices]),
-        sustainable=np.full(len(devices), spec.sustainable),
+        sustainable=np.full(len(devices), sustainable),
         psi=column("psi"),
         event_rate_per_s=column("event_rate_per_s"),
-        sensing_s=np.array([costs.sensing_s(d) for d in devices]),
-        local_s=np.array([w.local_s for w in work]),
-        edge_s=np.array([w.edge_s for w in work]),
-        payload_bits=np.array([costs.payload_bits(d) for d in devices], dtype=float),
+        sensing_s=parts.sensing_s,
+        local_s=parts.local_s,
+        edge_s=parts.edge_s,
+        # A stated size is kept to the bit, which the sum of its parts is not: it may just fill the capacity.
+        payload_bits=np.where(
+            [bits is None for bits in stated_bits], parts.bits.sum(1), column("payload_bits")
+        ),
         transmit_w=column("transmit_w"),
         received_w=np.array([d.transmit_w * costs.channel_gain(d, edge) for d in devices]),
         bandwidth_hz=np.full(len(devices), edge.bandwidth_hz),
         noise_w=np.full(len(devices), costs.noise_w(edge)),
-        sensing_j=np.array([costs.sensing_j(d) for d in devices]),
-        local_j=np.array([w.local_j for w in work]),
+        sensing_j=parts.sensing_j.sum(axis=1),
+        local_j=parts.local_j.sum(axis=1),
         power_budget_w=column("power_budget_w"),
         min_interval_s=column("min_interval_s"),
         capacity_bits=np.array([np.inf if edge.capacity_bits is None else edge.capacity_bits]),
+        parts=np.stack(parts, axis=1),
     )
-    _refuse_pins_beyond_capacity(fleet)
-    return fleet
 
 
 def load_full_calibration(path: str | Path) -> Calibration:

@@ -148,3 +148,57 @@ def test_a_calibration_without_a_network_is_refused(load, calibration_file):
 def test_the_manual_lists_every_key():
     page = (ROOT / "docs/programming/solver.md").read_text(encoding="utf-8")
     assert [key for key in DeviceSpec.model_fields | EdgeSpec.model_fields if f"`{key}`" not in page] == []
+
+
+@pytest.fixture
+def whole_calibration(calibration_file):
+    """With features of 0.01 s, encoding of 0.02 s and a detector of 0.3 s, each on one core."""
+    stored = json.loads(calibration_file.read_text())
+    law = {"fixed": 0.3}
+    stored["networks"]["detector"] = stored["networks"]["resnet"] | {"time_s": law, "cpu_s": law}
+    steps = {"encode_image": (0.005, 11_000), "encode_detector": (0.01, 21_000), "features": (0.01, None)}
+    steps |= {"encode_audio": (0.009, 4000), "encode_signal": (0.001, 1000)}
+    stored["steps"] = {name: {"time_s": s, "cpu_s": s, "payload_bytes": n} for name, (s, n) in steps.items()}
+    calibration_file.write_text(json.dumps(stored))
+
+
+def test_a_calibrated_plan_has_the_payload_the_features_and_the_detector(load, whole_calibration):
+    fleet = load(
+        "[defaults]\ncalibration='node.json'\n[[device]]\n[[device]]\ndetector_share=0.5\n[[device]]"
+    )
+    assert fleet.payload_bits == pytest.approx([8 * (n + 2 * 4000 + 1.2 * 1000) for n in (21e3, 16e3, 21e3)])
+    plan, transfer_s = fleet.schedule(np.array([False, False, True])), fleet.transfer_s(np.zeros(3))[2]
+    sensors_j = 0.1761
+    assert plan.energy_j - sensors_j == pytest.approx(
+        [0.05 + 5.4 + 1.5, 0.05 + 5.4 + 0.75, 0.05 + 0.1 + 0.1 * transfer_s], abs=1e-4
+    )
+    assert plan.system_s[:, 0] == pytest.approx([0.01 + 0.1, 0.01 + 0.1, 0.01 + 0.02 + transfer_s + 0.3])
+
+
+def test_a_slowdown_multiplies_the_time_and_the_energy_of_all_computing(load, whole_calibration):
+    fleet = load("[defaults]\ncalibration='node.json'\npower_budget_w=99\n[[device]]\n[[device]]\nslowdown=6")
+    plan = fleet.all_local
+    assert plan.energy_j - 0.1761 == pytest.approx([6.95, 6 * 6.95], abs=1e-4)
+    assert plan.interval_s == pytest.approx([2, 6 * (0.01 + 0.54 + 0.3)])
+    assert fleet.encode_j == pytest.approx([0.1, 0.6])
+    assert load("[edge]\nslowdown=2\n[[device]]").edge_s[0] == pytest.approx([0.8, 2, 0.1296])
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("resnet_flops=1e9", "overrides resnet_flops: the device takes the measured time and energy"),
+        ("flops_per_s=1e9", "leaves their measured energy. For a slower device, set slowdown"),
+        ("signal_points=40", "payload overrides signal_points"),
+        ("tft_base_frames=100", "overrides tft_base_frames"),
+        ("resnet_flops=1e9\nflops_per_s=1e9\njoules_per_flop=1e-9\nslowdown=2", None),
+    ],
+)
+def test_a_key_that_a_calibration_overrides_gives_one_warning(load, whole_calibration, caplog, keys, words):
+    load(f"[defaults]\ncalibration='node.json'\n{keys}\n[[device]]\nname='gate'\n[[device]]")
+    assert [words in each and "'gate' and 1 more" in each for each in caplog.messages] == [True] * bool(words)
+
+
+def test_a_calibration_from_before_the_payload_was_measured_says_so(load, calibration_file, caplog):
+    assert load("[[device]]\ncalibration='node.json'").payload_bits == [1_869_824]
+    assert "node.json has no measured payload" in caplog.text
