@@ -2,6 +2,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from maoi.core.settings.normalisation import NormalisationText
 from maoi.core.types.schema import Typed
 
 
@@ -12,7 +13,13 @@ class ModelSettings(Typed):
     resnet: str = Field(
         "resnet18",
         min_length=1,
-        description='"resnet18" (ImageNet), or a .safetensors, .pt or .pth file of ResNet-18 weights.',
+        description='"resnet18" (ImageNet), any image classifier as an .onnx file, or a .safetensors, .pt or '
+        ".pth file of ResNet-18 weights.",
+    )
+    resnet_normalisation: NormalisationText | None = Field(
+        None,
+        description='How pixels are scaled for an .onnx classifier: "imagenet" (the default), "0..1", '
+        '"-1..1", "0..255", "caffe", or "mean R,G,B std R,G,B". "bgr" may follow.',
     )
     detector: str = Field(
         "auto",
@@ -35,7 +42,12 @@ class ModelSettings(Typed):
         description="A file from `maoi export`. Its networks replace those named above, "
         'but `detector = "none"` still turns the detector off.',
     )
-    image_px: int = Field(224, ge=32, le=2048, description="Side of the square that ResNet-18 sees.")
+    image_px: int = Field(
+        224,
+        ge=32,
+        le=2048,
+        description="Side of the square that the classifier sees, unless it has a size of its own.",
+    )
     detector_px: int = Field(
         320,
         ge=64,

@@ -53,7 +53,7 @@ class Recipe:
     model: str
     weights: str  # digest or pinned revision of the source weights
     trained: bool
-    # A stable name for the module that runs the export (`catalog.runner`). That module has
+    # A stable name for the module that runs the export (`registry.runner`). That module has
     # `load(folder, open_graph, settings) -> Network`, and the constant EXPORT_VERSION (1 if it has none),
     # against which bundles are checked.
     kind: str

@@ -147,6 +147,8 @@ def load_network(
     identity = _identity(recipe, settings, wish)
     try:
         return _open(recipe, folder, settings, identity), identity
+    except ImportError:  # a missing library is no damage to the files
+        raise
     except Exception as error:  # each engine and file reader has exceptions of its own
         log.debug("%s did not load, so its files are checked: %s", recipe.model, error)
     exported(recipe, settings, thorough=True)

@@ -17,8 +17,8 @@ from maoi.core.errors import InputError
 from maoi.core.files import replacing
 from maoi.core.types.names import NetworkName
 from maoi.core.types.schema import Data, refuse_newer
-from maoi.models.runtime.catalog import runner, runner_modules
 from maoi.models.runtime.interface import Recipe
+from maoi.models.runtime.registry import runner, runner_modules
 from maoi.models.store.downloads import file_digest
 
 __all__ = ["Manifest", "bundled_recipe", "read_manifest", "write_bundle"]

@@ -28,6 +28,7 @@ from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.interface import Recipe
 from maoi.models.store.downloads import file_digest
 from maoi.models.store.locking import locked
+from maoi.models.store.remarks import say_remarks
 
 __all__ = ["export_folder", "exported", "exported_files"]
 
@@ -62,7 +63,9 @@ def exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool = False)
 
     Files whose size and time stamp are as recorded are trusted, unless `thorough` asks for checksums.
     """
-    return _exported(recipe, settings, thorough=thorough, announce=True)
+    folder = _exported(recipe, settings, thorough=thorough, announce=True)
+    say_remarks(folder)
+    return folder
 
 
 def _exported(recipe: Recipe, settings: ModelSettings, *, thorough: bool, announce: bool) -> Path:

@@ -1,4 +1,4 @@
-"""A few shipped photos, for checking an engine's answers on a machine that has no data set."""
+"""A few shipped photos, for checking a network's answers on a machine that has no data set."""
 
 from pathlib import Path
 
@@ -11,6 +11,14 @@ from maoi.models.vision.pixels import resize
 __all__ = ["probe_photos"]
 
 _TILE_PX = 208
+# For each photo, in the order of their names: a pattern for the names of classes that fit it.
+CLASS_WORDS = (
+    None,  # ImageNet has no astronaut
+    r"(?<!madagascar )\bcats?\b(?! bear)|\btabby\b",
+    r"\bespresso\b(?! maker)|^cup$|\bcoffee( mug| cup)?$",
+    r"\btripod\b|\breflex camera\b",
+    None,  # networks take the rocket's towers for many things
+)
 
 
 def probe_photos() -> list[ImageSample]:

@@ -9,10 +9,6 @@ DATA = Path(__file__).parent / "data"
 _UNUSED_COCO_IDS = (12, 26, 29, 30, 45, 66, 68, 69, 71, 83)
 
 
-def imagenet_labels() -> list[str]:
-    return (DATA / "imagenet.labels.txt").read_text("utf-8").splitlines()
-
-
 def _labels_by_coco_id() -> list[str]:
     names = iter(COCO_LABELS)
     return ["__background__", *("N/A" if id_ in _UNUSED_COCO_IDS else next(names) for id_ in range(1, 91))]

@@ -1,7 +1,6 @@
 """The image networks on offer, and where their weights come from."""
 
 import difflib
-import hashlib
 import importlib
 import json
 from collections.abc import Callable
@@ -13,13 +12,13 @@ from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
-from maoi.models.runtime.catalog import runner
 from maoi.models.runtime.engines import CANNOT_SATURATE
 from maoi.models.runtime.interface import Recipe
+from maoi.models.runtime.registry import runner
 from maoi.models.store.downloads import file_digest, hub_file, pinned_address, url_file
-from maoi.models.vision import yolo
-from maoi.models.vision.labels import labels_file
-from maoi.models.vision.published import DATA, DETR_DECODING, detr_weight_name, imagenet_labels
+from maoi.models.vision import onnx_recipes, yolox_nano
+from maoi.models.vision.labels import imagenet_labels, labels_file
+from maoi.models.vision.published import DATA, DETR_DECODING, detr_weight_name
 
 __all__ = ["classifier_recipe", "detector_recipe", "ranges_file"]
 
@@ -55,7 +54,11 @@ _SSDLITE = _Weights("a79551df", lambda: url_file(SSDLITE_URL, sha256="a79551df")
 
 def classifier_recipe(settings: ModelSettings) -> Recipe:
     choice = settings.resnet
-    weights = _RESNET18 if choice == "resnet18" else _in_file(choice, "resnet", ["resnet18"])
+    if _is_onnx(choice):
+        return onnx_recipes.classifier_in_file(_existing(choice, "resnet", ["resnet18"]), settings)
+    if settings.resnet_normalisation not in (None, "imagenet"):
+        raise InputError("models.resnet_normalisation is for an .onnx file. ResNet-18 weights get ImageNet's")
+    weights = _RESNET18 if choice == "resnet18" else _in_file(_existing(choice, "resnet", ["resnet18"]))
     plain = _plain("resnet", "PlainResNet", weights, settings.image_px)
     if choice != "resnet18":
         return _from_torch("resnet", "resnet18", weights, plain, ranges_file(choice))
@@ -66,8 +69,6 @@ def classifier_recipe(settings: ModelSettings) -> Recipe:
 def detector_recipe(settings: ModelSettings) -> Recipe:
     choice = settings.detector
     if choice in ("auto", "yolox-nano"):
-        from maoi.models.vision import yolox_nano
-
         if choice == yolox_nano.NAME or yolox_nano.auto_detector() == yolox_nano.NAME:
             return yolox_nano.recipe(settings)
         choice = yolox_nano.FALLBACK
@@ -76,18 +77,12 @@ def detector_recipe(settings: ModelSettings) -> Recipe:
         decoding = ("decoding.json", DETR_DECODING.model_dump_json())
         return _from_weightless("detector", "detr", _DETR, plain, decoding, detr_weight_name)
     if "://" in choice:
-        return downloaded_yolo(*pinned_address(choice, "models.detector"))
-    weights = _SSDLITE if choice == "ssdlite" else _in_file(choice, "detector", _DETECTORS)
-    if choice.lower().endswith(".onnx"):
-        return _from_yolo(weights)
+        return onnx_recipes.downloaded_yolo(*pinned_address(choice, "models.detector"))
+    if _is_onnx(choice):
+        return onnx_recipes.yolo_in_file(_existing(choice, "detector", _DETECTORS))
+    weights = _SSDLITE if choice == "ssdlite" else _in_file(_existing(choice, "detector", _DETECTORS))
     plain = _plain("ssdlite", "PlainSsdLite", weights, settings.detector_min_score)
     return _from_torch("detector", "ssdlite", weights, plain, None)
-
-
-def downloaded_yolo(url: str, sha256: str | None) -> Recipe:
-    """Without a digest, the address stands for the weights."""
-    digest = sha256 or hashlib.sha256(url.encode()).hexdigest()
-    return _from_yolo(_Weights(digest[:16], lambda: url_file(url, sha256=sha256)))
 
 
 def ranges_file(choice: str) -> Path:
@@ -97,12 +92,20 @@ def ranges_file(choice: str) -> Path:
     return user_path(choice).with_suffix(".ranges.json")
 
 
-def _in_file(choice: str, setting: str, names: list[str]) -> _Weights:
+def _is_onnx(choice: str) -> bool:
+    return choice.lower().endswith(".onnx")
+
+
+def _existing(choice: str, setting: str, names: list[str]) -> Path:
     path = user_path(choice)
     if not path.is_file():
         near = difflib.get_close_matches(choice.lower(), names, n=1)
         hint = f"Did you mean '{near[0]}'?" if near else f"The names are: {', '.join(names)}"
         raise InputError(f"models.{setting}: '{choice}' is neither a file nor a known name. {hint}")
+    return path
+
+
+def _in_file(path: Path) -> _Weights:
     return _Weights(file_digest(path)[:16], lambda: path, labels_file(path))
 
 
@@ -162,26 +165,6 @@ def _write_int8_forms(graph: Path, ranges: Path | None, weights: _Weights) -> No
         from maoi.models.vision.int8.ranges import write_int8
 
         write_int8(graph, ranges, weights.digest)
-
-
-def _from_yolo(weights: _Weights) -> Recipe:
-    return Recipe(
-        name="detector",
-        model="yolo",
-        weights=weights.digest,
-        trained=True,
-        kind="yolo",
-        export_version=yolo.EXPORT_VERSION,
-        export=lambda folder: _adopt_yolo(weights.fetch(), folder),
-        needs_torch=False,
-        variant=f"{_digests(weights.labels)} {CANNOT_SATURATE}",
-    )
-
-
-def _adopt_yolo(path: Path, folder: Path) -> None:
-    from maoi.models.vision.yolo_file import adopt
-
-    adopt(path, folder)
 
 
 def _digests(*paths: Path | None) -> str:

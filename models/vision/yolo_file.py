@@ -26,7 +26,7 @@ def adopt(path: Path, folder: Path) -> None:
     copy = shutil.copyfile(path, folder / "detector.onnx")
     try:
         description = _describe(engines.open_session(copy, engines.session_options(1)), path)
-    except InputError:
+    except (InputError, ImportError):
         raise
     except Exception as error:  # ONNX Runtime's own exceptions share no base
         cause = " ".join(str(error).replace(str(copy), path.name).split())[:300]

@@ -13,7 +13,7 @@ from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.interface import Recipe
 from maoi.models.store.cache import export_folder, exported
 from maoi.models.store.downloads import DownloadError, failure_note, is_downloaded, url_file
-from maoi.models.vision.recipes import downloaded_yolo
+from maoi.models.vision.onnx_recipes import downloaded_yolo
 
 log = logging.getLogger(__name__)
 

@@ -23,7 +23,8 @@ from maoi.models.runtime.engines import open_graph
 from maoi.models.signal.design import SHIPPED_WEIGHTS
 from maoi.models.store.cache import exported
 from maoi.models.store.weightless import bind
-from maoi.models.vision.published import DETR_DECODING, imagenet_labels
+from maoi.models.vision.labels import imagenet_labels
+from maoi.models.vision.published import DETR_DECODING
 
 SETTINGS = ModelSettings(detector="detr")
 RADAR = Path(sample_data.__file__).with_name("radar.csv")

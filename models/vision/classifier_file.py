@@ -1,0 +1,227 @@
+"""Finds out what a user's ONNX classifier takes and gives, and whether its answers make sense."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+
+from maoi.core.errors import InputError
+from maoi.models.runtime import engines
+from maoi.models.store.remarks import Remarks
+from maoi.models.vision.graph_port import ImagePort, Size, ports_of
+from maoi.models.vision.labels import classifier_labels, names_in_metadata
+from maoi.models.vision.onnx_classifier import Description, OnnxClassifier
+from maoi.models.vision.onnx_file import blaming, load_whole
+from maoi.models.vision.pixels import resize
+from maoi.models.vision.probes import CLASS_WORDS, probe_photos
+from maoi.models.vision.sense import judge_normalisation, normalisations_for
+
+_SETTING = "models.resnet_normalisation"
+_SWEPT_SIDES_PX = (96, 128, 416)  # a size counts as free if the graph takes what a calibration gives it
+# Transformers are often exported with free axes, and yet take only the size that they were trained at.
+_USUAL_SIDES_PX = (224, 256, 384, 299, 240, 192, 160, 128, 96, 64, 32, 28, 448, 512, 518)
+_MIN_LOGITS_TO_TEACH_ON = 100
+_LEAST_SENSE = 0.2  # the mean chance that it gives to what the photos show
+_DENSE = ("Gemm", "MatMul", "Conv")
+_TO_CHANCES = ("Softmax", "Sigmoid")
+_REARRANGING = ("Identity", "Cast", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose", "Dropout")
+_ROUNDING = ("QuantizeLinear", "DequantizeLinear")
+
+
+def adopt(path: Path, folder: Path, normalisation: str | None, side_px: int) -> None:
+    """Write the graph into `folder` as one file, with its description and remarks."""
+    with blaming(path):
+        model = load_whole(path)
+        session = _open(model)
+        port, size_px, outputs = _working_port(session, path, side_px)
+        _state_input(model, port)
+        index = _scores_output(session, outputs, path)
+        steps = list(_steps_back(model, session.get_outputs()[index].name))
+        normalisations = normalisations_for(port, normalisation or "imagenet")
+        answers = {
+            each: [
+                _run(session, port, size_px, each, photo.pixels)[index].ravel() for photo in probe_photos()
+            ]
+            for each in normalisations
+        }
+        names = names_in_metadata(session.get_modelmeta().custom_metadata_map)
+        description = Description(
+            **dict(port),
+            **_kind_of_scores(np.array(answers[normalisations[0]]), steps),
+            normalisation=normalisations[0],
+            labels=classifier_labels(path, outputs[index].size, names),
+        )
+        _keep_outputs(model, index, steps, description, size_px)
+    onnx.save(model, folder / "classifier.onnx")
+    (folder / "description.json").write_bytes(description.model_dump_json().encode())
+    scaling = "unscaled" if port.input_type == "uint8" else f"normalised as '{normalisations[0]}'"
+    source = "from" if normalisation else "assumed; see"
+    Remarks(
+        assumed=f"{path.name} gets {port.spelled(size_px)}, {scaling} ({source} {_SETTING}). "
+        f"It gives {description.scores} for {len(description.labels)} classes",
+        doubts=tuple(f"{path.name} {doubt}" for doubt in _doubts(description, answers)),
+    ).write(folder)
+
+
+def _open(model: onnx.ModelProto) -> Any:
+    return engines.open_session(model.SerializeToString(), engines.session_options(1))
+
+
+def _run(session: Any, port: ImagePort, size_px: Size, normalisation: str, pixels: np.ndarray) -> list[Any]:
+    image = port.tensor(resize(pixels, size_px[1], size_px[0]), normalisation)
+    return session.run(None, {port.input_name: image})
+
+
+def _working_port(session: Any, path: Path, side_px: int) -> tuple[ImagePort, Size, list[Any]]:
+    """The first reading of the input with which the graph runs, the size, and its outputs for a photo."""
+    photo, failures = probe_photos()[0].pixels, []
+
+    def outputs_at(port: ImagePort, size_px: Size) -> list[Any] | None:
+        try:
+            return _run(session, port, size_px, "imagenet", photo)
+        except Exception as error:  # ONNX Runtime's own exceptions share no base
+            failures.append(error)
+            return None
+
+    for port in ports_of(session, path, side_px):
+        sizes = [port.size_px] if port.size_px else [(side, side) for side in (side_px, *_USUAL_SIDES_PX)]
+        for size_px in sizes:
+            if not (outputs := outputs_at(port, size_px)):
+                continue
+            others = (outputs_at(port, (side, side)) for side in (side_px, *_SWEPT_SIDES_PX))
+            is_free = not port.size_px and all(
+                other and np.shape(other[0]) == np.shape(outputs[0]) for other in others
+            )
+            return port.model_copy(update={"size_px": None if is_free else size_px}), size_px, outputs
+    raise failures[0]
+
+
+def _state_input(model: onnx.ModelProto, port: ImagePort) -> None:
+    """Fix the axes that we do not vary, and give free ones the names by which the engines specialise them."""
+    height, width = port.size_px or ("height", "width")
+    channels = 1 if port.is_grey else 3
+    shape = [1] * port.has_batch + (
+        [height, width, channels] if port.channels_last else [channels, height, width]
+    )
+    stated = next(each for each in model.graph.input if each.name == port.input_name)
+    stated.CopyFrom(onnx.helper.make_tensor_value_info(stated.name, stated.type.tensor_type.elem_type, shape))
+    del model.graph.value_info[:]
+
+
+def _scores_output(session: Any, outputs: list[Any], path: Path) -> int:
+    """Among several, such as a class's index or the features, the name tells."""
+    vectors = [
+        index
+        for index, values in enumerate(outputs)
+        if isinstance(values, np.ndarray)
+        and values.size == max(values.shape, default=1) > 0
+        and (values.dtype.kind == "f" or values.dtype == np.uint8)
+    ]
+    if not vectors:
+        found = ", ".join(
+            f"{each.type} {list(np.shape(values))}"
+            for each, values in zip(session.get_outputs(), outputs, strict=True)
+        )
+        raise InputError(f"{path} answers with {found}; a classifier gives a score for each class")
+
+    def rank(index: int) -> int:
+        name = session.get_outputs()[index].name.lower()
+        return bool(re.search("feat|embed|pool|hidden|aux", name)) - bool(
+            re.search("logit|prob|score|softmax", name)
+        )
+
+    return min(vectors, key=rank)
+
+
+def _steps_back(model: onnx.ModelProto, output: str) -> Iterator[onnx.NodeProto]:
+    """The nodes that compute an output, last first, along their first computed input."""
+    writers = {name: node for node in model.graph.node for name in node.output if node.op_type != "Constant"}
+    while node := writers.get(output):
+        if node.op_type not in _REARRANGING + _ROUNDING:
+            yield node
+        output = next((name for name in node.input if name in writers), "")
+
+
+def _kind_of_scores(answers: np.ndarray, steps: Sequence[onnx.NodeProto]) -> dict[str, Any]:
+    """`answers` is (photos, classes). Chances show in the last operator, or by adding up to one."""
+    full_scale = 255.0 if answers.dtype == np.uint8 else 1.0
+    values = answers.astype(np.float64) / full_scale
+    adds_up = values.shape[1] > 1 and values.min() >= 0 and np.allclose(values.sum(axis=1), 1, atol=0.02)
+    if adds_up or (steps and steps[0].op_type.removeprefix("QLinear") in _TO_CHANCES):
+        return {"scores": "chances", "full_scale": full_scale}
+    return {"scores": "logits"}
+
+
+def _keep_outputs(
+    model: onnx.ModelProto,
+    index: int,
+    steps: Sequence[onnx.NodeProto],
+    description: Description,
+    size_px: Size,
+) -> None:
+    """The scores and, where those say too little to teach on, what the last dense layer reads."""
+    scores = onnx.ValueInfoProto()
+    scores.CopyFrom(model.graph.output[index])
+    scores.type.tensor_type.ClearField("shape")
+    del model.graph.output[:]
+    model.graph.output.append(scores)
+    dense = next((node for node in steps if node.op_type in _DENSE), None)
+    if not dense or (description.scores == "logits" and len(description.labels) >= _MIN_LOGITS_TO_TEACH_ON):
+        return
+    features = "maoi.features"
+    model.graph.node.append(
+        onnx.helper.make_node("Cast", dense.input[:1], [features], to=onnx.TensorProto.FLOAT)
+    )
+    model.graph.output.append(onnx.helper.make_tensor_value_info(features, onnx.TensorProto.FLOAT, None))
+    session = _open(model)
+    values = OnnxClassifier(lambda feeds: session.run(None, feeds), description, size_px).outputs(
+        probe_photos()[0]
+    )[1]
+    if values.size != max(values.shape):  # a map over the picture, which the graph pools afterwards
+        del model.graph.node[-1], model.graph.output[-1]
+
+
+def _doubts(description: Description, answers: dict[str, list[np.ndarray]]) -> Iterator[str]:
+    """`answers` has the scores of each probe photo, for each normalisation."""
+    used = np.array(answers[description.normalisation], np.float64)
+    if not np.isfinite(used).all():
+        yield f"answers with values that are not numbers, and then gives no label. Check it, and {_SETTING}"
+        return
+    if answers[description.normalisation][0].dtype == np.uint8 and description.scores == "logits":
+        yield "gives its scores as bytes of an unknown scale, so its confidence says nothing"
+    if np.ptp(used, axis=0).max() <= 1e-5 * np.abs(used).max():
+        yield f"gives the same answer for five unlike photos. Check its weights, and {_SETTING}"
+        return
+    fitting = np.array(
+        [
+            [bool(words and re.search(words, label, re.I)) for label in description.labels]
+            for words in CLASS_WORDS
+        ]
+    )
+    known = fitting.any(axis=1)
+    if not known.any():  # none of its classes is in the photos, so nothing tells right from wrong
+        return
+    sense = {
+        each: float(
+            np.nan_to_num(
+                (np.array(list(map(description.chances, scores))) * fitting)
+                .sum(axis=1)
+                .clip(0, 1)[known]
+                .mean()
+            )
+        )
+        for each, scores in answers.items()
+    }
+    if better := judge_normalisation(sense, description.normalisation):
+        yield (
+            f"recognises the shipped photos far better with {_SETTING} = '{better}'. "
+            "Its labels may be wrong until you set that"
+        )
+    elif sense[description.normalisation] < _LEAST_SENSE:
+        yield (
+            "does not recognise the shipped photos, although it has classes for them. "
+            f"Check its weights, the order of its labels, and {_SETTING}"
+        )
