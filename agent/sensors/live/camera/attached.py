@@ -14,9 +14,9 @@ from typing import Any
 import cv2
 import numpy as np
 
+from maoi.agent.sensors.live.camera.duty_cycle import DutyCycle
 from maoi.agent.sensors.live.camera.frames import array_frame, grey_view, lazy_frame
 from maoi.agent.sensors.live.camera.freezing import FreezeCheck
-from maoi.agent.sensors.live.camera.spells import Spells
 from maoi.agent.sensors.live.devices import PICAMERA_FIX, access_problem
 from maoi.agent.sensors.live.source import Connection
 from maoi.core.errors import MaoiError
@@ -89,13 +89,13 @@ class _Attached:
     advice = "try a smaller sensors.camera_size, or raise the budget"
 
     def run(self, connection: Connection) -> None:
-        spells, shutter = Spells(connection, self.opening_s), _Shutter(connection)
+        cycle, shutter = DutyCycle(connection, self.opening_s), _Shutter(connection)
         is_wanted = True
         while is_wanted:
             with self._opened(connection) as grab, shutter.opened():
-                while spells.goes_on():
+                while cycle.goes_on():
                     grab(shutter)
-            is_wanted = spells.await_next()
+            is_wanted = cycle.await_next()
 
     def _opened(self, connection: Connection) -> AbstractContextManager[_Grab]:
         raise NotImplementedError

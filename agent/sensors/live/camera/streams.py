@@ -15,7 +15,7 @@ import av
 
 from maoi.agent.sensors.live.camera.address import Address
 from maoi.agent.sensors.live.camera.decoding import Decoding
-from maoi.agent.sensors.live.camera.spells import Spells
+from maoi.agent.sensors.live.camera.duty_cycle import DutyCycle
 from maoi.agent.sensors.live.pace import Saving
 from maoi.agent.sensors.live.source import Connection, LoginRefusedError, Sound
 from maoi.agent.sensors.live.timeline import Timeline
@@ -131,14 +131,14 @@ class NetworkCamera(_Stream):
     advice = "try the camera's smaller substream, or raise the budget"
 
     def run(self, connection: Connection) -> None:
-        spells, decoding = Spells(connection, self.opening_s), Decoding(connection)
+        cycle, decoding = DutyCycle(connection, self.opening_s), Decoding(connection)
         is_wanted = True
         while is_wanted:
             with self._opened() as container:
                 if not container.streams.video:
                     raise MaoiError("the stream has no video")
                 stream = container.streams.video[0]
-                decoding.begin(stream, spells.charge)
+                decoding.begin(stream, cycle.charge)
                 packets = takewhile(attrgetter("size"), container.demux(stream))
                 first = _first_two(packets) if container.format.name.endswith(_SNAPSHOT_FORMATS) else []
                 if is_snapshot := len(first) == 1:
@@ -146,11 +146,11 @@ class NetworkCamera(_Stream):
                     decoding.feed(first[0], connection.now_s())
                 else:
                     is_timed = self._settings.stream_clock and container.format.name not in _UNTIMED_FORMATS
-                    _drain(chain(first, packets), is_timed, connection, spells, decoding)
+                    _drain(chain(first, packets), is_timed, connection, cycle, decoding)
             if is_snapshot:
-                is_wanted = spells.await_next(Saving.FEWER_FRAMES, 1 / self._settings.image_rate_hz)
+                is_wanted = cycle.await_next(Saving.FEWER_FRAMES, 1 / self._settings.image_rate_hz)
             else:
-                is_wanted = spells.await_next()
+                is_wanted = cycle.await_next()
 
 
 def _first_two(packets: Iterator[Any]) -> list[Any]:
@@ -169,7 +169,7 @@ def _require_whole(snapshot: Any) -> None:
 
 
 def _drain(
-    packets: Iterator[Any], is_timed: bool, connection: Connection, spells: Spells, decoding: Decoding
+    packets: Iterator[Any], is_timed: bool, connection: Connection, cycle: DutyCycle, decoding: Decoding
 ) -> None:
     timeline = Timeline()
     for packet in packets:
@@ -183,7 +183,7 @@ def _drain(
             connection.hint = _LATE
         else:
             decoding.feed(packet, captured_s)
-        if not spells.goes_on():
+        if not cycle.goes_on():
             return
     raise MaoiError("the stream ended")
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from maoi.agent.sensors.live.camera import decoding, spells
+from maoi.agent.sensors.live.camera import decoding, duty_cycle
 from maoi.agent.sensors.live.pace import Pace
 from maoi.agent.sensors.sensor import Paced, Watchable
 from support.sensors.camera_server import CameraServer, number_in
@@ -27,7 +27,7 @@ def account(monkeypatch):
     """A camera that is allowed 10% of a core can save up 1 s."""
     account = SimpleNamespace(credit_s=1.0)
     monkeypatch.setattr(Pace, "charge", lambda self, cpu_s: account.credit_s)
-    monkeypatch.setattr(spells, "_CHECK_S", 0.02)
+    monkeypatch.setattr(duty_cycle, "_CHECK_S", 0.02)
     return account
 
 

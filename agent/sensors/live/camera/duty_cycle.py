@@ -9,8 +9,8 @@ _CHECK_S = 0.25
 _SPARE_S = 0.5
 
 
-class Spells:
-    """The spells for which a camera is open. Charges the CPU time of the thread that reads it."""
+class DutyCycle:
+    """When a camera is open and when closed. Charges the CPU time of the thread that reads it."""
 
     def __init__(self, connection: Connection, opening_s: float) -> None:
         self._connection, self._pace, self._opening_s = connection, connection.pace, opening_s
