@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from maoi.agent.sensors.files import heif
 from maoi.agent.sensors.files.shots import MAX_PIXELS, Shot, require_size
 from maoi.core.errors import InputError
 from maoi.core.types.samples import Pixels
 
-_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "JPEG2000")
+_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "JPEG2000", "AVIF", "HEIF")
 _MARK = re.compile(
-    rb"\xff\xd8\xff|\x89PNG|BM.{4}\0{4}|II\*\0|MM\0\*|RIFF....WEBP|GIF8[79]a|P[1-6]\s+[#\d]|....jP  ",
+    rb"\xff\xd8\xff|\x89PNG|BM.{4}\0{4}|II\*\0|MM\0\*|RIFF....WEBP|GIF8[79]a|P[1-6]\s+[#\d]|....jP  "
+    rb"|....ftyp(hei[cxms]|mif[12]|avif)",
     re.DOTALL,
 )
 _SUFFIXES = {".jpg", ".jpeg", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".gif", ".jp2", ".avif"} | {
@@ -35,8 +35,6 @@ _SUBFILE_TYPE, _SUB_PICTURES, _DNG_VERSION = 254, 330, 50706  # TIFF's tags
 
 def is_picture(path: Path) -> bool:
     """A single one. Animations, and JPEGs joined into a stream, are videos."""
-    if _is_heif(path):
-        return True
     with path.open("rb") as file:
         if not _MARK.match(file.read(16)):
             return False
@@ -72,8 +70,6 @@ def read_picture(path: Path) -> Pixels:
     """Upright RGB. Transparent parts are white."""
     from PIL import Image, ImageOps
 
-    if _is_heif(path):
-        return heif.read_heif(path)
     with _opened(path) as stored:
         if stored.format == "TIFF":
             _pass_preview(stored, path)
@@ -89,8 +85,6 @@ def read_picture(path: Path) -> Pixels:
 
 def other_pictures(path: Path) -> int:
     """How many a file holds beside the one that is read: a TIFF's pages, or a WebP's frames."""
-    if _is_heif(path):
-        return 0
     with _opened(path) as image:
         return image.n_frames - 1 if image.format in ("TIFF", "WEBP") else 0
 
@@ -107,19 +101,13 @@ def _pass_preview(tiff: Any, path: Path) -> None:
         tiff.seek(1)
 
 
-def _is_heif(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return bool(heif.MARK.match(file.read(16)))
-    except OSError:  # reported when it is read
-        return False
-
-
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
+    from pi_heif import register_heif_opener
     from PIL import Image
 
     Image.init()
+    register_heif_opener(thumbnails=False, depth_images=False, aux_images=False)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about odd EXIF data, and sizes that are refused anyway
@@ -129,7 +117,7 @@ def _opened(path: Path) -> Iterator[Any]:
         raise InputError(f"{path} is larger than the limit of {MAX_PIXELS // 10**6} megapixels") from None
     except Image.UnidentifiedImageError:
         raise InputError(f"{path} is empty, cut short or not a picture") from None
-    except (OSError, ValueError, SyntaxError, EOFError, IndexError) as error:
+    except (OSError, ValueError, SyntaxError, EOFError, IndexError, RuntimeError) as error:
         if cause := getattr(error, "strerror", None):
             raise InputError(f"cannot read {path}: {cause}") from None
         raise InputError(f"{path} is cut short or damaged: {error}") from None
