@@ -1,8 +1,6 @@
 """The lines of a text file of any length, in any usual encoding."""
 
-import codecs
 import gzip
-import io
 import re
 import zlib
 from collections.abc import Iterator
@@ -10,36 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from maoi.core.errors import InputError
+from maoi.core.text import LEGACY_ENCODING, open_text
 
 MAX_LINE_CHARACTERS = 4_000_000
-_HEAD_BYTES = 4096
 _TEXT_TEST_CHARACTERS = 512
 _STRAY_CONTROLS = 2  # damaged text is still text, and is refused with its line
-_LEGACY_TEST_CHARACTERS = 1 << 17
-_GZIP_MAGIC = b"\x1f\x8b"
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
-_LEGACY_BYTES = "maoi-windows-1252"
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_LEGACY_BYTES, _as_windows_1252)
-
-
-def open_text(path: Path) -> io.TextIOWrapper:
-    """UTF-8, UTF-16 or UTF-32, gzipped or not. Bytes that are not UTF-8 are read as Windows-1252.
-
-    Digits and separators are the same in every legacy code page, so a wrong one can only misspell a name.
-    """
-    with path.open("rb") as file:
-        opener = gzip.open if file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC else open
-    with opener(path, "rb") as file:
-        encoding = _encoding(file.read(_HEAD_BYTES))
-    errors = _LEGACY_BYTES if encoding == "utf-8" else "replace"
-    return io.TextIOWrapper(opener(path, "rb"), encoding, errors)
 
 
 def is_text(path: Path) -> bool:
@@ -49,15 +23,15 @@ def is_text(path: Path) -> bool:
             start = file.read(_TEXT_TEST_CHARACTERS)
     except (EOFError, zlib.error, OSError):
         return False
-    return len(_CONTROL.findall(start.rstrip("\0"))) <= _STRAY_CONTROLS
+    start = start.rstrip("\0")
+    # Silence in a sound file can pass for UTF-16, but it has no digits or separators.
+    has_plain_characters = sum(map(str.isascii, start.replace("\0", ""))) >= len(start) / 10
+    return has_plain_characters and len(_CONTROL.findall(start)) <= _STRAY_CONTROLS
 
 
 def is_legacy(path: Path) -> bool:
-    """Whether the top of the file has bytes that were read as Windows-1252."""
-    with open_text(path) as file, suppress(EOFError, zlib.error, OSError):
-        if file.errors == _LEGACY_BYTES:
-            file.reconfigure(errors="surrogateescape")
-            return bool(re.search("[\udc80-\udcff]", file.read(_LEGACY_TEST_CHARACTERS)))
+    with suppress(EOFError, zlib.error, OSError), open_text(path) as file:
+        return file.encoding == LEGACY_ENCODING
     return False
 
 
@@ -94,16 +68,3 @@ def _not_text(path: Path, number: int, piece: str) -> str:
     if number > 1 and piece.rstrip("\n").endswith("\0"):
         return f"{path}, line {number}: zero bytes, as a power cut leaves them; delete that line"
     return f"{path}, line {number}: binary data where text should be"
-
-
-def _encoding(head: bytes) -> str:
-    # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-    wide = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-    for name in wide:
-        if head.startswith("\ufeff".encode(name)):
-            return name
-    for name in wide if b"\0" in head else ():
-        text = head.decode(name, "replace")
-        if sum("\t" <= character <= "~" for character in text) > len(text) / 2:
-            return name
-    return "utf-8"
