@@ -39,6 +39,7 @@ class Shape:
     rows_are_full: bool  # some writers leave out empty cells at the end of a row
     decimal_mark: DecimalMark
     doubtful_number: str | None = None  # one like "1.234", whose point may group digits
+    lacks_last_name: bool = False  # or perhaps the first: the header is one cell short
 
 
 def split(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
@@ -109,6 +110,12 @@ def find_shape(top: list[tuple[int, str]]) -> Shape | None:
         header = _commented_header(top, data[0], separator)
     else:
         header, data = rows[at][1], rows[at + 1 :]
+    is_short = bool(header and data) and all(
+        _filled_width(cells) == len(header or ()) + 1 for _, cells in data
+    )
+    # R quotes each row's name, and gives those names no cell in the header.
+    if header and is_short and _has_quoted_names(top, data):
+        header, is_short = ["", *header], False
     units = None
     if header and data and are_units(data[0][1]):
         units, data = data[0][1], data[1:]
@@ -128,7 +135,14 @@ def find_shape(top: list[tuple[int, str]]) -> Shape | None:
         rows_are_full=all(len(cells) >= end for _, cells in data[:-1]),
         decimal_mark=mark,
         doubtful_number=doubtful_point(columns, mark) if separator == ";" else None,
+        lacks_last_name=is_short,
     )
+
+
+def _has_quoted_names(top: list[tuple[int, str]], data: list[Row]) -> bool:
+    lines, names = dict(top), {cells[0] for _, cells in data}
+    is_quoted = all(lines[number].startswith(f'"{cells[0]}"') for number, cells in data)
+    return is_quoted and len(names) == len(data) and not any(map(_DATE_OR_TIME.match, names))
 
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> list[Row]:

@@ -106,6 +106,11 @@ def read_table(path: Path, warn: Callable[[str], None] | None = None) -> Table:
     warn = warn or cache(partial(log.warning, "%s: %s", path))
     if is_legacy(path):
         warn("it is not Unicode and is read as Windows-1252; if names look wrong, save it as UTF-8")
+    if shape.lacks_last_name:
+        warn(
+            "the header has one name too few, so the last column is taken to have none. "
+            "If it is the first, as with R's row names, put a name at the header's start"
+        )
     if cell := shape.doubtful_number:
         warn(
             f"'{cell}' is read as a decimal. If it is {cell.replace('.', '')}, save it without grouped digits"

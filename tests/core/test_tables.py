@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from maoi.core.errors import InputError
-from maoi.core.tables import read_table
+from maoi.core.tables import read_lines, read_table
 
 PLAIN = "name,höhe,gain\ngate,12.5,-1\nyard 2,1234.25,0.5\n"
 
@@ -126,3 +126,22 @@ def test_what_the_csv_module_writes_is_read_back(tmp_path_factory, rows, marks):
     csv.writer(text, delimiter=marks[0]).writerows([["name", "x", "y", "z"], *cells])
     (path := tmp_path_factory.getbasetemp() / "written.csv").write_text(text.getvalue(), newline="")
     assert parsed(read_table(path)) == [["a b", *row] for row in rows]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("name", ["ÄÖÜ", "p€ß§wörd", "a±b", "\x1b[0;32m21 °C"])
+def test_a_name_is_spelt_right_at_the_top_and_far_down(tmp_path, encoding, name):
+    for rows in (5, 20_000):
+        (tmp_path / "log.txt").write_bytes(("1.5,2\n" * rows + f"{name},3\n").encode(encoding))
+        assert list(read_lines(tmp_path / "log.txt"))[-1] == (rows + 1, f"{name},3\n")
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t", ";"])
+def test_r_s_row_names_move_no_column_s_name(table_of, separator):
+    table = table_of('"heat","gain"\n"7",21.5,1\n"9",22.5,0\n"12",20.5,1\n'.replace(",", separator))
+    assert table.header == ("", "heat", "gain")
+
+
+def test_a_short_header_with_no_sign_of_row_names_gets_both_readings_named(table_of, caplog):
+    assert table_of("heat,gain\n1,21.5,1\n2,22.5,0\n3,20.5,1\n").header == ("heat", "gain", "")
+    assert "the last column is taken to have none. If it is the first" in caplog.text

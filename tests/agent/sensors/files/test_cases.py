@@ -30,6 +30,7 @@ def values(frames):
         ("ld2450.bin", 40, 40, "x y velocity", [0.5, 2, -0.16]),
         ("xyz_lists_growing.json", 4, 12, "x y z", [0.01, 2, 0.5]),
         ("xyz_lists_ragged.json", 4, 12, "x y z", [0.01, 2, 0.5]),
+        ("points_and_tracks.json", 12, 36, "x y z", [0.1, 2, 0]),
         ("date_in_six_columns.csv", 12, 36, "x y z velocity", [0.5, 2, 0, 0.25]),
         ("one_frame_per_file.csv", 1, 5, "x y z velocity", [0, 1, 0, 0]),
         ("ti_bytes_in_csv.csv", 5, 10, "x y z velocity", [0.5, 2, 0, -0.5]),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,7 @@ Entries = Callable[[], Iterator[tuple[int, Any]]]  # each with its line
 
 _SLOWEST_RADAR_S, _FARTHEST_M = 10, 300
 _MAX_DEPTH = 8
+_MAX_ENTRIES_OF_FRAME = 16
 _FRAME_PERIOD = re.compile(r"\s*frameCfg(?:\s+\S+){4}\s+(\d{1,6}(?:\.\d+)?)\s")
 
 
@@ -140,7 +141,7 @@ def cloud_layout(path: Path, source: Entries, wanted: Sequence[str] | None, note
 
     def clouds() -> Iterator[tuple[str, tuple[str, ...], StoredFrame]]:
         dates = Dates(notes.warn)
-        for line, entry in source():
+        for line, entry in _without_repeating_tracks(source()):
             where = f"{path}, line {line}"
             try:
                 frame = frame_of(entry, wanted)
@@ -171,12 +172,20 @@ def cloud_layout(path: Path, source: Entries, wanted: Sequence[str] | None, note
     return Layout(columns, frames, content=cloud_of(columns))
 
 
+def _without_repeating_tracks(found: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
+    """A radar's own points count before the tracks made of them, also when those have an entry of their own."""
+    for frame, entries_of_frame in groupby(found, lambda pair: _field(pair[1], "frame")):
+        while frame and (some := list(islice(entries_of_frame, _MAX_ENTRIES_OF_FRAME))):
+            yield from [pair for pair in some if not _field(pair[1], "target")] or some
+        yield from entries_of_frame  # those with no frame number
+
+
 def _unit_s(source: Entries, stamps: list[float | None], notes: Notes) -> float:
     """Of stamps that state none, and lie too far apart to be a radar's seconds."""
     steps = np.diff([stamp for stamp in stamps if stamp is not None])
     if not len(steps) or (step := float(np.median(steps))) < _SLOWEST_RADAR_S:
         return 1.0
-    name, value = next(filter(None, (_time_field(entry) for _, entry in source())))
+    name, value = next(filter(None, (_field(entry, "time") for _, entry in source())))
     if meaning_of(name).unit_s or not isinstance(value, int | float) or unix_unit_s(value):
         return 1.0
     unit_s = next((unit_s for unit_s in (1e-3, 1e-6) if step * unit_s < _SLOWEST_RADAR_S), 1e-9)
@@ -187,13 +196,13 @@ def _unit_s(source: Entries, stamps: list[float | None], notes: Notes) -> float:
     return unit_s
 
 
-def _time_field(entry: Any) -> tuple[str, Any] | None:
+def _field(entry: Any, role: str) -> tuple[str, Any] | None:
     fields = entry.items() if isinstance(entry, dict) else ()
-    return next(((name, value) for name, value in fields if meaning_of(name).role == "time"), None)
+    return next(((name, value) for name, value in fields if meaning_of(name).role == role), None)
 
 
 def _stamp_s(entry: dict[str, Any], dates: Dates, line: int, where: str) -> float | None:
-    if (field := _time_field(entry)) is None:
+    if (field := _field(entry, "time")) is None:
         return None
     name, value = field
     if isinstance(value, str) and not is_number(value):
@@ -222,7 +231,7 @@ def _batch_in(entry: Any) -> list[Any]:
     if _is_batch(entry):
         return list(entry)
     for records in entry.values() if isinstance(entry, dict) else ():
-        if isinstance(records, list) and records and (_time_field(records[0]) or timed_values(records[0])):
+        if isinstance(records, list) and records and (_field(records[0], "time") or timed_values(records[0])):
             rest = {name: value for name, value in entry.items() if value is not records}
             sensor = {"sensor": _name_in(rest)} if timed_values(records[0]) else _sensor_fields(rest)
             rows = (timed_values(record) or record for record in records)
