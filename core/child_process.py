@@ -63,7 +63,7 @@ class Child:
             pickle.dump((name, arguments, keep), self._process.stdin)
             self._process.stdin.flush()
             while "log" in (answer := _next_message(self._process.stdout)):
-                log.log(answer["level"], "%s", answer["log"])
+                logging.getLogger(answer["logger"]).log(answer["level"], "%s", answer["log"])
         except (OSError, EOFError, pickle.UnpicklingError):
             self._process.kill()
             raise MaoiError(f"{self._doing} failed: {self._cause_of_death()}") from None
@@ -150,7 +150,7 @@ class _Channel(logging.Handler):
         self._pipe.flush()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.send({"log": record.getMessage(), "level": record.levelno})
+        self.send({"log": record.getMessage(), "level": record.levelno, "logger": record.name})
 
 
 class _Answerer:
