@@ -173,7 +173,7 @@ def cloud_layout(path: Path, source: Entries, wanted: Sequence[str] | None, note
 
 
 def _without_repeating_tracks(found: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
-    """A radar's own points count before the tracks made of them, also when those have an entry of their own."""
+    """A radar's own points count before the tracks made of them, also in an entry apart."""
     for frame, entries_of_frame in groupby(found, lambda pair: _field(pair[1], "frame")):
         while frame and (some := list(islice(entries_of_frame, _MAX_ENTRIES_OF_FRAME))):
             yield from [pair for pair in some if not _field(pair[1], "target")] or some
