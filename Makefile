@@ -25,7 +25,7 @@ test: install ## The whole suite
 	$(PYTEST) $(ARGS)
 
 check: lint ## Lint, and the tests that need only the light install
-	$(PYTEST) --light $(ARGS)
+	$(PYTEST) --light -rf $(ARGS)
 
 lint: build/typing/maoi
 	@$(INSTALL) check

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["support.light"]
+
 # One cache for the whole run, apart from the user's own: exports take minutes.
 os.environ.setdefault("MAOI_CACHE_DIR", str(Path(__file__).parents[1] / ".cache" / "tests"))
 # On a busy machine, PyTorch's spinning threads make it a hundred times slower.

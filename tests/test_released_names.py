@@ -1,4 +1,4 @@
-"""Every name that commit 86cdb83 listed in an `__all__` still imports from the same path."""
+"""What commits 86cdb83 and 8bccbd4 listed in an `__all__` or showed in their docs is still there."""
 
 import importlib
 import json
@@ -10,8 +10,13 @@ from pathlib import Path
 import pytest
 
 from maoi._moves import MOVES
+from support.surface import flags, parts_of, setting_names
 
-RELEASED = json.loads((Path(__file__).parent / "formats" / "names-86cdb83.json").read_text())
+FIRST, SECOND, OPTIONS = (
+    json.loads((Path(__file__).parent / "formats" / f"{name}.json").read_text())
+    for name in ("names-86cdb83", "names-8bccbd4", "options-8bccbd4")
+)
+RELEASED = {path: {*FIRST.get(path, ()), *SECOND.get(path, ())} for path in FIRST | SECOND}
 
 
 @pytest.mark.parametrize("path", RELEASED)
@@ -28,6 +33,12 @@ def test_released_names_import_and_warn_only_if_they_moved(path):
             assert told == [f"{path}.{name} has moved to maoi.{module}.{new_name or name}"]
         else:
             assert told == []
+        assert set(SECOND.get(path, {}).get(name, ())) - set(parts_of(value)) == set(), f"{name} lost these"
+
+
+@pytest.mark.parametrize("owner", OPTIONS)
+def test_released_flags_and_settings_are_kept(owner):
+    assert set(OPTIONS[owner]) - set({"settings": setting_names(), **flags()}[owner]) == set()
 
 
 def test_a_released_program_runs_and_is_shown_its_own_line(tmp_path):

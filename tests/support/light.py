@@ -1,0 +1,70 @@
+"""`pytest --light`: only the tests that need nothing but the light install.
+
+Such a run finds no heavy library, no system program and no download. A test is skipped when it asks for
+one. Those that would find out only in a process of their own, or that take long, carry the mark `full`.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+
+import pytest
+
+from maoi.core.errors import MaoiError
+
+HEAVY = {
+    *("torch", "torchaudio", "torchvision", "transformers", "pytorch_forecasting", "lightning", "librosa"),
+    *("scipy", "matplotlib", "pandas", "omegaconf", "openvino", "ray", "playwright", "tritonclient"),
+}
+PROGRAMS = {"chromium", "chromium-browser", "ffmpeg", "mosquitto", "pulseaudio", "cc"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--light", action="store_true", help="only the tests that need only the light install")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "full: left out by --light")
+    if config.getoption("--light"):
+        config.pluginmanager.register(LightRun(config))
+
+
+class LightRun:
+    def __init__(self, config):
+        which, folder = shutil.which, tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        sys.modules.update(dict.fromkeys(HEAVY))
+        shutil.which = lambda name, *rest, **more: None if name in PROGRAMS else which(name, *rest, **more)
+        os.environ.pop("MAOI_TEST_DATA", None)
+        os.environ.update(HF_HUB_OFFLINE="1", HF_HUB_CACHE=folder.name, MAOI_CACHE_DIR=folder.name)
+
+    def pytest_runtest_setup(self, item):
+        if item.get_closest_marker("full"):
+            pytest.skip("needs more than the light install")
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(self, collector):
+        report = yield
+        if report.failed and (library := _lacking(report.call.excinfo.value)):
+            report.outcome, report.longrepr = "skipped", (str(collector.path), 0, f"needs {library}")
+        return report
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item, call):
+        report = yield
+        if report.failed and call.excinfo and (lacking := _lacking(call.excinfo.value)):
+            report.outcome, report.longrepr = "skipped", (str(item.path), 0, f"needs {lacking}")
+        return report
+
+
+def _lacking(error):
+    while error is not None:
+        if isinstance(error, ModuleNotFoundError) and (library := str(error.name).split(".")[0]) in HEAVY:
+            return library
+        if isinstance(error, MaoiError) and "cannot download https://huggingface.co" in str(error):
+            return "downloaded weights"
+        if isinstance(error, MaoiError) and "needs the full install" in str(error):
+            return "the full install"
+        error = error.__cause__ or error.__context__
+    return None
