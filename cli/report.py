@@ -14,7 +14,7 @@ def report(
         list[Path], typer.Argument(metavar="RUN...", help="Folders given to `maoi run --out`, or log files.")
     ],
     every: Annotated[
-        bool, typer.Option("--all", help="Take every run in a folder, not just the newest.")
+        bool, typer.Option("--all", help="Take every run in and below a folder, not just the newest.")
     ] = False,
     page: Annotated[
         Path | None, typer.Option("--out", help="The HTML file. Default: in the first run's folder.")
@@ -24,16 +24,16 @@ def report(
     events_csv: Annotated[Path | None, typer.Option(help="Also write every event to this CSV file.")] = None,
 ) -> None:
     """Write one self-contained HTML page about a run, or a comparison of several."""
-    from maoi.agent.outputs.runlog import read_runs
+    from maoi.agent.outputs.runlog import read_run, read_runs
+    from maoi.agent.outputs.runlog.reader import files_by_run
     from maoi.agent.report import write_report, write_table
     from maoi.agent.report.table import write_event_table
 
     chosen = []
     for path in runs:
-        found = read_runs(path)
-        chosen += found if every else found[-1:]
-        if len(found) > 1 and not every:
-            err.print(f"{path} holds {len(found)} runs. Taking the newest; --all compares them.")
+        chosen += read_runs(path) if every else [read_run(path)]
+        if not every and (count := len(files_by_run(path))) > 1:
+            err.print(f"{path} holds {count} runs. Taking the newest; --all compares them.")
     written = write_report(chosen, page)
     files = [written.path]
     for flag, table, write in ("--csv", csv, write_table), ("--events-csv", events_csv, write_event_table):

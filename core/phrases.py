@@ -1,9 +1,10 @@
 """Events, objects and labels as a person would say them, alike in the terminal, the pages and the report."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from maoi.core.types.events import Event
+from maoi.core.types.records import StartRecord
 from maoi.core.types.results import Box, ImageOutput
 
 # Below this a label is a guess. ResNet-18 is up to 0.85 sure of nonsense: docs/outputs.md has the trial.
@@ -44,13 +45,35 @@ def objects_in(boxes: Iterable[Box]) -> str:
 
 
 class Narrator:
-    """Words for the events of one run, given in order. It remembers each start until its end."""
+    """Words for the events of one run, given in order. It remembers each start until its end.
 
-    def __init__(self) -> None:
+    If the run has several cameras, a camera's events begin with its name.
+    """
+
+    def __init__(self, start: StartRecord | None = None) -> None:
         self._began_s: dict[int, float] = {}
+        cameras = (
+            [name for name, stream in start.streams.items() if stream.modality == "image"] if start else []
+        )
+        self._named = cameras if len(cameras) > 1 else []
 
     def say(self, event: Event) -> str | None:
         """None for what is no news: an end that only closes the run, or a state's, as the next one starts."""
+        sentence = self._sentence(event)
+        return sentence and self._with_source(event, sentence)
+
+    def say_arrivals(self, events: Sequence[Event]) -> str:
+        """One sentence for objects that start at one moment, in one camera's picture or one zone."""
+        first, sentences = events[0], [self.say(event) or "" for event in events]
+        if len(events) == 1:
+            return sentences[0]
+        deed = "appeared" if first.zone is None else f'entered "{first.zone}"'
+        return self._with_source(first, f"{listed(Counter(event.label for event in events))} {deed}")
+
+    def _with_source(self, event: Event, sentence: str) -> str:
+        return f"{event.source}: {sentence}" if event.source in self._named else sentence
+
+    def _sentence(self, event: Event) -> str | None:
         if event.kind == "command":
             return f'heard "{event.label}"'
         if event.phase == "start":

@@ -2,21 +2,28 @@
 
 import json
 import re
+from collections.abc import Mapping
 
 from pydantic import BaseModel
 
 from maoi.core.types.events import Event, EventKind, Scene
-from maoi.core.types.records import Record
+from maoi.core.types.records import Health, Record
 from maoi.core.types.samples import Frame, Update
 
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
 class Sink:
-    """No method but `close` may block or raise: what cannot be delivered is counted in `missed`."""
+    """No method but `close` may block: what cannot be delivered is counted in `missed`.
+
+    An exception is reported and counted too, and the run goes on.
+    """
 
     name = "sink"
     missed = 0
+
+    def starting(self, step: str) -> None:
+        """Take a few words on what the node is doing, before the start record."""
 
     def publish(self, record: Record) -> None:
         """Take one record."""
@@ -25,10 +32,13 @@ class Sink:
         """Take the pictures and sound behind the next update record. Only the live page does."""
 
     def tell(self, event: Event, frame: Frame | None) -> None:
-        """Take one event, and the camera's newest frame if there is a camera."""
+        """Take one event, and the newest frame of its camera, or else of the first, if there is one."""
 
     def see(self, scene: Scene, frame: Frame | None) -> None:
         """Take what is there now: after the start record, at each watched frame, and on a change."""
+
+    def health_changed(self, health: Mapping[str, Health]) -> None:
+        """Take every stream's health, under the keys of an update's, the moment that one changes."""
 
     def withheld(self, kind: EventKind) -> None:
         """One start was past the rate limit, and is not told."""

@@ -32,14 +32,14 @@ def load_settings(path: str | Path | None = None, overrides: Mapping[str, Any] |
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """From "plan.pacing=steady" and the like to nested overrides. Only a list needs TOML's quotes."""
+    """From "plan.pacing=steady" and the like to nested overrides. Lists and tables are TOML."""
     overrides: dict[str, Any] = {}
     for assignment in assignments:
         keys, equals, text = (part.strip() for part in assignment.partition("="))
         if not keys or not equals:
             raise InputError(f"--set takes TABLE.KEY=VALUE, such as plan.store_s=120 (got '{redact(keys)}')")
         value: Any = text  # the settings turn text into numbers and switches where they expect them
-        if text.startswith(("[", '"')):
+        if text.startswith(("[", "{", '"')):
             with contextlib.suppress(tomllib.TOMLDecodeError):
                 value = tomllib.loads(f"value = {text}")["value"]
         for key in reversed(keys.split(".")):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from maoi.core.settings.alerts import MAX_RULES, AlertRule
 from maoi.core.types.schema import Typed
 
 
@@ -19,8 +20,12 @@ class OutputSettings(Typed):
     out: Annotated[str | None, TurnsOn("runlog.writer")] = Field(
         None, min_length=1, description="The folder for run logs; default: keep none"
     )
+    pictures: bool = Field(False, description="Keep a picture of each event there, and send the last by MQTT")
     log_max_mb: float = Field(
-        2000.0, ge=0.1, description="The most that the logs in that folder may take; the oldest go first"
+        2000.0,
+        ge=0.1,
+        le=1e15,
+        description="The most that logs and pictures may take there; the oldest go first",
     )
     log_sync_s: float = Field(
         1.0, ge=0, le=3600, description="The least time between flushes to disk; raise it on an SD card"
@@ -42,8 +47,15 @@ class OutputSettings(Typed):
     mqtt_cert_file: str | None = Field(None, description="A client certificate, if the broker asks for one")
     mqtt_key_file: str | None = Field(None, description="Its private key, if that is a separate file")
     mqtt_prefix: str = Field("maoi", description="Topics start with this, followed by the node's name")
+    mqtt_pictures: bool | None = Field(
+        None, description="Send the last event's picture; default: as `pictures`"
+    )
     home_assistant: bool = Field(True, description="Announce the node's sensors to Home Assistant")
     home_assistant_prefix: str = Field("homeassistant", description="Home Assistant's discovery prefix")
+
+    alerts: Annotated[tuple[AlertRule, ...], TurnsOn("alerts.sink")] = Field(
+        (), max_length=MAX_RULES, description="Rules that send events to a webhook or a phone"
+    )
 
     metrics_port: Annotated[int | None, TurnsOn("metrics")] = Field(
         None, ge=0, le=65_535, description="Serve Prometheus metrics on this port; 0 picks a free one"

@@ -1,6 +1,8 @@
 """How energy is measured or estimated."""
 
-from pydantic import Field, field_validator
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
 
 from maoi.core.types.schema import Typed
 
@@ -23,11 +25,20 @@ class PowerSettings(Typed):
         description="Watts that the machine draws at rest. Default: measured, or unknown",
     )
     include_idle: bool = Field(False, description="Whether idle power counts against the budget")
+    battery_wh: float | None = Field(
+        None, ge=0.001, le=1e7, description="The battery's usable charge at the start: mAh × volts / 1000"
+    )
+    battery_hours: float | None = Field(
+        None,
+        ge=0.001,
+        le=1e5,
+        description="How long it must last. The two set the budget, idle power included",
+    )
     # The paper's figures: no meter here sees the sensors or the radio apart.
-    camera_j: float = Field(0.005, ge=0, description="The camera's energy for one frame")
-    mic_w: float = Field(0.01056, ge=0, description="The microphone's power while it senses")
-    radar_w: float = Field(0.05, ge=0, description="The radar's power while it senses")
-    radio_w: float = Field(0.1, ge=0, description="The radio's power while it sends")
+    camera_j: float = Field(0.005, ge=0, le=1000, description="The camera's energy for one frame")
+    mic_w: float = Field(0.01056, ge=0, le=1000, description="The microphone's power while it senses")
+    radar_w: float = Field(0.05, ge=0, le=1000, description="The radar's power while it senses")
+    radio_w: float = Field(0.1, ge=0, le=1000, description="The radio's power while it sends")
 
     @field_validator("meter")
     @classmethod
@@ -35,3 +46,9 @@ class PowerSettings(Typed):
         if meter not in METERS and not (meter.startswith("hwmon:") and meter != "hwmon:"):
             raise ValueError(f"must be one of {', '.join(METERS)} or hwmon:NAME")
         return meter
+
+    @model_validator(mode="after")
+    def _whole_battery(self) -> Self:
+        if (self.battery_wh is None) != (self.battery_hours is None):
+            raise ValueError("a battery needs both battery_wh and battery_hours")
+        return self

@@ -8,22 +8,30 @@ import os
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
 
-from maoi.agent.outputs.runlog.folder import LogFile, create_next, drop_oldest
+from maoi.agent.outputs.event_pictures import Picture, picture_of
+from maoi.agent.outputs.runlog.folder import LogFile, create_next, drop_oldest, picture_name, sync
+from maoi.agent.outputs.runlog.index import BYTES_PER_EVENT, index_of
+from maoi.agent.outputs.runlog.reader import posix_time_s
 from maoi.agent.outputs.sink import Sink, json_text
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.settings import Settings
 from maoi.core.types.events import Event
-from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord
+from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord, SummaryRecord
 from maoi.core.types.samples import Frame
 
 log = logging.getLogger(__name__)
 
 MAX_WAITING_RECORDS = 2048
+MAX_KEPT_EVENTS = 1000  # through a full disk
+MAX_WAITING_PICTURES = 256  # about 10 MB
+_INDEX_EVERY_BYTES = 8_000_000
 _FILES_PER_CAP = 10  # so making room gives up a tenth of the history at a time
 _CLOSE_WAIT_S = 5.0
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -31,33 +39,45 @@ _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 def open_sink(settings: Settings, _: Sequence[Sink]) -> Sink:
     outputs = settings.outputs
-    max_bytes = int(outputs.log_max_mb * 1e6)
-    return RunLog(user_path(outputs.out or ""), max_bytes=max_bytes, sync_s=outputs.log_sync_s)
+    folder, max_bytes = user_path(outputs.out or ""), int(outputs.log_max_mb * 1e6)
+    return RunLog(folder, max_bytes=max_bytes, sync_s=outputs.log_sync_s, pictures=outputs.pictures)
+
+
+@dataclass
+class _Told:
+    event: Event
+    picture: Picture | None
 
 
 class RunLog(Sink):
     """Only ever appends whole lines to files that it created, and each file opens with the start record.
 
     A record that finds the disk full, or too many others waiting, is dropped and counted. The next one
-    that can be written is preceded by a notice of the gap.
+    that can be written is preceded by a notice of the gap. Events wait in memory for room instead.
     """
 
     name = "log"
 
-    def __init__(self, folder: Path, *, max_bytes: int, sync_s: float) -> None:
+    def __init__(self, folder: Path, *, max_bytes: int, sync_s: float, pictures: bool = False) -> None:
         self._folder, self._max_bytes, self._sync_s = folder, max_bytes, sync_s
+        self._keeps_pictures = pictures
         self._file: LogFile | None = None
         self._stream: FileIO | None = None
         self._size = 0
+        self._beside_bytes = 0  # this file's pictures and index
+        self._indexed_bytes = 0
         self._header = b""
+        self._origin_s: float | None = None
         self._time_s = 0.0
         self._synced_s = -math.inf
         self._unsynced = False
+        self._unsynced_pictures: list[Path] = []
+        self._unwritten: deque[_Told] = deque()
         self._noted_missed = 0
         self._told_of_cap = False
         self._failure: str | None = None
         self._counting = threading.Lock()
-        self._waiting: queue.SimpleQueue[Record | Event | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[Record | _Told | None] = queue.SimpleQueue()
         try:
             self._file, self._stream = create_next(folder, None)
         except OSError as error:
@@ -72,10 +92,13 @@ class RunLog(Sink):
             self._queue(record)
 
     def tell(self, event: Event, frame: Frame | None) -> None:
-        self._queue(event)
+        is_pictured = (
+            self._keeps_pictures and self._waiting.qsize() + len(self._unwritten) < MAX_WAITING_PICTURES
+        )
+        self._queue(_Told(event, picture_of(event, frame) if is_pictured else None))
 
-    def _queue(self, record: Record | Event) -> None:
-        if self._waiting.qsize() < MAX_WAITING_RECORDS or record.type == "summary":
+    def _queue(self, record: Record | _Told) -> None:
+        if self._waiting.qsize() < MAX_WAITING_RECORDS or isinstance(record, SummaryRecord):
             self._waiting.put(record)
         else:
             self._miss(1)
@@ -109,38 +132,84 @@ class RunLog(Sink):
                 continue
             if record is None:
                 break
-            try:
-                self._write(record)
-                if not isinstance(record, NoticeRecord | Event):  # so short that it may fit on a full disk
-                    self._failure = None
-            except OSError as error:
-                self._fail(error)
-                self._miss(not isinstance(record, StartRecord))  # that one is kept, and tried again
+            self._take(record)
+        self._write_events()
+        self._miss(len(self._unwritten))
         self._close_file()
 
-    def _write(self, record: Record | Event) -> None:
-        line = _line(record)
-        if isinstance(record, StartRecord):
-            self._header, line = line, b""
+    def _take(self, record: Record | _Told) -> None:
+        if isinstance(record, _Told):
+            self._unwritten.append(record)
+            if len(self._unwritten) > MAX_KEPT_EVENTS:
+                self._unwritten.popleft()
+                self._miss(1)
+        elif isinstance(record, StartRecord):
+            self._header, self._origin_s = _line(record), posix_time_s(record.started_at)
+        self._write_events()
+        if isinstance(record, _Told):
+            return
         self._time_s = getattr(record, "time_s", self._time_s)
+        try:
+            line = b"" if isinstance(record, StartRecord) else _line(record)
+            self._write(self._stream_with_room_for(len(line)), line)
+            if not isinstance(record, NoticeRecord):  # so short that it may fit on a full disk
+                self._failure = None
+        except OSError as error:
+            self._fail(error)
+            self._miss(not isinstance(record, StartRecord))  # that one is kept, and tried again
+
+    def _write_events(self) -> None:
+        try:
+            while self._unwritten:
+                self._write_event(self._unwritten[0])
+                self._unwritten.popleft()
+        except OSError as error:
+            self._fail(error)
+
+    def _write_event(self, told: _Told) -> None:
+        """The picture goes first, so that no line names one that a kill left half written."""
+        jpeg = (told.picture.result() if told.picture else None) or b""
+        line = _line(told.event)
+        stream = self._stream_with_room_for(len(line) + len(jpeg))
+        name = self._save_picture(told.event.id, jpeg) if jpeg else None
+        self._write(stream, _line(told.event.model_dump() | {"picture": name}) if name else line)
+        self._beside_bytes += BYTES_PER_EVENT + (len(jpeg) if name else 0)
+
+    def _save_picture(self, event_id: int, jpeg: bytes) -> str | None:
+        """None if it cannot be kept. The event's line may still fit, and matters more."""
+        assert self._file is not None
+        name = picture_name(self._file.path, event_id)
+        path = self._folder / name
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(jpeg)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                path.unlink()
+            self._failure = f"cannot keep pictures in {path.parent}: {error.strerror or error}"
+            return None
+        self._unsynced_pictures.append(path)
+        return name
+
+    def _write(self, stream: FileIO, line: bytes) -> None:
         missed = self.missed
         if missed > self._noted_missed:
             message = f"{missed - self._noted_missed} records could not be written to this log"
             gap = NoticeRecord(time_s=self._time_s, level="warning", subject=self.name, message=message)
             line = _line(gap) + line
-        stream = self._stream_with_room_for(len(line))
         self._append(stream, line if self._size else self._header + line)
         self._noted_missed = missed
+        if self._size - self._indexed_bytes > _INDEX_EVERY_BYTES:
+            self._index()
 
     def _stream_with_room_for(self, size: int) -> FileIO:
         file_bytes = self._max_bytes // _FILES_PER_CAP
-        # Whoever frees a full disk may well delete the open log, or its folder.
-        deleted = self._stream is not None and os.fstat(self._stream.fileno()).st_nlink == 0
-        if deleted or (self._size > len(self._header) and self._size + size > file_bytes):
+        is_full = self._size > len(self._header) and self._size + self._beside_bytes + size > file_bytes
+        if is_full or self._was_tampered_with():
             self._close_file()
         if self._stream is None:
             self._file, self._stream = create_next(self._folder, self._file)
-        if not self._size:
+        if self._size <= len(self._header):
             dropped = drop_oldest(self._folder, self._max_bytes - max(file_bytes, len(self._header) + size))
             if dropped and not self._told_of_cap:
                 self._told_of_cap = True
@@ -150,6 +219,22 @@ class RunLog(Sink):
                     dropped[0].name,
                 )
         return self._stream
+
+    def _was_tampered_with(self) -> bool:
+        """Whoever frees a full disk may well delete the open log or its folder, or empty it as logrotate does."""
+        if self._stream is None or self._file is None:
+            return False
+        status = os.fstat(self._stream.fileno())
+        if status.st_nlink and status.st_size != self._size:
+            log.warning("%s was changed by another program. The run goes on in a new file", self._file.path)
+        return not status.st_nlink or status.st_size != self._size
+
+    def _index(self) -> None:
+        """While the new lines are still in the system's cache, so that no query has to read them."""
+        self._indexed_bytes = self._size
+        with contextlib.suppress(OSError):
+            if self._file is not None:
+                index_of(self._file.path, self._origin_s)
 
     def _append(self, stream: FileIO, content: bytes) -> None:
         try:
@@ -171,6 +256,9 @@ class RunLog(Sink):
 
     def _sync(self) -> None:
         self._synced_s, self._unsynced = time.monotonic(), False
+        pictures, self._unsynced_pictures = self._unsynced_pictures, []
+        for path in *pictures, *{picture.parent for picture in pictures}:
+            sync(path)
         try:
             if self._stream is not None:
                 os.fsync(self._stream.fileno())
@@ -186,11 +274,13 @@ class RunLog(Sink):
             self._stream.close()
             if status.st_nlink and not status.st_size:
                 self._file.path.unlink()
-        self._stream, self._size = None, 0
+        self._index()
+        self._stream = None
+        self._size = self._beside_bytes = self._indexed_bytes = 0
 
     def _fail(self, error: OSError) -> None:
         self._failure = f"cannot write the run log in {self._folder}: {error.strerror or error}"
 
 
-def _line(record: Record | Event) -> bytes:
+def _line(record: object) -> bytes:
     return json_text(record).encode() + b"\n"

@@ -1,0 +1,53 @@
+"""A battery and a time to last, in place of a budget in watts."""
+
+from maoi.core.errors import InputError
+from maoi.core.settings import Settings
+from maoi.core.types.records import StartRecord, UpdateRecord
+
+_J_PER_WH = 3600
+
+
+def on_battery(settings: Settings) -> Settings:
+    """With the budget that the battery allows, if there is one. A battery also pays for the idle machine."""
+    charge_wh, hours = settings.power.battery_wh, settings.power.battery_hours
+    if charge_wh is None or hours is None:
+        return settings
+    budget_w = charge_wh / hours
+    if "power_budget_w" in settings.plan.model_fields_set and settings.plan.power_budget_w != budget_w:
+        raise InputError(
+            f"plan.power_budget_w is {settings.plan.power_budget_w:g}, but {charge_wh:g} Wh for {hours:g} h "
+            f"is {budget_w:.3g} W. Give a budget or a battery, not both"
+        )
+    plan = settings.plan.model_copy(update={"power_budget_w": budget_w})
+    power = settings.power.model_copy(update={"include_idle": True})
+    return settings.model_copy(update={"plan": plan, "power": power})
+
+
+def check_idle_power(settings: Settings, idle_w: float | None) -> None:
+    """Refuse a time that no plan could reach."""
+    charge_wh, hours = settings.power.battery_wh, settings.power.battery_hours
+    if charge_wh is None or hours is None:
+        return
+    if idle_w is None:
+        raise InputError(
+            "a battery also pays for the idle machine, and no meter here has measured that. "
+            "Give it in watts, with --set power.idle_w=W"
+        )
+    if idle_w * hours >= charge_wh:
+        raise InputError(
+            f"{charge_wh:g} Wh cannot last {hours:g} h: at rest this machine draws {idle_w:.3g} W, "
+            f"which empties it in {charge_wh / idle_w:.3g} h"
+        )
+
+
+def battery_wh(start: StartRecord) -> float | None:
+    """The charge with which a run began."""
+    return start.settings.get("power", {}).get("battery_wh")
+
+
+def time_left_s(start: StartRecord, update: UpdateRecord) -> float | None:
+    """An estimate, as of the update: the run's mean power is taken to hold. The battery itself is not read."""
+    charge_wh = battery_wh(start)
+    if charge_wh is None or not update.power_w:
+        return None
+    return max(0.0, charge_wh * _J_PER_WH / update.power_w - update.done_s)

@@ -1,0 +1,1 @@
+"""Alerts: chosen events, sent to a webhook or a phone."""
