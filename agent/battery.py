@@ -46,7 +46,7 @@ def battery_wh(start: StartRecord) -> float | None:
 
 
 def time_left_s(start: StartRecord, update: UpdateRecord) -> float | None:
-    """An estimate, as of the update: the run's mean power is taken to hold. The battery itself is not read."""
+    """An estimate, as of the update: the run's mean power is taken to hold. No gauge is read."""
     charge_wh = battery_wh(start)
     if charge_wh is None or not update.power_w:
         return None

@@ -16,6 +16,7 @@ from maoi.cli.doctor import doctor
 from maoi.cli.experiments import experiments
 from maoi.cli.export import export
 from maoi.cli.features import features
+from maoi.cli.history import history
 from maoi.cli.infer import infer
 from maoi.cli.record import record
 from maoi.cli.report import report
@@ -30,7 +31,7 @@ from maoi.core.errors import MaoiError
 from maoi.core.installation import explain_missing
 
 _COMMANDS = {
-    "Running": (run, serve, report, record, doctor),
+    "Running": (run, serve, report, history, record, doctor),
     "Files": (features, infer),
     "Planning": (calibrate, solve, compare, score, experiments),
     "Networks": (teach, bench, export),

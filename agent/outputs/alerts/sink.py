@@ -74,7 +74,7 @@ class Alerts(Sink):
             log.warning("Alerts that were not delivered: %d", self.missed)
 
     def _begin_pause(self, index: int, event: Event) -> bool:
-        """False within the last one. Who arrives and then enters a zone is one thing, unless zones are named."""
+        """False within the last one. Unless the rule names zones, entering one repeats the arrival."""
         rule, now_s = self._rules[index], event.reported_s
         zone = event.zone if rule.zones or event.kind == "state" else None
         thing = index, event.source, event.kind, event.label, zone

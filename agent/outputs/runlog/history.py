@@ -35,7 +35,7 @@ class _Logged(Event):
 
 @dataclass(frozen=True)
 class Query:
-    """From `since_s` to just before `until_s`, in POSIX time. An event must pass every list that is not empty."""
+    """From `since_s` to just before `until_s`, in POSIX time. An empty list lets every event pass."""
 
     since_s: float = -math.inf
     until_s: float = math.inf

@@ -221,7 +221,7 @@ class RunLog(Sink):
         return self._stream
 
     def _was_tampered_with(self) -> bool:
-        """Whoever frees a full disk may well delete the open log or its folder, or empty it as logrotate does."""
+        """Whoever frees a full disk may delete the open log or its folder, or empty it like logrotate."""
         if self._stream is None or self._file is None:
             return False
         status = os.fstat(self._stream.fileno())
