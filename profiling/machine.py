@@ -1,5 +1,6 @@
 """Which machine this is, and whether a calibration still describes it."""
 
+import contextlib
 import importlib.metadata
 import os
 import platform
@@ -48,14 +49,20 @@ def mismatches(calibration: Calibration, settings: ModelSettings, names: Iterabl
         ]
         for engine in sorted({*then.engines, *now.engines}):
             facts.append((engine, then.engines.get(engine, "absent"), now.engines.get(engine, "absent")))
-    measured = [name for name in names if name in calibration.networks]
-    for name, new in identities(settings, measured, calibration.choices).items():
+    for name in (name for name in names if name in calibration.networks):
         cost = calibration.networks[name]
+        # A pinned device that failed then would fail again, and every start would measure anew.
+        was_tried = any(trial.choice.device == settings.device for trial in cost.trials)
+        has_failed = was_tried and cost.identity.choice.device == "cpu"
+        models = settings.model_copy(update={"device": "cpu"}) if has_failed else settings
+        if not (new := identities(models, [name], calibration.choices).get(name)):
+            continue
         old = cost.identity
         facts += [
             (f"{name}'s model", f"{old.model} ({old.weights})", f"{new.model} ({new.weights})"),
             (f"{name}'s engine", old.choice.engine, new.choice.engine),
             (f"{name}'s precision", old.choice.precision, new.choice.precision),
+            (f"{name}'s device", old.choice.device, new.choice.device),
             ("the number of threads", old.threads, new.threads),
         ]
         if cost.export and old.weights == new.weights:
@@ -75,7 +82,7 @@ def _processor(proc: Path) -> str:
 
 
 def _version(engine: str) -> str:
-    try:
-        return importlib.metadata.version(engine)
-    except importlib.metadata.PackageNotFoundError:  # a build under another name, such as onnxruntime-gpu
-        return "unknown"
+    for build in ("-gpu", ""):  # onnxruntime-gpu is often installed over onnxruntime
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            return importlib.metadata.version(engine + build) + build
+    return "unknown"

@@ -178,5 +178,5 @@ def _measure(values: dict[str, Any], names: list[NetworkName]) -> dict[str, Any]
     from maoi.profiling.measure.latency import FIRST
 
     logging.getLogger("maoi").setLevel(logging.WARNING)  # the parent already shows signs of life
-    calibration = measure(Settings.model_validate(values), names, None, FIRST, must_count=False)
+    calibration = measure(Settings.model_validate(values), names, None, FIRST)
     return calibration.model_dump(mode="json")

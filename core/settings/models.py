@@ -77,3 +77,8 @@ class ModelSettings(Typed):
         description='"auto" takes the calibration\'s choice. bf16 needs OpenVINO. '
         "A network with no int8 form stays in fp32.",
     )
+    device: Literal["auto", "cpu", "cuda", "coreml", "gpu", "npu"] = Field(
+        "auto",
+        description='"auto" takes the calibration\'s choice. "cuda" and "coreml" run in ONNX Runtime, and '
+        'Intel\'s "gpu" and "npu" in OpenVINO. One that fails falls back to "cpu".',
+    )

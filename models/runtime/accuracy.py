@@ -101,7 +101,7 @@ def check_accuracy(
     if not samples:
         raise ValueError(f"checking {name} needs samples")
     measure = _MEASURES[name]
-    changes = {"engine": "auto", "precision": "auto", "detector_min_score": _UNSURE_SCORE}
+    changes = {"engine": "auto", "precision": "auto", "device": "auto", "detector_min_score": _UNSURE_SCORE}
     unpinned = settings.model_copy(update=changes)
     reference = expected, expected_cpu_s = _answers(unpinned, name, EngineChoice(), samples)
     agreements = {}
@@ -112,7 +112,7 @@ def check_accuracy(
             )
             error = float(np.mean(list(map(measure.error, found, expected))))
         except Exception as failure:  # each engine has exceptions of its own
-            log.debug("%s fails in %s %s: %s", name, choice.engine, choice.precision, failure)
+            log.debug("%s fails in %s: %s", name, choice.label, failure)
             error, cpu_s = np.nan, 0.0
         agreements[choice] = Agreement(
             passed=error <= measure.limit,

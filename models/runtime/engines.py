@@ -1,24 +1,28 @@
 """ONNX Runtime and OpenVINO behind one call: feeds in, arrays out."""
 
+import contextlib
 import functools
 import importlib.util
 import math
 import os
 import platform
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from maoi.core.types.results import EngineChoice
+from maoi.core.errors import MaoiError
+from maoi.core.types.results import Device, EngineChoice
 from maoi.models.runtime.interface import Feeds, Graph
 
 __all__ = [
+    "DeviceFailure",
     "default_threads",
     "has_bf16",
     "installed_engines",
+    "offered_accelerators",
     "onnx_runtime",
     "open_graph",
     "open_in_openvino",
@@ -32,9 +36,44 @@ CANNOT_SATURATE = "maoi.sums_fit_16_bits"  # a key in the metadata of an int8 gr
 _METADATA_BYTES = 4096
 _MAX_DEFAULT_THREADS = 4  # networks this small gain little from more, and the energy is wasted
 
+ENGINE_OF: dict[Device, Literal["onnxruntime", "openvino"]] = {
+    "cuda": "onnxruntime",
+    "coreml": "onnxruntime",
+    "gpu": "openvino",
+    "npu": "openvino",
+}
+_PROVIDERS: dict[Device, tuple[str, dict[str, str]]] = {
+    "cpu": ("CPUExecutionProvider", {}),
+    # Left alone, CUDA rounds to TF32, and tries every convolution algorithm at each new input size.
+    "cuda": ("CUDAExecutionProvider", {"use_tf32": "0", "cudnn_conv_algo_search": "HEURISTIC"}),
+    "coreml": ("CoreMLExecutionProvider", {}),
+}
+_NEEDS: dict[Device, str] = {
+    "cuda": "an NVIDIA GPU, and onnxruntime-gpu in place of onnxruntime",
+    "coreml": "macOS",
+    "gpu": "OpenVINO, and an Intel GPU with its driver",
+    "npu": "OpenVINO, and an Intel NPU with its driver",
+}
+
+
+class DeviceFailure(MaoiError):
+    """An accelerator cannot load or run a graph. The processor still may."""
+
 
 def installed_engines() -> list[str]:
     return [engine for engine in ("onnxruntime", "openvino") if importlib.util.find_spec(engine)]
+
+
+def offered_accelerators(engine: str) -> list[Device]:
+    """ONNX Runtime offers what it was built for, whether or not the hardware and its libraries are there."""
+    if engine not in installed_engines():
+        return []
+    if engine == "openvino":  # it numbers devices of one kind, as in GPU.0 and GPU.1
+        found = {name.partition(".")[0].lower() for name in openvino_core().available_devices}
+    else:
+        built_for = onnx_runtime().get_available_providers()
+        found = {device for device, (provider, _) in _PROVIDERS.items() if provider in built_for}
+    return [device for device in ENGINE_OF if device in found]
 
 
 def has_bf16() -> bool:
@@ -56,14 +95,42 @@ def default_threads(cpu_quota_file: Path = Path("/sys/fs/cgroup/cpu.max")) -> in
 
 
 def open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | None = None) -> Graph:
-    """`side_px` fixes an image graph's free height and width, and its batch at one."""
+    """`side_px` fixes an image graph's free height and width, and its batch at one.
+
+    On an accelerator, opening and running raise DeviceFailure. Neither goes on on the processor in silence.
+    """
+    if choice.device == "cpu":
+        return _open_graph(path, choice, threads, side_px)
+    if choice.device not in offered_accelerators(choice.engine):
+        raise DeviceFailure(f"{choice.device} is not there. It needs {_NEEDS[choice.device]}")
+    with _blaming(choice.device):
+        graph = _open_graph(path, choice, threads, side_px)
+
+    def run(feeds: Feeds) -> list[np.ndarray]:
+        with _blaming(choice.device):
+            return graph(feeds)
+
+    return run
+
+
+@contextlib.contextmanager
+def _blaming(device: Device) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # each engine has exceptions of its own
+        raise DeviceFailure(f"{device} failed: {' '.join(str(error).split())[:300]}") from error
+
+
+def _open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | None) -> Graph:
     if choice.engine == "openvino":
-        return open_in_openvino(path, _openvino_options(choice, threads, side_px), side_px)
+        return open_in_openvino(
+            path, _openvino_options(choice, threads, side_px), side_px, device=choice.device
+        )
     options = session_options(threads, may_saturate=not _cannot_saturate(path))
     if side_px:
         for axis, size in (("batch", 1), ("height", side_px), ("width", side_px)):
             options.add_free_dimension_override_by_name(axis, size)
-    session = open_session(path, options)
+    session = open_session(path, options, choice.device)
     return lambda feeds: session.run(None, dict(feeds))
 
 
@@ -84,8 +151,17 @@ def sums_saturate(cpu_info_file: Path = Path("/proc/cpuinfo")) -> bool:
         return True
 
 
-def open_session(graph: Path | bytes, options: Any) -> Any:
-    return onnx_runtime().InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+def open_session(graph: Path | bytes, options: Any, device: Device = "cpu") -> Any:
+    """The operators that an accelerator lacks run on the processor."""
+    runtime, (provider, provider_options) = onnx_runtime(), _PROVIDERS[device]
+    if device == "cuda" and hasattr(runtime, "preload_dlls"):  # finds the CUDA libraries that pip installed
+        runtime.preload_dlls()
+    # Its own fallback prints on standard output, and tells the caller nothing.
+    session = runtime.InferenceSession(graph, options, [provider], [provider_options], enable_fallback=False)
+    session.disable_fallback()
+    if provider not in session.get_providers():  # libraries that are missing are only logged
+        raise MaoiError(f"ONNX Runtime cannot load the libraries of its {provider}")
+    return session
 
 
 def onnx_runtime() -> Any:
@@ -125,6 +201,11 @@ def openvino_core() -> Any:
 
 
 def _openvino_options(choice: EngineChoice, threads: int, side_px: int | None) -> dict[str, Any]:
+    """A device refuses the options of another. An NPU computes in float16 whatever it is asked."""
+    if choice.device == "npu":
+        return {"PERFORMANCE_HINT": "LATENCY"}
+    if choice.device == "gpu":
+        return {"PERFORMANCE_HINT": "LATENCY", "INFERENCE_PRECISION_HINT": "f32"}
     return {
         "PERFORMANCE_HINT": "LATENCY",
         "INFERENCE_NUM_THREADS": threads,
@@ -138,7 +219,11 @@ def _openvino_options(choice: EngineChoice, threads: int, side_px: int | None) -
 
 
 def open_in_openvino(
-    path: Path, options: Mapping[str, Any], side_px: int | None, shape: Sequence[int] | None = None
+    path: Path,
+    options: Mapping[str, Any],
+    side_px: int | None,
+    shape: Sequence[int] | None = None,
+    device: Device = "cpu",
 ) -> Graph:
     """`side_px` fixes the free axes of the only input, and `shape` all of them."""
     model = openvino_core().read_model(str(path))
@@ -146,7 +231,7 @@ def open_in_openvino(
         model.reshape(list(shape))
     elif side_px and (axes := model.input().partial_shape).is_dynamic:
         model.reshape([1, *(side_px if axis.is_dynamic else axis.get_length() for axis in list(axes)[1:])])
-    request = openvino_core().compile_model(model, "CPU", dict(options)).create_infer_request()
+    request = openvino_core().compile_model(model, device.upper(), dict(options)).create_infer_request()
 
     def run(feeds: Feeds) -> list[np.ndarray]:
         return list(request.infer(dict(feeds)).to_tuple())

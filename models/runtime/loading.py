@@ -1,15 +1,16 @@
 """The networks that the settings ask for, loaded and ready to run."""
 
+import functools
 import logging
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types import calibration
 from maoi.core.types.names import NetworkName
-from maoi.core.types.results import EngineChoice, NetworkIdentity, Output
+from maoi.core.types.results import Device, EngineChoice, NetworkIdentity, Output
 from maoi.core.types.samples import Sample
 from maoi.models.runtime import engines
 from maoi.models.runtime.catalog import recipe_for, runner
@@ -32,21 +33,37 @@ class Networks:
         self.identities = dict(identities)
         self._networks = dict(networks)
         self._locks = {name: threading.Lock() for name in networks}
+        self._load_on_processor: dict[NetworkName, Callable[[], tuple[Network, NetworkIdentity]]] = {}
 
     @classmethod
     def load(
         cls, settings: ModelSettings, names: Iterable[NetworkName], choices: Choices | None = None
     ) -> "Networks":
         """Export on first use, then load. What `settings` state beats `choices`."""
-        networks, found = {}, {}
+        networks, found, on_processor = {}, {}, {}
         for name, recipe in _recipes(settings, names).items():
-            threaded = with_picked_threads(settings, name, choices)
-            networks[name], found[name] = load_network(recipe, threaded, (choices or {}).get(name))
-        return cls(networks, found)
+            threaded, wish = with_picked_threads(settings, name, choices), (choices or {}).get(name)
+            pinned = threaded.model_copy(update={"device": "cpu"})
+            on_processor[name] = functools.partial(load_network, recipe, pinned, wish)
+            try:
+                networks[name], found[name] = load_network(recipe, threaded, wish)
+            except engines.DeviceFailure as failure:
+                networks[name], found[name] = on_processor[name]()
+                _tell_of_fallback(name, failure)
+        loaded = cls(networks, found)
+        loaded._load_on_processor.update(on_processor)
+        return loaded
 
     def run(self, name: NetworkName, sample: Sample) -> Output:
         with self._locks[name]:
-            return self._networks[name](sample)
+            try:
+                return self._networks[name](sample)
+            except engines.DeviceFailure as failure:
+                network, identity = self._load_on_processor[name]()
+                output = network(sample)  # if this fails too, the sample is at fault, and the device stays
+                self._networks[name], self.identities[name] = network, identity
+                _tell_of_fallback(name, failure)
+                return output
 
     def network(self, name: NetworkName) -> Network:
         """For reading its description. Calls go through `run`."""
@@ -60,6 +77,10 @@ class Networks:
     def size_of(self, name: NetworkName, sample: Sample) -> float:
         """The pixels, seconds or frames that the graph gets for this sample."""
         return self._networks[name].size_of(sample)
+
+
+def _tell_of_fallback(name: NetworkName, failure: engines.DeviceFailure) -> None:
+    log.warning("%s runs on the processor, as %s", name, failure)
 
 
 def identities(
@@ -82,6 +103,12 @@ def available_choices(settings: ModelSettings, name: NetworkName) -> list[Engine
         EngineChoice.model_validate({"engine": engine, "precision": precision})
         for engine in engines.installed_engines()
         for precision in ("fp32", "bf16", "int8")
+    ] + [
+        EngineChoice.model_validate({"engine": engine, "precision": precision, "device": device})
+        for engine in engines.installed_engines()
+        if settings.device == "auto" and settings.engine in ("auto", engine)
+        for device in engines.offered_accelerators(engine)
+        for precision in ("fp32", "int8")
     ]
     return list(dict.fromkeys(_settle(recipe, settings, wish) for wish in wishes))
 
@@ -125,12 +152,17 @@ def _settle(recipe: Recipe, settings: ModelSettings, wish: EngineChoice) -> Engi
         engine = "openvino"
     if engine not in engines.installed_engines():
         engine = "onnxruntime"
-    if precision == "bf16" and not (engine == "openvino" and engines.has_bf16()):
+    device: Device = wish.device if settings.device == "auto" else settings.device
+    if settings.device in engines.ENGINE_OF:
+        engine = engines.ENGINE_OF[device]
+    elif engines.ENGINE_OF.get(device) != engine or settings.precision == "bf16":
+        device = "cpu"
+    if precision == "bf16" and not (device == "cpu" and engine == "openvino" and engines.has_bf16()):
         precision = "fp32"
     folder = export_folder(recipe)
     if precision == "int8" and folder.is_dir() and not any(folder.glob("*.int8.onnx")):
         precision = "fp32"
-    return EngineChoice(engine=engine, precision=precision)
+    return EngineChoice(engine=engine, precision=precision, device=device)
 
 
 def _refuse_impossible(settings: ModelSettings) -> None:
@@ -138,6 +170,11 @@ def _refuse_impossible(settings: ModelSettings) -> None:
         raise InputError("models.engine: OpenVINO is not installed. Run `pip install openvino`")
     if settings.precision == "bf16" and (settings.engine == "onnxruntime" or not engines.has_bf16()):
         raise InputError("models.precision: bf16 needs the OpenVINO engine and a processor with bfloat16")
+    if engine := engines.ENGINE_OF.get(settings.device):  # type: ignore[arg-type]
+        if settings.engine not in ("auto", engine):
+            raise InputError(f"models.device: {settings.device} runs in {engine}, not in {settings.engine}")
+        if settings.precision == "bf16":
+            raise InputError(f"models.precision: bf16 runs on the processor, not on {settings.device}")
 
 
 def load_network(
@@ -147,7 +184,7 @@ def load_network(
     identity = _identity(recipe, settings, wish)
     try:
         return _open(recipe, folder, settings, identity), identity
-    except ImportError:  # a missing library is no damage to the files
+    except (ImportError, engines.DeviceFailure):  # a missing library or device is no damage to the files
         raise
     except Exception as error:  # each engine and file reader has exceptions of its own
         log.debug("%s did not load, so its files are checked: %s", recipe.model, error)

@@ -1,4 +1,4 @@
-"""Picking each network's engine and precision: the cheapest set that is accurate, small and quick to load."""
+"""Picking each network's engine, precision and device: the cheapest that is accurate and fits the node."""
 
 import logging
 import math
@@ -12,6 +12,7 @@ from maoi.core.types.calibration import Trial
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice
 from maoi.models.runtime.accuracy import check_accuracy
+from maoi.models.runtime.engines import default_threads
 from maoi.models.runtime.loading import available_choices
 from maoi.profiling.engines.trials import try_choice
 from maoi.profiling.measure.inputs import typical_sample
@@ -36,9 +37,36 @@ def choose(
     settings: Settings, names: Sequence[NetworkName], quick: bool, *, one_engine: bool = False
 ) -> tuple[dict[NetworkName, EngineChoice], dict[NetworkName, tuple[Trial, ...]], list[str]]:
     """The choices, every trial behind them, and warnings. `one_engine` keeps OpenVINO as a last resort."""
-    offered = {name: available_choices(settings.models, name) for name in names}
     trials: Trials = {name: {} for name in names}
-    each_s = _QUICK_TRIAL_S if quick else _FULL_TRIAL_S
+    picks = _on_processor(settings, trials, quick, one_engine)
+    warnings = []
+    if (memory_mb := _memory_mb(picks.values())) > MAX_AGENT_MB:
+        warnings.append(f"An agent with these networks will need about {memory_mb:.0f} MB")
+    _try_all(settings, _accelerators(settings, names, one_engine), trials, _trial_s(quick))
+    for name in names:
+        picks[name] = _on_accelerator(settings, name, trials[name], picks[name]) or picks[name]
+        if picks[name].choice.device == "cpu" and settings.models.device not in ("auto", "cpu"):
+            cause = next(one.note for one in trials[name].values() if one.choice.device != "cpu")
+            warnings.append(f"{name} is measured on the processor, as {cause}")
+    warnings += [
+        f"{name} fails its accuracy check in every way that the settings allow: {pick.note}"
+        for name, pick in picks.items()
+        if not pick.accurate
+    ]
+    choices = {name: pick.choice for name, pick in picks.items()}
+    return choices, {name: tuple(tried.values()) for name, tried in trials.items()}, warnings
+
+
+def _trial_s(quick: bool) -> float:
+    return _QUICK_TRIAL_S if quick else _FULL_TRIAL_S
+
+
+def _on_processor(
+    settings: Settings, trials: Trials, quick: bool, one_engine: bool
+) -> dict[NetworkName, Trial]:
+    names, each_s = list(trials), _trial_s(quick)
+    models = settings.models.model_copy(update={"device": "cpu"})
+    offered = {name: available_choices(models, name) for name in names}
     wanted = {name: _of_one_engine(offered[name]) for name in names} if one_engine else offered
     first = {name: _shortlist(name, wanted[name]) for name in names} if quick else wanted
     _try_all(settings, first, trials, each_s)
@@ -51,20 +79,50 @@ def choose(
         picks = best_set({name: _usable(name, tried.values()) for name, tried in trials.items()})
         unchecked = [name for name, pick in picks.items() if pick.accurate is None]
         if not unchecked:
-            break
+            return picks
         for name in unchecked:
             trials[name][picks[name].choice], cpu_share = _checked(settings, name, picks[name])
             if cpu_share > _WORTH_ROUNDING**2:  # no clear gain on fp32, which the shortlist may have left out
                 _try_all(settings, {name: wanted[name]}, trials, each_s)
-    warnings = [
-        f"{name} fails its accuracy check in every way that the settings allow: {pick.note}"
-        for name, pick in picks.items()
-        if not pick.accurate
+
+
+def _accelerators(
+    settings: Settings, names: Sequence[NetworkName], one_engine: bool
+) -> dict[NetworkName, list[EngineChoice]]:
+    """A first start tries only what the user asked for, by a setting or by installing onnxruntime-gpu."""
+    models = settings.models
+    is_hurried = one_engine and models.device == "auto"
+    if is_hurried and models.engine == "auto":  # asking OpenVINO for its devices takes seconds
+        models = models.model_copy(update={"engine": "onnxruntime"})
+    return {
+        name: [
+            choice
+            for choice in available_choices(models, name)
+            if choice.device == "cuda" or (choice.device != "cpu" and not is_hurried)
+        ]
+        for name in names
+    }
+
+
+def _on_accelerator(
+    settings: Settings, name: NetworkName, tried: dict[EngineChoice, Trial], on_processor: Trial
+) -> Trial | None:
+    """The quickest that is accurate. Unless it is pinned, it must beat what all threads could give at best.
+
+    The limits on memory and loading time are for small boards, and CUDA's libraries alone would pass them.
+    """
+    is_pinned = settings.models.device != "auto"
+    threads = 1 if settings.models.threads else default_threads()  # trials keep a stated number of threads
+    limit_s = math.inf if is_pinned else (on_processor.time_s or 0) / threads
+    quicker = [
+        one for one in tried.values() if one.choice.device != "cpu" and (one.time_s or math.inf) < limit_s
     ]
-    if (memory_mb := _memory_mb(picks.values())) > MAX_AGENT_MB:
-        warnings.append(f"An agent with these networks will need about {memory_mb:.0f} MB")
-    choices = {name: pick.choice for name, pick in picks.items()}
-    return choices, {name: tuple(tried.values()) for name, tried in trials.items()}, warnings
+    quicker.sort(key=lambda trial: trial.time_s or 0)
+    for trial in quicker:
+        tried[trial.choice], _ = _checked(settings, name, trial)
+        if tried[trial.choice].accurate:
+            return tried[trial.choice]
+    return tried[quicker[0].choice] if quicker and is_pinned else None
 
 
 def best_set(options: Mapping[NetworkName, Sequence[Trial]]) -> dict[NetworkName, Trial]:
@@ -117,7 +175,7 @@ def _try_all(
             if choice not in trials[name]:
                 users[choice].append(name)
     for choice, names in users.items():
-        log.info("Trying %s in %s", choice.engine, choice.precision)
+        log.info("Trying %s", choice.label)
         for name, trial in try_choice(settings, choice, names, each_s).items():
             trials[name][choice] = trial
 

@@ -16,8 +16,9 @@ from maoi.core.settings import Settings
 from maoi.core.types.calibration import Trial
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice
+from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.engines import onnx_runtime, openvino_core
-from maoi.models.runtime.loading import Networks
+from maoi.models.runtime.loading import load_network
 from maoi.profiling.measure.inputs import typical_sample
 from maoi.profiling.measure.latency import Stopwatch
 from maoi.profiling.meters.cpu_clock import cpu_time_s
@@ -41,7 +42,7 @@ def try_choice(
     """A trial without a time is one that failed, and its note says why."""
     arguments = {"values": portable(settings), "wish": choice.model_dump(), "names": names, "each_s": each_s}
     try:
-        trials = run_apart(f"{__name__}:_try", arguments, f"trying {choice.engine} in {choice.precision}")
+        trials = run_apart(f"{__name__}:_try", arguments, f"trying {choice.label}")
     except InputError:
         raise
     except MaoiError as error:
@@ -54,7 +55,9 @@ def try_choice(
 def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName], each_s: float) -> list[Any]:
     settings, choice = Settings.model_validate(values), EngineChoice.model_validate(wish)
     # On one thread, CPU time is the work itself, with no waiting for other threads in it.
-    models = settings.models.model_copy(update={"threads": settings.models.threads or 1})
+    models = settings.models.model_copy(
+        update={"threads": settings.models.threads or 1, "device": choice.device}
+    )
     samples = {name: typical_sample(settings, name) for name in names}
     bare = _memory_mb()
     openvino_core() if choice.engine == "openvino" else onnx_runtime()
@@ -63,8 +66,12 @@ def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName],
     for name, sample in samples.items():
         _reset_peak()
         before, start_s, start_cpu_s = _memory_mb(), time.perf_counter(), cpu_time_s()
-        kept.append(Networks.load(models, [name], {name: choice}))
-        run = functools.partial(kept[-1].run, name, sample)
+        recipe = recipe_for(name, models)
+        assert recipe is not None
+        kept.append(
+            load_network(recipe, models, choice)[0]
+        )  # with no fallback, which would pass for the device
+        run = functools.partial(kept[-1], sample)
         run()
         load_s = min(time.perf_counter() - start_s, cpu_time_s() - start_cpu_s)
         trial: dict[str, Any] = {"choice": wish, "load_s": load_s} | _speed(run, each_s)

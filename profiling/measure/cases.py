@@ -65,7 +65,7 @@ class Cases:
     """`open_file(path)` gives a graph for any size, and `open_fixed(path, side_px=n)` one for a single size.
 
     The working size runs as in an agent, on a fixed graph if `open_fixed` is given. The other sizes share
-    one graph, since a copy of the weights for each would not fit a small board.
+    one graph, since a copy of the weights for each would not fit a small board. With `all_fixed` they do not.
     """
 
     def __init__(
@@ -75,6 +75,8 @@ class Cases:
         precision: str,
         open_file: Callable[[Path], Graph],
         open_fixed: Callable[..., Graph] | None = None,
+        *,
+        all_fixed: bool = False,
     ) -> None:
         recipe = recipe_for(name, settings.models)
         assert recipe is not None
@@ -89,7 +91,7 @@ class Cases:
                 return open_fixed(graph_path(folder, stem, precision), side_px=side_px)
             return any_size(stem)
 
-        self._load = functools.partial(load, folder, any_size)
+        self._load = functools.partial(load, folder, one_size if all_fixed else any_size)
         self._name, self._models = name, settings.models
         self.working = Case(load(folder, one_size, settings.models), typical_sample(settings, name))
         self.on_one_thread: Case | None = None  # the working case once more, where threads are to be picked

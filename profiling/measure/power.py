@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from maoi.core.settings.power import PowerSettings
 from maoi.core.types.calibration import Calibration, PowerModel
+from maoi.core.types.results import Device
 from maoi.profiling.meters.cpu_clock import cpu_time_s
 from maoi.profiling.meters.discovery import ESTIMATE
 from maoi.profiling.meters.interface import MeterUnavailable, Source
@@ -14,14 +15,15 @@ from maoi.profiling.meters.meter import HardwareMeter
 __all__ = ["assumed_power", "measure_power", "with_settings"]
 
 # Round figures for a small ARM board and for a PC. They are assumptions, which power.core_w replaces.
-_ARM_CORE_W, _OTHER_CORE_W = 1.5, 5.0
+_BOARD_CORE_W, _PC_CORE_W = 1.5, 5.0
 _MIN_CORE_W = 0.05
 _MIN_RISE = 1.03
 
 
 def assumed_power() -> PowerModel:
     is_arm = platform.machine().lower().startswith(("arm", "aarch"))
-    return PowerModel(meter=ESTIMATE, estimated=True, core_w=_ARM_CORE_W if is_arm else _OTHER_CORE_W)
+    is_board = is_arm and platform.system() == "Linux"  # Macs and Windows laptops say ARM too
+    return PowerModel(meter=ESTIMATE, estimated=True, core_w=_BOARD_CORE_W if is_board else _PC_CORE_W)
 
 
 def with_settings(calibration: Calibration, settings: PowerSettings) -> Calibration:
@@ -38,6 +40,21 @@ def with_settings(calibration: Calibration, settings: PowerSettings) -> Calibrat
 
 def measure_power(source: Source, work: Callable[[], object], duration_s: float) -> PowerModel:
     """Rest, then repeat `work`. Raises MeterUnavailable if the readings fail or do not follow the load."""
+    idle_w, rise_w, cores = _rise(source, work, duration_s)
+    return PowerModel(meter=source.name, estimated=False, core_w=rise_w / cores, idle_w=idle_w)
+
+
+def measure_accelerator_w(device: Device, work: Callable[[], object], duration_s: float) -> float:
+    """Above idle, while `work` repeats. Raises MeterUnavailable, since CPU time says nothing of it."""
+    if device != "cuda":
+        raise MeterUnavailable("only NVIDIA's GPUs tell their power")
+    from maoi.profiling.meters.nvml import open_gpus
+
+    return _rise(open_gpus(), work, duration_s)[1]
+
+
+def _rise(source: Source, work: Callable[[], object], duration_s: float) -> tuple[float, float, float]:
+    """Idle watts, the watts that `work` adds, and the cores that it keeps busy."""
     idle_w, _ = _mean_power(source, lambda: time.sleep(duration_s / 10), duration_s)
     busy_w, cores = _mean_power(source, work, duration_s)
     if busy_w < idle_w * _MIN_RISE or busy_w - idle_w < _MIN_CORE_W * cores:
@@ -45,7 +62,7 @@ def measure_power(source: Source, work: Callable[[], object], duration_s: float)
             f"it read {idle_w:.2f} W at rest and {busy_w:.2f} W under load. "
             "Either it measures something else, or the machine was not at rest"
         )
-    return PowerModel(meter=source.name, estimated=False, core_w=(busy_w - idle_w) / cores, idle_w=idle_w)
+    return idle_w, busy_w - idle_w, cores
 
 
 def _mean_power(source: Source, work: Callable[[], object], duration_s: float) -> tuple[float, float]:

@@ -51,11 +51,12 @@ def read_word(path: Path) -> str:
         return ""
 
 
-def read_number(path: Path) -> float:
+def read_number(path: Path, remedy: str = "") -> float:
+    """`remedy` says how to get the permission, should it be lacking."""
     try:
         number = float(path.read_text())
     except PermissionError:
-        raise MeterUnavailable(f"no permission to read {path}. Try: sudo chmod a+r {path}") from None
+        raise MeterUnavailable(f"no permission to read {path}{remedy}") from None
     except OSError as error:
         raise MeterUnavailable(f"cannot read {path}: {error.strerror or error}") from None
     except ValueError:

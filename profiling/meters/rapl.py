@@ -6,6 +6,12 @@ from maoi.profiling.meters.interface import MeterUnavailable, read_number, read_
 
 __all__ = ["Rapl"]
 
+# The kernel makes each zone's counter anew at every boot, for root alone.
+_REMEDY = (
+    ". Until the next boot: sudo chmod a+r /sys/class/powercap/intel-rapl:*/energy_uj. "
+    "For good, add the udev rule in docs/networks/calibration.md"
+)
+
 
 class Rapl:
     """Packages and their memory. `core` and `uncore` lie inside a package, and `psys` around it."""
@@ -35,7 +41,7 @@ class Rapl:
         return used_uj / 1e6
 
     def _counters_uj(self) -> list[float]:
-        return [read_number(zone / "energy_uj") for zone in self._zones]
+        return [read_number(zone / "energy_uj", _REMEDY) for zone in self._zones]
 
 
 def open_source(sysfs: Path, wanted: str) -> Rapl:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from maoi.core.settings.power import PowerSettings
-from maoi.core.types.calibration import Calibration, Fit, NetworkCost, StepCost, Timing, Trial
+from maoi.core.types.calibration import Calibration, Fit, NetworkCost, Trial
 from maoi.core.types.names import NetworkName
 from maoi.profiling.measure.cases import UNITS
 from maoi.profiling.measure.disturbance import TOLERANCE
@@ -16,13 +16,13 @@ def summary(calibration: Calibration, power: PowerSettings) -> str:
     networks = calibration.networks.items()
     estimated = " (estimated)" if calibration.power.estimated else ""
     parts = [
-        _table(
-            ("network", "model", "at", "GFLOPs", "paper's", "GFLOP/s"),
+        table(
+            ("network", "model", "at", "O_base, GFLOPs", "paper's", "GFLOP/s"),
             [_flops_row(name, cost, calibration.o_base.get(name)) for name, cost in networks],
         ),
-        _table(
+        table(
             (
-                "one tick",
+                "one call",
                 "size",
                 "paced ms",
                 "hot ms",
@@ -33,7 +33,7 @@ def summary(calibration: Calibration, power: PowerSettings) -> str:
             ),
             _update_rows(calibration),
         ),
-        _table(
+        table(
             (
                 "held-out sizes",
                 f"our law: within {TOLERANCE:.0%}",
@@ -47,7 +47,7 @@ def summary(calibration: Calibration, power: PowerSettings) -> str:
                 if cost.sweep
             ],
         ),
-        _table(
+        table(
             ("engines tried", "", "ms", "CPU ms", "MB", "load s", ""),
             [_trial_row(name, trial, cost) for name, cost in networks for trial in cost.trials],
         ),
@@ -62,28 +62,29 @@ def summary(calibration: Calibration, power: PowerSettings) -> str:
 
 def _flops_row(name: NetworkName, cost: NetworkCost, flops: float | None) -> tuple[str, ...]:
     model = cost.identity.model + ("" if cost.identity.trained else " (untrained)")
-    billions = [_number(value, 1e-9) for value in (flops, PAPER_FLOPS.get(name), cost.flops_per_s)]
+    billions = [number(value, 1e-9) for value in (flops, PAPER_FLOPS.get(name), cost.flops_per_s)]
     return name, model, _size(name, cost.base_size), *billions
 
 
 def _update_rows(calibration: Calibration) -> list[list[str]]:
-    def row(
-        name: str, size: str, paced: Timing | StepCost, hot: Timing | None, one: Timing | None
-    ) -> list[str]:
-        figures = [
-            paced.time_s,
-            hot.time_s if hot else None,
-            paced.cpu_s,
-            paced.cpu_s * calibration.power.core_w,
-        ]
-        figures += [one.time_s, one.cpu_s] if one else [None, None]
-        return [name, size, *(_number(value, 1e3) for value in figures)]
+    def thousandths(*figures: float | None) -> list[str]:
+        return [number(figure, 1e3) for figure in figures]
 
-    return [
-        row(name, _size(name, sweep.paced.size), sweep.paced, sweep.hot, sweep.paced_one_thread)
-        for name, cost in calibration.networks.items()
-        if (sweep := cost.sweep)
-    ] + [row(name, "", step, None, None) for name, step in calibration.steps.items()]
+    rows = []
+    for name, cost in calibration.networks.items():
+        if sweep := cost.sweep:
+            paced, one = sweep.paced, sweep.paced_one_thread
+            energy = (
+                number(calibration.energy_j(name, paced.size), 1e3) if cost.is_energy_known else "unknown"
+            )
+            times = thousandths(paced.time_s, sweep.hot.time_s, paced.cpu_s)
+            alone = thousandths(one.time_s, one.cpu_s) if one else ["-", "-"]
+            rows.append([name, _size(name, paced.size), *times, energy, *alone])
+    for step, spent in calibration.steps.items():
+        size = f"{spent.payload_bytes / 1000:.3g} kB" if spent.payload_bytes else ""
+        energy_j = spent.cpu_s * calibration.power.core_w
+        rows.append([step, size, *thousandths(spent.time_s, None, spent.cpu_s, energy_j, None, None)])
+    return rows
 
 
 def _judged(fit: Fit) -> tuple[str, str]:
@@ -103,9 +104,9 @@ def _trial_row(name: NetworkName, trial: Trial, cost: NetworkCost) -> tuple[str,
     load = "-" if trial.load_s is None else f"{trial.load_s:.2f}"
     return (
         name,
-        f"{trial.choice.engine} {trial.choice.precision}",
-        _number(trial.time_s, 1e3),
-        _number(trial.cpu_s, 1e3),
+        trial.choice.label,
+        number(trial.time_s, 1e3),
+        number(trial.cpu_s, 1e3),
         memory,
         load,
         verdict,
@@ -134,13 +135,13 @@ def _size(name: NetworkName, size: float) -> str:
     return f"{size:g} s" if UNITS[name] == "seconds" else f"{size:g} {UNITS[name]}"
 
 
-def _number(value: float | None, factor: float) -> str:
+def number(value: float | None, factor: float) -> str:
     if value is None:
         return "-"
     return f"{value * factor:.0f}" if value * factor >= 100 else f"{value * factor:.3g}"
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = (
         "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import platform
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,7 +13,7 @@ from maoi.core.errors import InputError
 from maoi.core.settings.load import load_settings
 from maoi.core.settings.power import METERS, PowerSettings
 from maoi.core.types.calibration import PowerModel
-from maoi.profiling.measure.power import measure_power
+from maoi.profiling.measure.power import assumed_power, measure_power
 from maoi.profiling.meters import cpu_clock, find_source, open_meter, survey
 from maoi.profiling.meters.interface import Integrated, MeterUnavailable
 from maoi.profiling.meters.meter import HardwareMeter
@@ -83,7 +84,8 @@ def test_rapl_that_only_root_may_read_says_how_to_grant_access(tmp_path, monkeyp
             return read_text(path, **options)
 
         monkeypatch.setattr(Path, "read_text", as_a_user)
-    assert "sudo chmod a+r" in survey(tmp_path)["rapl"]
+    reason = survey(tmp_path)["rapl"]
+    assert "sudo chmod a+r /sys/class/powercap/intel-rapl:*/energy_uj" in reason and "udev" in reason
     assert find_source("auto", tmp_path) is None
     with pytest.raises(InputError, match=r"power\.meter: rapl .* no permission"):
         find_source("rapl", tmp_path)
@@ -263,3 +265,13 @@ def test_cycles_become_seconds_at_the_rate_of_an_undisturbed_spin(monkeypatch):
     clock = cpu_clock.cycle_clock(lambda: 6_000_000, lambda: round(now_s[0] * next(rates_hz)))
     assert clock() == pytest.approx(0.002, rel=0.01)
     assert cpu_clock.cycle_clock(lambda: 0, lambda: 0) is time.process_time
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "core_w"),
+    [("Linux", "aarch64", 1.5), ("Darwin", "arm64", 5), ("Windows", "ARM64", 5), ("Linux", "x86_64", 5)],
+)
+def test_only_an_arm_under_linux_is_taken_for_a_small_board(monkeypatch, system, machine, core_w):
+    monkeypatch.setattr(platform, "system", lambda: system)
+    monkeypatch.setattr(platform, "machine", lambda: machine)
+    assert assumed_power().core_w == core_w
