@@ -10,16 +10,17 @@ from maoi import sample_data
 from maoi.agent.answering.sameness import colour_thumbnail, is_same_picture, is_same_signal, loud_times_s
 from maoi.agent.features.content import ContentTracker
 from maoi.agent.features.detector_gate import DetectorGate
-from maoi.agent.features.extractor import FeatureExtractor
+from maoi.agent.features.measures import d_sig, i_img, v_sem
 from maoi.agent.sensors.files import open_video
 from maoi.core.settings import Settings
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.calibration import StepCost
 from maoi.core.types.names import MODALITIES, Modality
 from maoi.core.types.plan import ModalityLoad, NodeReport
+from maoi.core.types.records import Features
 from maoi.core.types.results import Detection, Result
-from maoi.core.types.samples import ImageSample, Update
-from maoi.profiling.measure.inputs import camera_frame, typical_sample
+from maoi.core.types.samples import ImageSample, SignalSample, Update
+from maoi.profiling.measure.inputs import camera_frame, speech_window, typical_sample
 from maoi.solver.measured.nodes import plan_at
 
 Step = Callable[[], object]
@@ -35,7 +36,7 @@ def timed_steps(settings: Settings, watched: Collection[Modality] = ()) -> dict[
 
         return play_sample_clips(settings, watched)
 
-    names = [f"watch_{modality}" for modality in watched] + ["sensing"] * bool(watched)
+    names = [f"{step}_{modality}" for step in ("sensing", "watch") for modality in watched]
     if "image" in watched:
         names.append("encode_detector")
     return steps | {name: functools.partial(lambda step: played()[step], name) for name in names}
@@ -43,33 +44,31 @@ def timed_steps(settings: Settings, watched: Collection[Modality] = ()) -> dict[
 
 def _tick_steps(settings: Settings) -> dict[str, Step]:
     frames = [ImageSample(np.roll(camera_frame().pixels, shift_px, axis=1), 0.0) for shift_px in (0, 8)]
-    audio, signal = typical_sample(settings, "ds2"), typical_sample(settings, "tft")
-    updates = (
-        Update(seq, 2.0 * seq, frames[seq % 2], audio, signal)  # type: ignore[arg-type]
-        for seq in itertools.count()
-    )
-    extract, content = FeatureExtractor(), ContentTracker(settings.features)
-    gate = DetectorGate(settings.features, has_detector=True)
-    measured = functools.cache(lambda: [extract(next(updates)) for _ in range(2)][-1])
-    earlier = colour_thumbnail(frames[0].pixels)
+    audio, signal = speech_window(settings.sensors.audio_window_s), typical_sample(settings, "tft")
+    assert isinstance(signal, SignalSample)
+    updates = (Update(seq, 2.0 * seq, frames[seq % 2]) for seq in itertools.count())
+    content, gate = ContentTracker(settings.features), DetectorGate(settings.features, has_detector=True)
+    earlier, still_share = colour_thumbnail(frames[0].pixels), settings.features.still_share
 
-    def features() -> object:
-        """I, V, D and the detector's gate."""
+    def measure_image() -> float:
         update = next(updates)
         gate.keep(update, Result(detection=Detection(boxes=())), wanted=gate.wants(update))
-        return extract(update)
+        return i_img(frames[0].pixels, frames[1].pixels)
 
-    def comparing() -> object:
-        """Whether earlier answers still hold."""
-        return (
-            is_same_picture(colour_thumbnail(frames[1].pixels), earlier, settings.features.still_share),
-            loud_times_s(audio),  # type: ignore[arg-type]
-            is_same_signal(signal, signal),  # type: ignore[arg-type]
-        )
+    features: dict[Modality, Step] = {
+        "image": measure_image,
+        "audio": lambda: v_sem(audio.samples),
+        "signal": lambda: d_sig(signal.descriptors),
+    }
+    comparing: dict[Modality, Step] = {  # whether an earlier answer still holds
+        "image": lambda: is_same_picture(colour_thumbnail(frames[1].pixels), earlier, still_share),
+        "audio": lambda: loud_times_s(audio),
+        "signal": lambda: is_same_signal(signal, signal),
+    }
 
     def planning() -> object:
         """Ψ, λ and a plan."""
-        content.observe(measured(), next(updates).tick_s)
+        content.observe(Features(i_img=4.0, r_img=0.1, v_sem=3.0, d_sig=0.01), next(updates).tick_s)
         loads = {
             name: ModalityLoad(
                 psi=content.expected_psi(name),
@@ -83,7 +82,12 @@ def _tick_steps(settings: Settings) -> dict[str, Step]:
             NodeReport(name="timed", modalities=loads, power_budget_w=1, min_interval_s=2), "local"
         )
 
-    return {"features": features, "comparing": comparing, "planning": planning}
+    return {
+        "features": lambda: [step() for step in features.values()],
+        **{f"features_{modality}": step for modality, step in features.items()},
+        **{f"comparing_{modality}": step for modality, step in comparing.items()},
+        "planning": planning,
+    }
 
 
 def _encoding_steps(settings: Settings) -> dict[str, Step]:

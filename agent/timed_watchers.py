@@ -33,7 +33,8 @@ _NETWORKS: dict[Modality, list[NetworkName]] = {
 _CLIPS_S = 29.0
 _TICK_S = 2.0
 _LOOK_EVERY_S = 1.0  # about what a usual budget pays for
-_PATIENCE_S = 10.0  # with a slow detector or machine, the clips' first seconds must do
+_PAUSE_S = 0.02  # a node rests between watches, and wakes to cold caches
+_PATIENCE_S = 15.0  # with a slow detector or machine, the clips' first seconds must do
 _LEAST_PLAYED_S = 2 * _TICK_S
 
 
@@ -55,6 +56,7 @@ def play_sample_clips(settings: Settings, watched: Collection[Modality]) -> dict
             modality = min(due_s, key=due_s.__getitem__)
             for one in [modality] if modality else watched:
                 sensors[one].prepare(now_s)  # a live sensor decodes no recording
+            time.sleep(_PAUSE_S)
             if modality is None:
                 player.tick({one: sensors[one] for one in watched}, now_s)
             else:
@@ -72,7 +74,10 @@ class _Player:
         self._looked_s: dict[Modality, float] = {}
 
     def tick(self, sensors: Mapping[Modality, Any], now_s: float) -> None:
-        samples = self._time("sensing", lambda: {one: sensor.read(now_s) for one, sensor in sensors.items()})
+        samples = {
+            modality: self._time(f"sensing_{modality}", functools.partial(sensor.read, now_s))
+            for modality, sensor in sensors.items()
+        }
         if image := samples.get("image"):
             sizes = picture_sizes(dict.fromkeys(self._networks.identities, self._networks))
             encoding = functools.partial(encode, Update(0, now_s, image), self._settings, True, sizes)

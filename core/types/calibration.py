@@ -18,17 +18,24 @@ VERSION = 1
 # Stand-ins for the steps that a calibration lacks, as multiples of its step "features". They are the ratios
 # on one Xeon, and let a file from an earlier release still describe a whole node.
 _TIMES_FEATURES = {
-    "sensing": 0.05,
-    "comparing": 0.45,
+    "sensing_image": 0.02,
+    "sensing_audio": 0.04,
+    "sensing_signal": 0.03,
+    "features_image": 0.25,
+    "features_audio": 0.7,
+    "features_signal": 0.05,
+    "comparing_image": 0.2,
+    "comparing_audio": 0.2,
+    "comparing_signal": 0.05,
     "planning": 0.1,
-    "encode": 2.5,
-    "encode_image": 0.6,
-    "encode_detector": 0.75,  # the picture as it is sent when the detector is to see it too
-    "encode_audio": 1.8,
+    "encode": 2.8,
+    "encode_image": 0.7,
+    "encode_detector": 1.0,  # the picture as it is sent when the detector is to see it too
+    "encode_audio": 2.0,
     "encode_signal": 0.1,
-    "watch_image": 1.45,
-    "watch_audio": 0.2,
-    "watch_signal": 0.05,
+    "watch_image": 1.9,
+    "watch_audio": 0.25,
+    "watch_signal": 0.07,
 }
 
 
