@@ -48,6 +48,7 @@ def solve(
     from maoi.core.tables.writing import write_csv
     from maoi.solver.paper import methods
     from maoi.solver.paper.fleet_file import load_fleet
+    from maoi.solver.paper.plan_file import INTERVAL_COLUMNS
     from maoi.solver.paper.summary import cautions, summarise
 
     overrides = parse_assignments(assignments or ())
@@ -70,7 +71,7 @@ def solve(
     summary = summarise(solution)
     if csv is not None:
         rows = (device | {"order": " ".join(device["order"])} for device in summary["devices"])
-        own_keys = [f"interval_{modality}_s" for modality in MODALITIES if per_modality]
+        own_keys = INTERVAL_COLUMNS if per_modality else ()
         cells = ([*(row[key] for key in _CSV_KEYS), *row["intervals_s"][: len(own_keys)]] for row in rows)
         write_csv(csv, [*_CSV_KEYS, *own_keys], cells)
     for caution in cautions(solution):

@@ -7,6 +7,8 @@ from maoi.core.types.records import LinkState
 
 __all__ = ["LinkEstimate"]
 
+PROBE_BYTES = 16_000
+SMALL_PROBE_BYTES = 4000  # with no camera, a link too slow for the large probe may still do
 _MIN_TRANSFER_S = 1e-4  # anything quicker is lost in the round trip's jitter
 _SURPRISE_FACTOR = 2.0
 _SURPRISE_S = 0.02

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maoi.solver.age import Floats, Mask, device_maoi
+from maoi.solver.age import Floats, Mask, device_maoi, growth
 from maoi.solver.paper.game import Game
 from maoi.solver.paper.offloading import Rule
 from maoi.solver.paper.sampling import sampling_intervals_s
@@ -35,14 +35,22 @@ class Run:
 
 
 def iterate(
-    fleets: Sequence[Fleet], rule: Rule, *, fixed_interval: bool = False, max_iterations: int = MAX_ITERATIONS
+    fleets: Sequence[Fleet],
+    rule: Rule,
+    *,
+    fixed_interval: bool = False,
+    max_iterations: int = MAX_ITERATIONS,
+    warm: bool = False,
 ) -> list[Run]:
-    """Run each fleet from all-local. `fixed_interval` replaces Algorithm 1 by FMI's shortest feasible τ."""
+    """Run each fleet from all-local. `fixed_interval` replaces Algorithm 1 by FMI's shortest feasible τ.
+
+    The paper gives no starting multipliers. They are 1, or if `warm` those that keep the first plan.
+    """
     stack = Fleet.stack(fleets)
     game = Game(stack, stack.pinned)
     best = _BestDecisions(stack)
     active = np.arange(len(fleets))
-    multipliers = np.full(stack.pinned.shape, _INITIAL_MULTIPLIER)
+    multipliers = _settled_multipliers(game) if warm else np.full(stack.pinned.shape, _INITIAL_MULTIPLIER)
     cost = np.full(len(fleets), np.inf)
     runs: dict[int, Run] = {}
     for iteration in range(1, max_iterations + 1):
@@ -73,6 +81,13 @@ def iterate(
             game = Game(game.fleet.rows(~done), game.offload[~done])
             active, multipliers, cost = active[~done], multipliers[~done], cost[~done]
     return [runs[number] for number in range(len(fleets))]
+
+
+def _settled_multipliers(game: Game) -> Floats:
+    """τ^sub = √(2μE / Σφ), solved for the μ that just keeps the budget. 0 where that does not bind."""
+    fleet, interval_s = game.fleet, game.energy_j / game.fleet.power_budget_w
+    slope = growth(np.maximum(game.floor_s, game.threshold_s), fleet.psi, fleet.event_rate_per_s).sum(axis=-1)
+    return np.where(interval_s > game.floor_s, slope * interval_s / (2 * fleet.power_budget_w), 0.0)
 
 
 class _BestDecisions:

@@ -19,6 +19,7 @@ BASELINES = ("jso-a", "fmi", "flc", "gmo", "idd", "dbro")
 METHODS = ("jso-plus", "jso", *BASELINES, "exhaustive")
 MAX_LOOP_DEVICES = 1_000  # the paper's loop keeps a table of devices × devices
 
+_ONLINE_ITERATIONS = 3
 _SEARCHES = {"jso-plus": jso_plus, "exhaustive": exhaustive}
 _RULES: dict[str, tuple[offloading.Rule, ...]] = {
     "jso": (offloading.best_response,),
@@ -105,6 +106,21 @@ def solve_many(
             candidates = (_solution(method, fleets[number], seen, run) for run in runs)
             solutions[number] = min(candidates, key=lambda solution: solution.plan.total_maoi)
     return [solutions[number] for number in range(len(fleets))]
+
+
+def solve_online(fleet: Fleet, method: str) -> Schedule:
+    """One of the paper's methods for a node that runs, and cannot pay for thousands of iterations.
+
+    The loop starts with its multipliers settled, and keeps the best decisions of a few iterations.
+    """
+    seen = fleet.unweighted() if method == "jso-a" else fleet
+    iterations = _ONLINE_ITERATIONS + len(fleet)  # GMO moves one device in each
+    runs = (
+        iterate([seen], rule, fixed_interval=method == "fmi", max_iterations=iterations, warm=True)[0]
+        for rule in _RULES[method]
+    )
+    plans = (fleet.schedule(run.best_offload, order=seen.all_local.order) for run in runs)
+    return min(plans, key=lambda plan: plan.total_maoi)
 
 
 def _solution(method: str, fleet: Fleet, as_seen: Fleet, run: Run) -> Solution:

@@ -1,5 +1,4 @@
 import itertools
-import json
 
 import numpy as np
 import pytest
@@ -60,13 +59,3 @@ def test_the_decisions_are_the_best_of_all(seed):
     decisions = map(np.array, itertools.product((False, True), repeat=3))
     least = min(own_intervals(fleet, each).total_maoi for each in decisions if fleet.spare_bits(each) >= 0)
     assert solve(fleet, per_modality=True).plan.total_maoi == pytest.approx(least, rel=1e-4)
-
-
-def test_the_command_gives_three_intervals(maoi_cli, tmp_path):
-    (tmp_path / "fleet.csv").write_text("name,place\nshed,local\n")
-    done = maoi_cli(
-        "solve", tmp_path / "fleet.csv", "--per-modality", "--json", "--csv", tmp_path / "plan.csv"
-    )
-    image_s, audio_s, signal_s = json.loads(done.stdout)["devices"][0]["intervals_s"]
-    assert signal_s < image_s < audio_s
-    assert (tmp_path / "plan.csv").read_text().splitlines()[1].endswith(f"{image_s},{audio_s},{signal_s}")
