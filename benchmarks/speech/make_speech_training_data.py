@@ -56,7 +56,7 @@ def main() -> None:
         speak(word, words / word / f"{speaker}_nohash_{n}.wav", chance)
     (words / "_unknown_").mkdir()
     for word, n in itertools.product(OTHER_WORDS.split(), range(CLIPS_OF_ANOTHER_WORD)):
-        speak(word.replace("_", " "), words / "_unknown_" / f"{word}_{n}.wav", chance)
+        speak(word.replace("_", " "), words / "_unknown_" / f"{speaker}_nohash_{word}{n}.wav", chance)
 
 
 if __name__ == "__main__":

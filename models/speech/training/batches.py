@@ -16,7 +16,7 @@ from maoi.models.speech.training.scenes import Composer, Scene
 __all__ = ["Batch", "Batches"]
 
 _BATCH_S = 56
-_WINDOWS_S = (1, 1, 1, 1, 2, 2, 2, 2, 2, 4)
+_WINDOWS_S = (1, 1, 1, 1.5, 1.5, 1.5, 1.5, 2, 2, 2, 2, 4)
 _TEMPOS = (0.85, 1.0, 1.0, 1.2)  # few values, since the kernels are compiled for each shape
 
 
@@ -57,14 +57,14 @@ class Batches:
         return relative_log(self._mel_power(torch.from_numpy(windows)))
 
     def draw(self) -> Batch:
-        window_s = int(self._random.choice(_WINDOWS_S))
+        window_s = float(self._random.choice(_WINDOWS_S))
         length = int(window_s * AUDIO_RATE_HZ * self._random.choice(_TEMPOS))
-        scenes = [self._composer.compose(length) for _ in range(_BATCH_S // window_s)]
+        scenes = [self._composer.compose(length) for _ in range(int(_BATCH_S / window_s))]
         power = self._mel_power(torch.from_numpy(np.stack([scene.samples for scene in scenes])))
         features = relative_log(power * _microphones(len(scenes)))
-        features = _warp(features, frames=window_s * AUDIO_RATE_HZ // HOP + 1)
+        features = _warp(features, frames=int(window_s * AUDIO_RATE_HZ) // HOP + 1)
         masked = self._masks(features.unsqueeze(1)).squeeze(1)
-        return Batch(torch.where(torch.rand(len(scenes), 1, 1) < 0.5, masked, features), scenes)
+        return Batch(torch.where(torch.rand(len(scenes), 1, 1) < 0.3, masked, features), scenes)
 
 
 def _microphones(count: int) -> torch.Tensor:

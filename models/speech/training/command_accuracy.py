@@ -12,6 +12,7 @@ from maoi.models.speech.training.dataset import (
     Clip,
     Split,
     list_clips,
+    list_unknown_words,
     read_audio,
     read_noise,
     read_running_speech,
@@ -100,7 +101,7 @@ def score_windows(
 
 
 def _shuffled(folder: Path, split: Split) -> list[Clip]:
-    clips = list_clips(folder, split)
+    clips = list_clips(folder, split) + list_unknown_words(folder, split)
     return [clips[index] for index in np.random.default_rng(0).permutation(len(clips))]
 
 

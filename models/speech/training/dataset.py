@@ -51,7 +51,7 @@ def list_clips(folder: Path, split: Split) -> list[Clip]:
     ]
     if not clips:
         raise InputError(f"{folder} has no clips. It needs a folder for each word: yes/SPEAKER_nohash_0.wav")
-    return [clip for clip in clips if split_of(clip.path.stem.partition("_nohash_")[0]) == split]
+    return _of_split(clips, split)
 
 
 def read_noise(folder: Path, split: Split) -> list[Floats]:
@@ -66,9 +66,13 @@ def read_running_speech(folder: Path, split: Split, limit_s: float = 4 * 3600) -
     return _read_some(folder, limit_s, lambda path: split_of(re.split("[-_]", path.stem)[0]) == split)
 
 
-def read_unknown_words(folder: Path) -> list[Floats]:
-    """Clips of any other words, which get no label. All are for training."""
-    return [read_audio(path) for path in _audio_files(folder, f"{_UNKNOWN_FOLDER}/*")]
+def list_unknown_words(folder: Path, split: Split) -> list[Clip]:
+    """Clips of any other words, which get no label. One whose name has no speaker is split by that name."""
+    return _of_split([Clip(path, "") for path in _audio_files(folder, f"{_UNKNOWN_FOLDER}/*")], split)
+
+
+def _of_split(clips: list[Clip], split: Split) -> list[Clip]:
+    return [clip for clip in clips if split_of(clip.path.stem.partition("_nohash_")[0]) == split]
 
 
 def read_sounds(folder: Path, limit_s: float = 4 * 3600) -> list[Floats]:

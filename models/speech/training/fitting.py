@@ -31,13 +31,14 @@ __all__ = ["Learner", "train"]
 log = logging.getLogger(__name__)
 
 _PEAK_RATE = 3e-3
-_PEAK_RATE_FROM_WEIGHTS = 1e-3
-_MINE_EVERY_STEPS = 12
+_PEAK_RATE_FROM_WEIGHTS = 1.3e-3
+_MINE_EVERY_STEPS = 16
 _WEIGHT_DECAY = 0.1
-_DROPOUT = 0.12
+_DROPOUT = 0.1
 _AVERAGE_DECAY = 0.995
 _CHECKPOINT_EVERY_S = 120
-_VALIDATION_CLIPS = 1000
+_VALIDATIONS, _VALIDATION_CLIPS = 8, 600
+_FOOLED_CHANCE = 0.2
 
 
 def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
@@ -55,7 +56,7 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
     sounds = dataset.read_sounds(options.sounds) if options.sounds else []
     talk = dataset.read_running_speech(options.running_speech, "train") if options.running_speech else []
     words = [Word.locate(architecture.labels.index(c.word), dataset.read_audio(c.path)) for c in clips]
-    words += [Word.locate(0, samples) for samples in dataset.read_unknown_words(folder)]
+    words += [Word.locate(0, dataset.read_audio(c.path)) for c in dataset.list_unknown_words(folder, "train")]
     decoys = Decoys(talk, sounds, options.seed)
     composer = Composer(words, talk, dataset.read_noise(folder, "train"), options.seed, sounds, decoys.draw)
     batches = Batches(composer, options.seed)
@@ -64,17 +65,23 @@ def train(folder: Path, out: Path, options: TrainingOptions) -> ClipScore:
     start_s = saved_s = time.monotonic()
     losses: list[float] = []
     fooled: list[float] = []
-    progress = 0.0
+    progress, validations = 0.0, 0
     while progress < 1:
         if len(losses) % _MINE_EVERY_STEPS == 0:
             fooled.append(decoys.mine(lambda windows: learner.chance_of_word(batches.plain(windows))))
-        losses.append(learner.step(batches.draw(), progress))
+        batch = batches.draw()
+        losses.append(learner.step(batch, progress))
+        for scene, chance in zip(batch.scenes, learner.last_chances, strict=True):
+            if scene.talk is not None and chance > _FOOLED_CHANCE:
+                composer.repeat(scene.talk)
         minutes = (time.monotonic() - start_s) / 60
         progress = minutes / options.minutes
         if progress >= 1 or time.monotonic() - saved_s >= _CHECKPOINT_EVERY_S:
             saved_s = time.monotonic()
             record = {"minutes": round(minutes, 1), "steps": len(losses), "clips": len(clips)}
             save_weights(out, learner.weights(), record | {"seed": options.seed})
+        if int(progress * _VALIDATIONS) > validations:
+            validations = int(progress * _VALIDATIONS)
             score = score_clips(
                 folder, learner.transcribe, split="validation", words=options.words, limit=_VALIDATION_CLIPS
             )
@@ -130,6 +137,7 @@ class Learner:
             ),
             torch.optim.AdamW([weight for weight in self._parameters if weight not in matrices], fused=True),
         ]
+        self.last_chances: Floats = np.empty(0, np.float32)  # `chance_of_word` in the last step's scenes
         self._bf16 = torch.cpu._is_avx512_bf16_supported()
 
     def _take_over(self, start: Weights) -> None:
@@ -144,10 +152,13 @@ class Learner:
 
     def chance_of_word(self, features: torch.Tensor) -> Floats:
         """For each window, the highest chance that any step gives to a word of the vocabulary."""
+        with torch.no_grad():
+            return self._chance_of_word(self._average.eval()(features))
+
+    def _chance_of_word(self, logits: torch.Tensor) -> Floats:
         architecture = self._network.architecture
         reported = [architecture.labels.index(word) for word in architecture.vocabulary or ()]
-        with torch.no_grad():
-            return self._average.eval()(features).softmax(2)[..., reported].amax((0, 2)).numpy()
+        return logits.detach().softmax(2)[..., reported].amax((0, 2)).numpy()
 
     def weights(self) -> Weights:
         """A moving average over the last few hundred steps, which is steadier than the last step."""
@@ -164,8 +175,9 @@ class Learner:
             states = self._network.encode(batch.features).float()
         steps, scenes, _ = states.shape
         labels, counts = batch.targets()
+        logits = self._network.output(states)
         ctc = functional.ctc_loss(
-            self._network.output(states).log_softmax(2),
+            logits.log_softmax(2),
             labels,
             torch.full((scenes,), steps),
             counts,
@@ -186,6 +198,7 @@ class Learner:
             optimizer.step()
             optimizer.zero_grad()
         self._average.update_parameters(self._network)
+        self.last_chances = self._chance_of_word(logits)
         return ctc.item()
 
 

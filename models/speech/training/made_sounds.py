@@ -20,6 +20,18 @@ def made_sound(random: np.random.Generator) -> Floats:
     return np.concatenate(parts).astype(np.float32)
 
 
+def made_clatter(random: np.random.Generator, length: int = 12 * AUDIO_RATE_HZ) -> Floats:
+    """Knocks, clinks and scrapes at random times over a hum, as of someone at work in the room."""
+    sound = _resonate(random, random.standard_normal(length)) * np.exp(0.4 * _curve(random, length, 30))
+    sound *= _between(random, 0.02, 0.5) / sound.std()
+    for _ in range(int(_between(random, 1, 6) * length / AUDIO_RATE_HZ)):
+        make = _strike if random.random() < 0.8 else _breath
+        burst = make(random, int(random.uniform(0.1, 0.6) * AUDIO_RATE_HZ))
+        start = random.integers(length - len(burst))
+        sound[start:][: len(burst)] += burst / (burst.std() + 1e-9) * _between(random, 0.1, 1.5)
+    return sound.astype(np.float32)
+
+
 def _call(random: np.random.Generator, length: int) -> np.ndarray:
     """A buzz through moving resonances: an animal, a creak, a motor."""
     pitch_hz = _between(random, 50, 1200) * np.exp(_curve(random, length, 4) * random.uniform(0, 0.35))

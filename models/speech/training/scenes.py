@@ -1,7 +1,7 @@
 """Training windows, composed afresh from single words, running speech, other sounds and noise."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,8 @@ import scipy.fft
 import soxr
 
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
+from maoi.models.speech.rooms import in_room, room_response
+from maoi.models.speech.training.made_sounds import made_clatter
 
 __all__ = ["Composer", "Scene", "Word"]
 
@@ -19,6 +21,10 @@ _FADE = np.linspace(0, 1, 160, dtype=np.float32)
 _HEARD_SHARE, _UNHEARD_SHARE = 0.7, 0.45
 _DECOY_SHARE = 0.15
 _PHRASE_SHARE = 0.06
+_TALK_SHARE, _SOUND_SHARE = 0.14, 0.03  # of the scenes. These have no word
+_REMEMBERED_TALK, _ROOMS, _CLATTERS = 400, 400, 40
+
+_Recording = tuple[Floats, float]  # and the factor that gives it a power of 1. Hours of talk are not copied
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Word:
 class Scene:
     samples: Floats
     words: list[tuple[int, int, int]]  # label, first sample, last sample
+    talk: Floats | None = None  # if the scene is of talk alone, that talk before echo and noise
 
 
 class Composer:
@@ -56,53 +63,89 @@ class Composer:
         decoy: Callable[[], Word] | None = None,
     ) -> None:
         self._decoy = decoy
-        self._sounds = [_unit_power(recording) for recording in sounds]
+        self._sounds = _with_scales(sounds)
         self._random = np.random.default_rng(seed)
         self._words = words
         counts = Counter(word.label for word in words)
         # Rare words come up more often than their share, but not so often that they are learnt by heart.
         odds = np.cumsum([counts[word.label] ** -0.4 for word in words])
         self._odds = odds / odds[-1]
-        self._running = [_unit_power(recording) for recording in running]
-        self._noise = [_unit_power(recording) for recording in noise if len(recording)]
-        self._noise += [self._coloured_noise(slope) for slope in (0.0, 0.5, 1.0)]
+        self._running = _with_scales(running)
+        self._hard_talk: deque[np.ndarray] = deque(maxlen=_REMEMBERED_TALK)
+        self._noise = _with_scales([*noise, *(self._coloured_noise(slope) for slope in (0.0, 0.5, 1.0))])
+        self._rooms: list[Floats] = []
+        self._clatter: list[_Recording] = []
 
     def compose(self, length: int) -> Scene:
-        samples = np.zeros(length, np.float32)
-        words = []
+        samples, words, talk = np.zeros(length, np.float32), [], None
         kind = self._random.random()
-        if kind < 0.08 and self._running:
-            # Speech that starts or stops inside the window, or fills it.
-            start, end = sorted(self._random.uniform(-0.6, 1.6, 2).clip(0, 1) * length)
-            start, end = (0, length) if end - start < 0.6 * AUDIO_RATE_HZ else (int(start), int(end))
-            samples[start:end] = faded(self._stretch_of(self._running, end - start))
-        elif 0.08 <= kind < 0.12 and self._sounds:
-            samples += self._stretch_of(self._sounds, length)
-        elif kind < 0.99:
+        if kind < _TALK_SHARE and self._running:
+            talk = self._talk_alone(length)
+            samples[-len(talk) :] = talk[-length:]
+        elif _TALK_SHARE <= kind < _TALK_SHARE + _SOUND_SHARE:
+            samples += self._other_sound(length)
+        else:
             words = self._add_words(samples)
-        if self._random.random() < 0.2:
-            samples = self._reverberate(samples)
-        if self._random.random() < 0.7:
-            samples += self._stretch_of(self._noise, length) * self._gain(-42, -4)
-        if self._sounds and self._random.random() < 0.15:
-            samples += _unit_power(self._stretch_of(self._sounds, length)) * self._gain(-30, -9)
-        if self._running and self._random.random() < 0.05:
-            samples += self._stretch_of(self._running, length) * self._gain(-35, -18)
-        if self._random.random() < 0.05:
+        samples = self._in_a_room(samples, talk_is_behind=bool(self._running) and self._chance(0.36))
+        if self._chance(0.6):
+            samples += self._stretch_of(self._noise, length) * self._gain(-42, -5)
+        if self._chance(0.33):
+            samples += _unit_power(self._other_sound(length)) * self._gain(-24, -6)
+        if self._chance(0.05):
             samples = samples.clip(-(ceiling := self._random.uniform(1, 3)), ceiling)
-        return Scene(samples * self._gain(-55, -15), words)
+        return Scene(samples * self._gain(-55, -15), words, talk)
+
+    def repeat(self, talk: Floats) -> None:
+        """Talk that the network took for a command comes up again."""
+        self._hard_talk.append(talk.astype(np.float16))
+
+    def _talk_alone(self, length: int) -> Floats:
+        """Speech that starts or stops inside the window, or fills it."""
+        if len(self._hard_talk) > _REMEMBERED_TALK // 20 and self._chance(0.3):
+            talk = self._hard_talk[int(self._random.integers(len(self._hard_talk)))]
+            return at_speed(talk.astype(np.float32), self._random.uniform(0.93, 1.07))
+        start, end = sorted(self._random.uniform(-0.6, 1.6, 2).clip(0, 1) * length)
+        start, end = (0, length) if end - start < 0.6 * AUDIO_RATE_HZ else (int(start), int(end))
+        return np.pad(faded(self._stretch_of(self._running, end - start)), (start, length - end))
+
+    def _other_sound(self, length: int) -> Floats:
+        if self._sounds and self._chance(0.55):
+            return self._stretch_of(self._sounds, length)
+        if self._wants_more(self._clatter, _CLATTERS):
+            self._clatter += _with_scales([made_clatter(self._random)])
+        return self._stretch_of(self._clatter, length)
+
+    def _wants_more(self, made: Sized, enough: int) -> bool:
+        """Making one costs far more than using it, so the stock grows during the first steps."""
+        return not len(made) or (len(made) < enough and self._chance(enough / 2000))
+
+    def _in_a_room(self, samples: Floats, talk_is_behind: bool) -> Floats:
+        """Talk behind the words comes from the same place, from another, or from close by."""
+        if not talk_is_behind:
+            return self._echoed(samples, 0.62)
+        talk = self._stretch_of(self._running, len(samples)) * self._gain(-24, -7)
+        if self._chance(0.5):
+            return self._echoed(samples + talk, 0.85)
+        return self._echoed(samples, 0.7) + self._echoed(talk, 0.5)
+
+    def _echoed(self, samples: Floats, share: float) -> Floats:
+        if not self._chance(share):
+            return samples
+        if self._wants_more(self._rooms, _ROOMS):
+            self._rooms.append(room_response(self._random))
+        return in_room(samples, self._rooms[int(self._random.integers(len(self._rooms)))])
 
     def _add_words(self, samples: Floats) -> list[tuple[int, int, int]]:
         placed = []
         longest_gap_s = self._random.choice([0.3, 0.6, 1.2])
-        start = int(self._random.uniform(-0.2, 0.5) * AUDIO_RATE_HZ)
+        start = int(self._random.uniform(-0.15, 0.7) * AUDIO_RATE_HZ)
         while start < len(samples):
             label, sound, lead, duration = self._draw_word()
             offset = start - lead
             inside = sound[max(-offset, 0) : max(len(samples) - offset, 0)]
             share = float(inside @ inside) / (float(sound @ sound) + 1e-9)
             if not _UNHEARD_SHARE < share < _HEARD_SHARE:
-                samples[max(offset, 0) :][: len(inside)] += inside * self._gain(-7, 5)
+                samples[max(offset, 0) :][: len(inside)] += inside * self._gain(-3.5, 3.5)
             if share >= _HEARD_SHARE and label:
                 placed.append((label, max(start, 0), min(start + duration, len(samples))))
             start += duration + int(self._random.uniform(0.08, longest_gap_s) * AUDIO_RATE_HZ)
@@ -144,24 +187,19 @@ class Composer:
         joined = np.concatenate(parts[:: self._random.choice([1, -1])])
         return Word.locate(0, np.pad(at_speed(joined, self._random.uniform(1.05, 1.3)), AUDIO_RATE_HZ // 4))
 
-    def _stretch_of(self, recordings: Sequence[Floats], length: int) -> Floats:
-        recording = recordings[int(self._random.integers(len(recordings)))]
+    def _stretch_of(self, recordings: Sequence[_Recording], length: int) -> Floats:
+        recording, scale = recordings[int(self._random.integers(len(recordings)))]
         speed = self._random.uniform(0.85, 1.18)
         needed = int(length * speed) + 2
         start = self._random.integers(max(len(recording) - needed, 0) + 1)
-        return np.resize(at_speed(recording[start : start + needed], speed), length)
-
-    def _reverberate(self, samples: Floats) -> Floats:
-        taps = int(self._random.uniform(0.1, 0.6) * AUDIO_RATE_HZ)  # the time to fall by 60 dB
-        tail = self._random.standard_normal(taps, np.float32) * np.logspace(0, -3, taps, dtype=np.float32)
-        response = tail / np.linalg.norm(tail) * self._gain(-15, 0)
-        response[0] = 1
-        size = scipy.fft.next_fast_len(len(samples) + taps, real=True)
-        return scipy.fft.irfft(scipy.fft.rfft(samples, size) * scipy.fft.rfft(response, size))[: len(samples)]
+        return np.resize(at_speed(recording[start : start + needed] * scale, speed), length)
 
     def _coloured_noise(self, slope: float) -> Floats:
         spectrum = scipy.fft.rfft(self._random.standard_normal(20 * AUDIO_RATE_HZ))
         return _unit_power(scipy.fft.irfft(spectrum / (np.arange(len(spectrum)) + 1000.0) ** slope))
+
+    def _chance(self, share: float) -> bool:
+        return self._random.random() < share
 
     def _gain(self, low_db: float, high_db: float) -> float:
         return 10 ** (self._random.uniform(low_db, high_db) / 20)
@@ -176,6 +214,10 @@ def faded(samples: Floats) -> Floats:
         samples[: len(_FADE)] *= _FADE
         samples[-len(_FADE) :] *= _FADE[::-1]
     return samples
+
+
+def _with_scales(recordings: Sequence[Floats]) -> list[_Recording]:
+    return [(recording, 1 / (float(recording.std()) + 1e-12)) for recording in recordings if len(recording)]
 
 
 def _unit_power(samples: np.ndarray) -> Floats:

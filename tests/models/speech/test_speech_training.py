@@ -17,7 +17,13 @@ from maoi.models.speech.architecture import Architecture
 from maoi.models.speech.pytorch.training_features import mel_power, relative_log
 from maoi.models.speech.training.batches import Batch
 from maoi.models.speech.training.command_accuracy import Tally, score_clips
-from maoi.models.speech.training.dataset import list_clips, read_audio, read_noise, read_running_speech
+from maoi.models.speech.training.dataset import (
+    list_clips,
+    list_unknown_words,
+    read_audio,
+    read_noise,
+    read_running_speech,
+)
 from maoi.models.speech.training.decoys import Decoys
 from maoi.models.speech.training.fitting import Learner
 from maoi.models.speech.training.muon import Muon
@@ -168,7 +174,9 @@ def test_a_word_is_located_in_its_clip():
     assert (word.start / RATE_HZ, word.end / RATE_HZ) == pytest.approx((0.3, 0.7), abs=0.02)
 
 
-def test_scenes_are_labelled_where_their_words_are():
+def test_scenes_are_labelled_where_their_words_are(monkeypatch):
+    # A clink is a whistle too, so hiss stands in for the clatter.
+    monkeypatch.setattr("maoi.models.speech.training.scenes.made_clatter", lambda _: white_noise(0.1, 5))
     source = composer()
     scenes = [source.compose(2 * RATE_HZ) for _ in range(60)]
     assert {len(scene.words) for scene in scenes} >= {1, 2, 3}
@@ -187,6 +195,26 @@ def test_scoring_counts_exact_texts(folder):
     assert (score.commands, score.other_words) == (Tally(each, 2 * each), Tally(0, each))
     assert score_clips(folder, lambda _: None, words=("rise",)).other_words.right == 0
     assert score_clips(folder, lambda _: "", words=tuple(WHISTLES_HZ)).other_words.share is None
+
+
+def test_the_unknown_words_are_scored_and_not_trained_on(folder, tmp_path):
+    (tmp_path / "rise").symlink_to(folder / "rise")
+    (tmp_path / "_unknown_").mkdir()
+    for index in range(100):
+        (tmp_path / "_unknown_" / f"clip{index}.wav").symlink_to(folder / "level" / "s0_nohash_0.wav")
+    trained, tested = (set(list_unknown_words(tmp_path, split)) for split in ("train", "test"))
+    assert len(tested) > 4 and len(trained) > 70 and not trained & tested
+    assert score_clips(tmp_path, lambda _: "rise", words=("rise",)).other_words == Tally(0, len(tested))
+
+
+def test_talk_that_fooled_the_network_comes_up_again():
+    talk, fooling = (np.resize(whistle(word)[5000:11_000], 3 * RATE_HZ) for word in ("level", "fall"))
+    source = Composer([Word.locate(1, whistle("rise"))], [talk], [], 0)
+    for _ in range(30):
+        source.repeat(fooling[:RATE_HZ])
+    scenes = [scene for _ in range(200) if (scene := source.compose(RATE_HZ)).talk is not None]
+    assert not any(scene.words for scene in scenes)
+    assert 0.1 < np.mean([np.abs(np.fft.rfft(scene.talk, RATE_HZ)).argmax() > 2000 for scene in scenes]) < 0.6
 
 
 def test_clips_may_have_any_rate_and_channels(tmp_path):
