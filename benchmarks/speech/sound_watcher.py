@@ -33,7 +33,7 @@ def listen(samples: Floats, settings: Settings, networks: Networks) -> tuple[Tol
         started_s = time.process_time()
         watcher.watch(fresh, now_s)
         watched_s = time.process_time()
-        while look := watcher.wish(now_s, Urgency.KNOWN):
+        while look := watcher.next_look(now_s, Urgency.KNOWN):
             changes = watcher.answer(look, networks.run(look.network, look.sample), now_s)
             told += [(change, now_s + time.process_time() - started_s) for change in changes]
             cost["looks"] += 1

@@ -31,6 +31,15 @@ def features(samples: Floats, front_end: FrontEnd) -> Floats:
     return _log_spectrum(samples, symmetric=front_end == "spectrum-symmetric")
 
 
+def without_offset(samples: Floats) -> Floats:
+    """The straight line that fits best is taken away. An I2S microphone's offset can dwarf the sound."""
+    if len(samples) < 2:
+        return samples
+    ramp = np.linspace(-1, 1, len(samples), dtype=np.float32)
+    centred = samples - np.float32(samples.mean(dtype=np.float64))
+    return centred - ramp * ((centred * ramp).sum() / np.square(ramp).sum())
+
+
 def band_power(padded: Floats, filters: Floats) -> Floats:
     """The power of each 25 ms frame through `filters` (bins, bands): (bands, frames)."""
     spectrum = _spectra(padded, _HANN)

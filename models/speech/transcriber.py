@@ -12,7 +12,7 @@ from maoi.core.types.schema import Data
 from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.speech.architecture import Architecture
 from maoi.models.speech.decoding import chance_of_words, decode
-from maoi.models.speech.front_end import features
+from maoi.models.speech.front_end import features, without_offset
 from maoi.models.speech.pieces import pieces
 
 __all__ = ["DESCRIPTION_FILE", "EXPORT_VERSION", "GRAPH", "Description", "load", "transcribe"]
@@ -58,9 +58,10 @@ def transcribe(
     architecture = description.architecture
     texts, score = [], 1.0
     for piece in pieces(sample.samples, _LONGEST_PIECE_S):
+        piece = without_offset(piece)
         logits = logits_of(piece)
         text = decode(logits, architecture)
-        if text and piece.any():  # a checkpoint never saw digital silence, and may say anything of it
+        if text and np.ptp(piece):  # a checkpoint never saw digital silence, and may say anything of it
             texts.append(text)
             if architecture.vocabulary:
                 score *= chance_of_words(logits, architecture, text.split())

@@ -12,7 +12,7 @@ from maoi.models.taught.recogniser import Recogniser, directions
 from maoi.models.vision.classifier import ImageLogits, LogitsWanted
 
 MIN_PHOTOS = 3
-_MIN_LOGITS = 100  # fewer keep too little of the 512 features
+_MIN_LOGITS = 32  # fewer keep too little of a picture
 _FOLDS = 5
 _DIM, _SHIFT, _JPEG_QUALITY = 0.65, 0.04, 85
 
@@ -23,7 +23,9 @@ def describe(view: Pixels, resnet: Callable[[LogitsWanted], Output]) -> Floats:
     for variant in _variants(view):
         output = resnet(LogitsWanted(variant, 0.0))
         if not isinstance(output, ImageLogits) or len(output.logits) < _MIN_LOGITS:
-            raise InputError(f"models.resnet: teaching needs a network of at least {_MIN_LOGITS} classes")
+            raise InputError(
+                f"models.resnet: teaching needs a network with at least {_MIN_LOGITS} classes or features"
+            )
         rows.append(output.logits)
     return directions(np.array(rows))
 

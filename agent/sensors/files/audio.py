@@ -14,6 +14,7 @@ from maoi.agent.sensors.files import media
 from maoi.agent.sensors.files.cuts import require_whole
 from maoi.agent.sensors.files.kinds import kind_of, wrong_kind
 from maoi.agent.sensors.files.notes import Noted, Notes
+from maoi.agent.sensors.mixer import Mixer
 from maoi.core.errors import InputError
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
@@ -82,24 +83,30 @@ class AudioFile(Noted):
         require_whole(self.path)
 
 
-def open_audio(path: Path) -> AudioFile:
+def open_audio(path: Path, channel: int | None = None) -> AudioFile:
+    """`channel` counts from 0. Without it, the channels are mixed."""
     path = Path(path)
     if kind_of(path) != "media":
         raise wrong_kind(path, "audio")
     if (lossless := _lossless_format(path)) is not None:
         bit_depth, channels = lossless
-        return AudioFile(path, bit_depth, partial(_lossless_blocks, path), _channel_words(channels))
+        detail = _channel_words(path, channels, channel)
+        return AudioFile(path, bit_depth, partial(_lossless_blocks, path, channel), detail)
     with media.opened(path) as container:
         if (stream := media.main_stream(container, "audio")) is None:
             raise wrong_kind(path, "audio")
         bit_depth = _track_bit_depth(stream.codec_context)
-        detail = _channel_words(stream.channels) + media.other_tracks(container, "audio")
+        detail = _channel_words(path, stream.channels, channel) + media.other_tracks(container, "audio")
     notes = Notes(path)
-    return AudioFile(path, bit_depth, partial(_track_blocks, path, notes), detail, notes)
+    return AudioFile(path, bit_depth, partial(_track_blocks, path, channel, notes), detail, notes)
 
 
-def _channel_words(channels: int) -> str:
-    return f", {channels} channels averaged" if channels > 1 else ", mono"
+def _channel_words(path: Path, channels: int, chosen: int | None) -> str:
+    if chosen is not None and 0 < channels <= chosen:
+        raise InputError(f"sensors.mic_channel is {chosen}, and the last channel of {path} is {channels - 1}")
+    if channels <= 1:
+        return ", mono"
+    return f", {channels} channels averaged" if chosen is None else f", channel {chosen} of {channels}"
 
 
 def _resampled(blocks: Iterator[Floats], rate_hz: int) -> Iterator[Floats]:
@@ -128,17 +135,17 @@ def _lossless_format(path: Path) -> tuple[int, int] | None:
     return (_BIT_DEPTHS[info.subtype], info.channels) if is_readable else None
 
 
-def _lossless_blocks(path: Path) -> Iterator[Block]:
+def _lossless_blocks(path: Path, channel: int | None) -> Iterator[Block]:
     import soundfile
 
-    time_s = 0.0
+    time_s, mixer = 0.0, Mixer(channel)
     try:
         with soundfile.SoundFile(bytes(path)) as file:
             left = file.frames
             while len(block := file.read(_BLOCK_FRAMES, "float32", always_2d=True)):
                 left -= len(block)
                 time_s += len(block) / file.samplerate
-                yield file.samplerate, _mixed(block.T)
+                yield file.samplerate, mixer.mono(block.T, file.samplerate)
     except soundfile.SoundFileError as error:
         cause = getattr(error, "error_string", error)
         raise InputError(f"{path} is cut short or damaged after {time_s:.1f} s: {cause}") from None
@@ -157,11 +164,11 @@ def _track_bit_depth(codec: Any) -> int:
     return int(bits[1]) if (bits := re.match(r"pcm_[suf](\d+)", codec.name)) else _LOSSY_BIT_DEPTH
 
 
-def _track_blocks(path: Path, notes: Notes) -> Iterator[Block]:
+def _track_blocks(path: Path, channel: int | None, notes: Notes) -> Iterator[Block]:
     """A track that starts after the picture, or pauses, is filled with silence to keep the two in step."""
     with media.opened(path) as container:
         stream = media.main_stream(container, "audio")
-        decoder = media.Decoder(path, stream, notes)
+        decoder, mixer = media.Decoder(path, stream, notes), Mixer(channel, is_array=False)
         origin_s, time_s = (container.start_time or 0) / 1e6, 0.0
         for packet in container.demux(stream):
             for frame in decoder.decode(packet, time_s):
@@ -173,18 +180,12 @@ def _track_blocks(path: Path, notes: Notes) -> Iterator[Block]:
                 elif abs(gap_s) > _SILENT_GAP_S[0]:
                     origin_s += gap_s
                 time_s += frame.samples / frame.sample_rate
-                yield frame.sample_rate, _mono(frame)
+                yield frame.sample_rate, mixer.mono(_channels(frame), frame.sample_rate)
 
 
-def _mono(frame: Any) -> Floats:
+def _channels(frame: Any) -> np.ndarray:
     values = frame.to_ndarray()
     channels = values if frame.format.is_planar else values.reshape(frame.samples, -1).T
     if values.dtype.kind == "f":
-        return _mixed(channels)
-    half = 2.0 ** (8 * values.dtype.itemsize - 1)
-    return _mixed(channels / half - (values.dtype.kind == "u"))
-
-
-def _mixed(channels: Any) -> Floats:
-    with np.errstate(all="ignore"):  # samples that are not finite are reported with their time
-        return np.asarray(channels.mean(axis=0), np.float32)
+        return channels
+    return channels / 2.0 ** (8 * values.dtype.itemsize - 1) - (values.dtype.kind == "u")

@@ -16,6 +16,7 @@ import numpy as np
 import soxr
 
 from maoi.agent.sensors.live.source import Connection, Sound
+from maoi.agent.sensors.mixer import Mixer
 from maoi.core.errors import MaoiError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
@@ -43,6 +44,7 @@ class InputDevice:
     rate_hz: int
     channels: int
     is_default: bool
+    is_on_default_system: bool = True  # Windows lists each device once for each of its sound systems
 
 
 def _portaudio() -> Any:
@@ -82,9 +84,16 @@ def input_devices() -> list[InputDevice]:
         # PortAudio lists devices only as it starts, and a restart would close the streams that are open.
         if not _open_streams:
             _restart(library)
-        default = library.default.device[0]
+        default, system = library.default.device[0], library.default.hostapi
         return [
-            InputDevice(index, found["name"], round(found["default_samplerate"]), channels, index == default)
+            InputDevice(
+                index,
+                found["name"],
+                round(found["default_samplerate"]),
+                channels,
+                index == default,
+                found["hostapi"] == system,
+            )
             for index, found in enumerate(library.query_devices())
             if (channels := found["max_input_channels"])
         ]
@@ -101,7 +110,8 @@ def choose(devices: list[InputDevice], wanted: str) -> InputDevice:
         matches = [device for device in devices if text == device.name.casefold()] or [
             device for device in devices if _CARD_NUMBER.sub("", text) in device.name.casefold()
         ]
-    # Windows lists each device under the same name once for each of its sound systems.
+    # Windows' default sound system cuts names at 31 characters, so its twins in the others look different.
+    matches = [device for device in matches if device.is_on_default_system] or matches
     if len({device.name for device in matches}) == 1:
         return matches[0]
     listed = ", ".join(f"{device.index} '{device.name}'" for device in matches or devices)
@@ -114,8 +124,8 @@ class _Blocks:
     """PortAudio's thread only sets blocks aside. Whoever wants sound converts them, which spares waking a
     second thread for each."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, channel: int | None) -> None:
+        self._connection, self._mixer = connection, Mixer(channel)
         self._waiting: deque[tuple[Floats, float]] = deque(maxlen=_QUEUED_BLOCKS)
         self._lock = threading.Lock()
 
@@ -135,8 +145,7 @@ class _Blocks:
                 while self._waiting and self._waiting[0][1] - end_s < _GAP_S:
                     block, end_s = self._waiting.popleft()
                     run.append(block)
-                sound = np.concatenate(run)
-                mono = sound[:, 0] if sound.shape[1] == 1 else sound.mean(axis=1, dtype=np.float32)
+                mono = self._mixer.mono(np.concatenate(run).T, self._rate_hz)
                 if len(samples := self._resampler.resample_chunk(mono)):
                     delay_s = self._resampler.delay() / AUDIO_RATE_HZ
                     self._connection.deliver(Sound(samples, self._rate_hz), end_s - delay_s)
@@ -151,9 +160,10 @@ class Microphone:
         self.description = f"microphone {wanted}"
         self._library = _portaudio()
         self._wanted, self._check_s = wanted, min(_CHECK_S, settings.stall_s / 4)
+        self._channel = settings.mic_channel
 
     def run(self, connection: Connection) -> None:
-        blocks = _Blocks(connection)
+        blocks = _Blocks(connection, self._channel)
         with self._recording(blocks.add) as stream:
             blocks.expect(round(stream.samplerate))
             connection.before_read = connection.before_fresh = blocks.deliver
@@ -178,8 +188,14 @@ class Microphone:
             _open_streams.discard(stream)
 
     def _open(self, device: InputDevice, on_block: Any) -> Any:
-        own_first = device.channels <= _MAX_REAL_CHANNELS
-        counts = (device.channels, 2, 1) if own_first else (1, 2, device.channels)
+        least = 1 if self._channel is None else self._channel + 1
+        if least > device.channels:
+            raise MaoiError(f"sensors.mic_channel is {self._channel}, and its last is {device.channels - 1}")
+        if device.channels <= _MAX_REAL_CHANNELS:
+            counts = [device.channels, 2, 1]
+        else:  # asked for one channel, a sound server would mix them all
+            counts = [1 if self._channel is None else max(least, 2), 2, device.channels]
+        counts = [count for count in counts if count >= least]
         refusals = []
         for rate_hz, channels in dict.fromkeys(product((device.rate_hz, *_USUAL_RATES_HZ), counts)):
             try:

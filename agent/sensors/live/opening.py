@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from maoi.agent.sensors.live.camera.sensor import LiveCamera
+from maoi.agent.sensors.live.sound_faults import LiveSound
 from maoi.agent.sensors.live.source import Source
 from maoi.agent.sensors.live.stores import NewestPicture, NewestSound
 from maoi.agent.sensors.live.supervisor import LiveSensor, Store
@@ -109,7 +110,7 @@ def open_live(
     if modality == "image":
         return LiveCamera(reader, store or NewestPicture(Orientation.set_in(settings)), stall_s)
     if modality == "audio":
-        return LiveSensor(reader, store or NewestSound(settings.audio_window_s), stall_s)
+        return LiveSound(reader, store or NewestSound(settings.audio_window_s), stall_s)
     rate_hz = getattr(reader, "rate_hz", settings.radar_rate_hz)
     if rate_hz is not None:
         stall_s = max(stall_s, _MISSED_FRAMES_IN_A_STALL / rate_hz)

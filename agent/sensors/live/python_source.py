@@ -13,13 +13,16 @@ import numpy as np
 from maoi.agent.sensors.live.camera.frames import array_frame
 from maoi.agent.sensors.live.signal.readings import SteadyColumns
 from maoi.agent.sensors.live.source import Connection, Sound
+from maoi.agent.sensors.mixer import Mixer
 from maoi.agent.sensors.rows.entries import frame_of
 from maoi.core.errors import InputError
 from maoi.core.files import user_path
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.names import Modality
+from maoi.core.types.samples import AUDIO_RATE_HZ
 
 _INT16_SCALE = 32768
+_MAX_CHANNELS = 64
 
 
 class PythonSource:
@@ -32,6 +35,7 @@ class PythonSource:
         self._modality, self._columns = modality, settings.radar_columns
         self._readings = _load(source)
         self._steady = SteadyColumns()
+        self._mixer = Mixer(settings.mic_channel)
 
     def run(self, connection: Connection) -> None:
         readings = iter(self._readings())
@@ -57,9 +61,13 @@ class PythonSource:
             if array.dtype != np.uint8 or array.ndim != 3 or array.shape[2] != 3 or not array.size:
                 raise ValueError(f"a picture is uint8 (height, width, 3), not {array.dtype} {array.shape}")
             return array_frame(array, now_s)
-        if array.ndim != 1 or not array.size or not (array.dtype.kind == "f" or array.dtype == np.int16):
-            raise ValueError(f"sound is float or int16 (samples,), not {array.dtype} {array.shape}")
-        return Sound((array / _INT16_SCALE if array.dtype == np.int16 else array).astype(np.float32))
+        is_shaped = array.ndim == 1 or (array.ndim == 2 and array.shape[1] <= min(len(array), _MAX_CHANNELS))
+        if not (is_shaped and array.size and (array.dtype.kind == "f" or array.dtype == np.int16)):
+            raise ValueError(
+                f"sound is float or int16 (samples,) or (samples, channels), not {array.dtype} {array.shape}"
+            )
+        channels = (array / _INT16_SCALE if array.dtype == np.int16 else array).reshape(len(array), -1).T
+        return Sound(self._mixer.mono(channels, AUDIO_RATE_HZ))
 
 
 def _load(source: str) -> Callable[[], Iterable[Any]]:

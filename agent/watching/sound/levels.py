@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
+from maoi.models.speech.front_end import without_offset
 
 FRAME_S = 0.02
 FRAME = round(FRAME_S * AUDIO_RATE_HZ)
@@ -11,7 +12,8 @@ RISE_DB = 8.0  # over the floor. Steady noise stays below this
 _SMOOTHED = 5  # frames. Their median passes a vowel and drops a click
 LAG = _SMOOTHED // 2  # frames of sound that must follow a frame before it has its level
 _FLOOR_FRAMES = 75  # longer than a word. A fan that starts has become the floor after this long
-_QUIETEST_DB = -90.0  # about one step of 16-bit sound
+_QUIETEST_DB = -120.0  # an I2S microphone with no gain puts speech at -70
+_PEAK = 0.3
 _VOICE_BINS = slice(round(200 * FRAME_S), round(3000 * FRAME_S))
 _WINDOW = (np.hanning(FRAME) ** 0.5 * 1.8).astype(np.float32)  # scaled so that levels are in dB full scale
 
@@ -70,8 +72,10 @@ class Levels:
         return first + np.flatnonzero(self.level_db[first:] > self.floor_db[first:] + RISE_DB)
 
     def sound(self, first: int, end: int) -> AudioSample:
+        """With no offset and at a fixed peak, so that a faint microphone survives the way to the edge."""
         first = max(first, 0)
-        return AudioSample(self._samples[first * FRAME : end * FRAME].copy(), self.time_s(first))
+        samples = without_offset(self._samples[first * FRAME : end * FRAME])
+        return AudioSample(samples * (_PEAK / (np.abs(samples).max(initial=0) + 1e-9)), self.time_s(first))
 
     def drop(self, count: int) -> None:
         self.start_s += count * FRAME_S
@@ -82,6 +86,8 @@ class Levels:
 
 
 def _voice_db(samples: Floats) -> Floats:
-    spectra = np.fft.rfft(samples.reshape(-1, FRAME) * _WINDOW, norm="forward")[:, _VOICE_BINS]
+    framed = samples.reshape(-1, FRAME)
+    centred = framed - framed.mean(axis=1, keepdims=True)  # an offset would leak into the voice's band
+    spectra = np.fft.rfft(centred * _WINDOW, norm="forward")[:, _VOICE_BINS]
     power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=1)
     return (10 * np.log10(power + 10 ** (_QUIETEST_DB / 10))).astype(np.float32)

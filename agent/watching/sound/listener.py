@@ -45,7 +45,7 @@ class Listener(Watcher):
         self._drop_late(now_s)
         return ()
 
-    def wish(self, now_s: float, affordable: Urgency) -> Look | None:
+    def next_look(self, now_s: float, affordable: Urgency) -> Look | None:
         self._drop_late(now_s)
         if not self._waiting:
             return None

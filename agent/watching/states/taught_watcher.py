@@ -32,7 +32,7 @@ def state_watcher(settings: Settings, networks: Networks) -> Watcher | None:
         if (taught.weights, taught.image_px) != (resnet.weights, settings.models.image_px):
             raise InputError(
                 f"states.files: {file} was taught with the weights {taught.weights!r:.20} at "
-                f"{taught.image_px} px, and this node's ResNet-18 has '{resnet.weights}' at "
+                f"{taught.image_px} px, and this node's classifier has '{resnet.weights}' at "
                 f"{settings.models.image_px} px. Run `maoi teach` again with this node's settings"
             )
         if sets.setdefault(taught.name, taught) is not taught:
@@ -61,7 +61,7 @@ class TaughtWatcher(Watcher):
         self._check_shape(grey)
         return [change for state in self._states for change in state.see(grey, fresh.start_s)]
 
-    def wish(self, now_s: float, affordable: Urgency) -> Look | None:
+    def next_look(self, now_s: float, affordable: Urgency) -> Look | None:
         due = [(urgency, state) for state in self._states if (urgency := state.urgency(now_s)) is not None]
         if self._frame is None or not due:
             return None

@@ -39,7 +39,7 @@ def looks_at(watcher, samples, start_s=0.0, step_s=None):
         now_s = start_s + (heard + len(fresh)) / RATE_HZ
         watcher.watch(AudioSample(fresh, start_s + heard / RATE_HZ), now_s)
         heard += len(fresh)
-        while look := watcher.wish(now_s, Urgency.COMMAND):
+        while look := watcher.next_look(now_s, Urgency.COMMAND):
             yield look, now_s
 
 
@@ -167,7 +167,7 @@ def test_a_word_is_not_looked_at_late_or_after_its_sensor_was_lost():
         watcher.watch(AudioSample(hums((1, 1.4), duration_s=2), 0), 2)
         if is_lost:
             watcher.forget()
-        assert bool(watcher.wish(2 + wait_s, Urgency.KNOWN)) == is_wished
+        assert bool(watcher.next_look(2 + wait_s, Urgency.KNOWN)) == is_wished
 
 
 def test_dropped_words_are_a_problem_for_ten_minutes():

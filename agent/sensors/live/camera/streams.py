@@ -19,6 +19,7 @@ from maoi.agent.sensors.live.camera.duty_cycle import DutyCycle
 from maoi.agent.sensors.live.pace import Saving
 from maoi.agent.sensors.live.source import Connection, LoginRefusedError, Sound
 from maoi.agent.sensors.live.timeline import Timeline
+from maoi.agent.sensors.mixer import Mixer
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import user_path
 from maoi.core.media import open_media
@@ -194,7 +195,7 @@ class NetworkMicrophone(_Stream):
             if not container.streams.audio:
                 raise MaoiError("the stream has no sound")
             resampler = av.AudioResampler("fltp", rate=AUDIO_RATE_HZ)
-            timeline = Timeline()
+            timeline, mixer = Timeline(), Mixer(self._settings.mic_channel, is_array=False)
             for frame in container.decode(audio=0):
                 if connection.cancelled.is_set():
                     return
@@ -205,5 +206,6 @@ class NetworkMicrophone(_Stream):
                     connection.hint = _LATE
                     continue
                 for block in resampler.resample(frame):
-                    connection.deliver(Sound(block.to_ndarray().mean(axis=0), frame.sample_rate), end_s)
+                    mono = mixer.mono(block.to_ndarray(), AUDIO_RATE_HZ)
+                    connection.deliver(Sound(mono, frame.sample_rate), end_s)
         raise MaoiError("the stream ended")

@@ -122,3 +122,16 @@ def test_a_microphone_is_chosen_by_number_or_name(wanted, index):
 def test_an_unclear_choice_lists_the_candidates(wanted, cause):
     with pytest.raises(MaoiError, match=cause):
         choose(DEVICES, wanted)
+
+
+def test_windows_twins_with_longer_names_are_one_microphone():
+    name = "Microphone (USB PnP Sound Device)"
+    devices = [InputDevice(1, name[:31], 44_100, 1, False), InputDevice(5, name, 48_000, 1, False, False)]
+    assert [choose(devices, wanted).index for wanted in ("USB", name, "Sound Device)")] == [1, 5, 5]
+
+
+def test_one_channel_can_be_chosen(device):
+    with running("audio", NAME, audio_window_s=0.25, mic_channel=0) as mic:
+        wait_until(lambda: (got := read(mic)) and abs(got.samples.std() - 0.5 / 2**0.5) < 0.02)
+    with running("audio", NAME, mic_channel=63) as mic:
+        assert "sensors.mic_channel is 63" in until_state(mic, "down").detail

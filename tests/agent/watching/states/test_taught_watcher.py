@@ -35,7 +35,7 @@ class Room:
             sample = ImageSample(np.dstack([grey] * 3), self.now_s)
             frame = Frame(self.now_s, lambda sample=sample: sample, lambda grey=grey: grey)
             changes = [*self.watcher.watch(frame, self.now_s)]
-            if look := self.watcher.wish(self.now_s, affordable):
+            if look := self.watcher.next_look(self.now_s, affordable):
                 self.looks += 1
                 output = ImageLogits(label="", confidence=0, logits=logits_of(look.sample.pixels).tolist())
                 changes += self.watcher.answer(look, None if fails else output, self.now_s)
@@ -101,6 +101,6 @@ def test_a_change_that_cannot_be_classified_leaves_the_state_unknown_until_it_ca
 
 def test_after_a_lost_camera_the_state_starts_afresh(room):
     room.watcher.forget()
-    assert room.state is None and room.watcher.wish(room.now_s, Urgency.KNOWN) is None
+    assert room.state is None and room.watcher.next_look(room.now_s, Urgency.KNOWN) is None
     room.show(OPEN, 1)
     assert room.told == [("start", "open", 10)]

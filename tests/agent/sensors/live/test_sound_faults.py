@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from maoi.agent.sensors.live.sound_faults import SoundFaults
+
+SECOND = 16_000
+HISS = np.random.default_rng(0).normal(0, 1e-5, SECOND).astype(np.float32)
+
+
+def after(faults, samples, seconds):
+    for _ in range(seconds):
+        faults.hear(samples)
+    return faults.warning
+
+
+@pytest.mark.parametrize("value", [0, -0.06])
+def test_a_muted_microphone_is_told_of_until_it_hears(value):
+    faults, stuck = SoundFaults("linux"), np.full(SECOND, value, np.float32)
+    assert after(faults, HISS + value, 30) is None
+    assert after(faults, stuck, 9) is None
+    assert after(faults, stuck, 1) == "it gives only silence. Is it muted?"
+    assert after(faults, HISS, 1) is None
+    assert after(faults, stuck, 20) is None  # it may have a noise gate
+    assert "muted" in after(faults, stuck, 10)
+
+
+@pytest.mark.parametrize("platform", ["darwin", "win32"])
+def test_the_privacy_setting_is_named(platform):
+    assert "Privacy &" in after(SoundFaults(platform), np.zeros(SECOND, np.float32), 10)
+
+
+def test_steady_clipping_is_told_of_and_one_bang_is_not():
+    faults, loud = SoundFaults(), (1e5 * HISS).clip(-1, 1)
+    faults.hear(loud[:2000])
+    assert after(faults, HISS, 10) is None
+    assert "gain" in after(faults, loud, 10)
+    assert after(faults, HISS, 10) is None
