@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
@@ -38,13 +38,15 @@ _NO_PORT = (
 )
 _LIGHT = "training, your own PyTorch weights, Whisper and the paper preset need the full `make install`"
 
+# "missing" is optional; "failed" stops what the settings ask for.
+_State = Literal["ok", "missing", "failed"]
+
 
 @dataclass(frozen=True)
 class Finding:
     topic: Literal["cameras", "microphones", "serial ports", "meters", "engines", "set-up", "sources"]
     name: str
-    # "missing" is optional; "failed" stops what the settings ask for.
-    state: Literal["ok", "missing", "failed"]
+    state: _State
     detail: str
 
 
@@ -91,15 +93,20 @@ def _meters(settings: Settings) -> Iterator[Finding]:
 
 def _engines(settings: Settings) -> Iterator[Finding]:
     from maoi.models.runtime.engines import onnx_runtime, openvino_core
+    from maoi.profiling.engines.devices import survey_devices
 
     engine = settings.models.engine
     yield _library("onnxruntime", True, "pip install onnxruntime", onnx_runtime)
     yield _library("openvino", engine == "openvino", "pip install openvino (optional)", openvino_core)
     yield _library("torch", False, _LIGHT, lambda: None)  # importing it takes seconds
+    with suppress(ImportError):  # told above
+        for device, problem in survey_devices().items():
+            state: _State = "failed" if device == settings.models.device else "missing"
+            yield Finding("engines", device, state if problem else "ok", problem or "it ran a small network")
 
 
 def _library(name: str, is_needed: bool, fix: str, load: Callable[[], object]) -> Finding:
-    state: Literal["missing", "failed"] = "failed" if is_needed else "missing"
+    state: _State = "failed" if is_needed else "missing"
     if util.find_spec(name) is None:
         return Finding("engines", name, state, f"not installed: {fix}")
     try:
