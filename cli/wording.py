@@ -1,21 +1,30 @@
 """Answers, events, updates and summaries in words, for a terminal."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from maoi.core.phrases import objects_in, sure_label
-from maoi.core.types.events import EventKind
 from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
-from maoi.core.types.records import StartRecord, SummaryRecord, UpdateRecord
+from maoi.core.types.records import (
+    CalibrationInfo,
+    CameraUpdate,
+    Features,
+    Health,
+    StartRecord,
+    SummaryRecord,
+    UpdateRecord,
+)
 from maoi.core.types.results import AudioOutput, Box, ImageOutput, SignalOutput
 
 _UNTRAINED = "(untrained network: no answer)"
-_NOTHING_NEW = "(nothing new)"
 _MAX_ITEMS_SHOWN = 4
-_EVENT_NOUNS: dict[EventKind, str] = {
-    "command": "command",
-    "object": "arrival",
-    "presence": "presence",
-    "state": "state",
+# What the summary counts, in the singular and the plural.
+_EVENT_NOUNS = {
+    "command": ("command", "commands"),
+    "object": ("arrival", "arrivals"),
+    "zone": ("zone entry", "zone entries"),
+    "presence": ("presence", "presences"),
+    "state": ("state", "states"),
 }
 
 
@@ -36,7 +45,9 @@ def label(output: ImageOutput, boxes: Sequence[Box] | None) -> str:
         parts.append(_UNTRAINED)
     elif sure_label(output):
         parts.append(f"looks like {output.label} ({output.confidence:.0%})")
-    return "; ".join(parts) or "(no sure label)"
+    else:
+        parts.append("(no sure label)")
+    return "; ".join(parts)
 
 
 def words(output: AudioOutput) -> str:
@@ -61,60 +72,61 @@ def start_lines(record: StartRecord) -> Iterator[str]:
         yield f"{modality:7}{source}{how_read and f': {how_read}'}"
     engines = (f"{n.model} ({n.choice.engine} {n.choice.precision})" for n in record.networks.values())
     yield f"{'runs':7}{', '.join(engines)}"
+    if record.calibration:
+        yield from _o_base_lines(record, record.calibration)
     how = "estimated from CPU time" if record.power_estimated else f"measured by {record.power_meter}"
     idle = "included" if record.idle_in_budget else "not included"
     yield f"{'budget':7}{record.power_budget_w:g} W, {how}; idle power is {idle}"
+
+
+def _o_base_lines(record: StartRecord, origin: CalibrationInfo) -> Iterator[str]:
+    costs = (
+        f"{network.model} {_flops(record.o_base.get(name))}" for name, network in record.networks.items()
+    )
+    yield f"{'O_base':7}{', '.join(costs)}"
+    whose = origin.file or f"this machine's {'quick ' if origin.quick else ''}calibration"
+    where = filter(None, [whose, origin.processor, origin.created and origin.created[:10]])
+    yield f"{'':7}from {', '.join(where)}"
+
+
+def _flops(flops: float | None) -> str:
+    if flops is None:
+        return "unknown"
+    return f"{flops / 1e9:.3g} GFLOP" if flops >= 1e9 else f"{flops / 1e6:.3g} MFLOP"
 
 
 def event_line(at_s: float, sentence: str) -> str:
     return f"{at_s:8.1f} s  {sentence}"
 
 
-def brief_update_line(record: UpdateRecord, *, has_presence: bool) -> str:
-    """An update in one line, for when events are the news."""
-    answers = (
-        _brief_answer(record, modality, has_presence) for modality in MODALITIES if modality in record.health
-    )
-    weights = " ".join(
-        number(psi) for name, psi in zip(MODALITIES, record.psi, strict=True) if name in record.health
-    )
-    power = None if record.power_w is None else f"{record.power_w:.2g} W"
-    parts = [*answers, f"Ψ {weights}", power, f"next in {record.interval_s:.1f} s"]
-    return f"{_heading(record)}: {'; '.join(filter(None, parts))}"
-
-
-def _brief_answer(record: UpdateRecord, modality: Modality, has_presence: bool) -> str | None:
-    """None where the events say it better, or there is nothing to say."""
-    match getattr(record.outputs, modality):
-        case None if _answer(record, modality) != _NOTHING_NEW:
-            return f"{modality} {_answer(record, modality)}"
-        case ImageOutput() as output if record.boxes is not None or sure_label(output):
-            return label(output, record.boxes)
-        case AudioOutput() as output if output.text != "":
-            return words(output)
-        case SignalOutput() as output if not has_presence:
-            return forecast(output)
-    return None
-
-
-def _heading(record: UpdateRecord) -> str:
-    place = record.place if record.fallback is None else f"local, since {record.fallback}"
-    return f"#{record.seq} at {record.time_s:.1f} s, {place}"
-
-
 def update_lines(record: UpdateRecord) -> Iterator[str]:
-    yield f"{_heading(record)}. Next in {record.interval_s:.1f} s ({record.reason})"
+    """The place and the plan, then for each modality its features, its weight and its network's answer."""
+    place = record.place if record.fallback is None else f"local, since {record.fallback}"
+    power = "" if record.power_w is None else f", {record.power_w:.2g} W"
+    plan = f"Plan: next in {record.interval_s:.1f} s ({record.reason})"
+    yield f"#{record.seq} at {record.time_s:.1f} s, {place}{power}. {plan}"
     found = record.features
     features = (
-        f"I {number(found.i_img)} R {number(found.r_img)}",
-        f"V {number(found.v_sem)}",
-        f"D {number(found.d_sig)}",
+        _image_features(found),
+        f"V^sem {number(found.v_sem)}",
+        f"D^sig {number(found.d_sig)}",
     )
     for modality, shown, psi in zip(MODALITIES, features, record.psi, strict=True):
         if modality in record.age_s:
             weight = f"Ψ {number(psi)}{'*' if record.events.get(modality) else ''}"
-            age = f"age {record.age_s[modality]:.2f} s"
-            yield f"  {modality:6} {age:11} {shown:15} {weight:9} {_answer(record, modality)}"
+            yield _row(modality, shown, weight, record.age_s[modality], _answer(record, modality))
+        if modality == "image":
+            for name, camera in list(record.cameras.items())[1:]:
+                answer = label(camera.output, camera.boxes) if camera.output else _lack(camera.health)
+                yield _row(name, _image_features(camera), "", camera.age_s, answer)
+
+
+def _image_features(found: Features | CameraUpdate) -> str:
+    return f"I^img {number(found.i_img)} R^img {number(found.r_img)}"
+
+
+def _row(name: str, features: str, weight: str, age_s: float, answer: str) -> str:
+    return f"  {name:6} {features:24} {weight:7} {f'age {age_s:.1f} s':10} {answer}"
 
 
 def _answer(record: UpdateRecord, modality: Modality) -> str:
@@ -127,20 +139,26 @@ def _answer(record: UpdateRecord, modality: Modality) -> str:
             return forecast(output)
     if NETWORK_OF[modality] in record.errors:
         return "(its network failed)"
-    state = record.health[modality].state
-    return _NOTHING_NEW if state == "ok" else f"(source {state})"
+    return _lack(record.health[modality])
 
 
-def _tally(starts: Mapping[EventKind, int]) -> str:
+def _lack(health: Health) -> str:
+    return "(nothing new)" if health.state == "ok" else f"(source {health.state})"
+
+
+def _tally(starts: Mapping[Any, int]) -> str:
     nouns = ((starts.get(kind), noun) for kind, noun in _EVENT_NOUNS.items())
-    return ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for count, noun in nouns if count)
+    return ", ".join(f"{count} {noun[count > 1]}" for count, noun in nouns if count)
 
 
-def summary_lines(record: SummaryRecord, *, with_events: bool = False) -> Iterator[str]:
+def summary_lines(record: SummaryRecord, *, with_events: bool, zone_entries: int) -> Iterator[str]:
+    """The record counts `zone_entries` among its objects."""
     if with_events:
+        arrivals = record.events_told.get("object", 0) - zone_entries
+        told = _tally({**record.events_told, "object": arrivals, "zone": zone_entries})
         withheld = _tally(record.events_withheld)
         untold = withheld and f". Past watch.max_events_per_min, and not told: {withheld}"
-        yield f"{_tally(record.events_told) or 'No events'}{untold}"
+        yield f"{told or 'No events'}{untold}"
     places = ", ".join(f"{count} {place}" for place, count in record.places.items())
     fallbacks = f"; {record.fallbacks} of the local ones were meant for the edge" if record.fallbacks else ""
     count = f"{record.updates} update{'' if record.updates == 1 else 's'} in {record.duration_s:.1f} s"

@@ -62,13 +62,14 @@ class Narrator:
         sentence = self._sentence(event)
         return sentence and self._with_source(event, sentence)
 
-    def say_arrivals(self, events: Sequence[Event]) -> str:
-        """One sentence for objects that start at one moment, in one camera's picture or one zone."""
+    def say_together(self, events: Sequence[Event]) -> str:
+        """One sentence for objects that all arrive, or are all seen to leave, in one picture or zone."""
         first, sentences = events[0], [self.say(event) or "" for event in events]
         if len(events) == 1:
             return sentences[0]
-        deed = "appeared" if first.zone is None else f'entered "{first.zone}"'
-        return self._with_source(first, f"{listed(Counter(event.label for event in events))} {deed}")
+        zone = "" if first.zone is None else f' "{first.zone}"'
+        deed = "left" if first.phase == "end" else "entered" if zone else "appeared"
+        return self._with_source(first, f"{listed(Counter(event.label for event in events))} {deed}{zone}")
 
     def _with_source(self, event: Event, sentence: str) -> str:
         return f"{event.source}: {sentence}" if event.source in self._named else sentence
