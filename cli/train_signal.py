@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from maoi.models.signal.forecast_errors import Scores
     from maoi.models.signal.pytorch.batches import Series
 
-_MAX_VALUES = 250_000_000  # 1 GB as float32
+_MAX_VALUES = 250_000_000  # 2 GB
 
 
 def train_signal(
@@ -42,13 +42,18 @@ def train_signal(
     config: ConfigOption = None,
     assignments: SetOption = None,
     as_json: JsonFlag = False,
+    start_from: Annotated[
+        str | None,
+        typer.Option(help="Train these weights further, with their own width and horizon: a file, or 'radar'."),
+    ] = None,
 ) -> None:
     """Train the forecaster on radar recordings or time series."""
     from maoi.core.types.schema import validated
+    from maoi.models.signal.design import weights_file
     from maoi.models.signal.pytorch.training import TrainingOptions, check_output, train
 
     sensors = settings_from(config, assignments, {"sensors": {"radar_rate_hz": rate_hz}}).sensors
-    wishes = {
+    given = {
         "steps": steps,
         "window_s": sensors.signal_window_s if window_s is None else window_s,
         "horizon_s": horizon_s,
@@ -56,8 +61,9 @@ def train_signal(
         "synthetic_share": synthetic_share,
         "threads": threads,
         "seed": seed,
+        "start_from": start_from and weights_file(start_from),
     }
-    options = validated(TrainingOptions, wishes, "options")
+    options = validated(TrainingOptions, given, "options")
     check_output(weights)
     # A file named twice must not end up on both sides of the test.
     files = list({path.resolve(): path for path in files}.values())
@@ -95,7 +101,7 @@ def _read(files: list[Path], sensors: "SensorSettings") -> dict[Path, "Series"]:
     for path in files:
         signal = open_signal(path, sensors)
         width = len(signal.columns)
-        row = np.dtype((np.float32, (width,)))
+        row = np.dtype((np.float64, (width,)))
         values: np.ndarray = np.fromiter(islice(descriptors(signal), room // width + 1), row)
         room -= values.size
         if room < 0:

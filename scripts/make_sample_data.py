@@ -84,7 +84,7 @@ def write_sound(sounds: dict[int, Floats], path: Path) -> None:
 
 def write_radar(path: Path) -> None:
     rows = []
-    for number, frame in enumerate(islice(SimulatedRadar(FRAMES_PER_S), LENGTH_S * FRAMES_PER_S)):
+    for number, frame in enumerate(islice(SimulatedRadar(FRAMES_PER_S, noise=None), LENGTH_S * FRAMES_PER_S)):
         points = frame.points.astype(float).round(3).tolist() or [[None] * len(POINT_COLUMNS)]
         rows += [[number, frame.time_s, *point] for point in points]
     write_csv(path, ["frame", "time_s", *POINT_COLUMNS], rows)

@@ -7,12 +7,15 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from maoi.core.errors import InputError
+from maoi.core.files import user_path
 from maoi.core.types.schema import Data, refuse_newer, validated
 
 __all__ = ["PAPER", "QUANTILES", "SHIPPED_WEIGHTS", "Design", "design_metadata", "read_design"]
 
 QUANTILES = (0.1, 0.5, 0.9)
 SHIPPED_WEIGHTS = Path(__file__).parent / "weights" / "radar.safetensors"
+# By their names in models.signal. Nodes of earlier releases have the second, and want it of their server.
+SHIPPED = {"radar": SHIPPED_WEIGHTS, "radar-v1": SHIPPED_WEIGHTS.with_stem("radar-v1")}
 MAX_COLUMNS = 256
 STEPS_PER_HORIZON = 10
 _METADATA_KEY = "maoi.signal"
@@ -53,6 +56,10 @@ PAPER = Design(
     max_steps=8192,
     pools_frames=False,
 )
+
+
+def weights_file(name: str) -> Path:
+    return SHIPPED.get(name) or user_path(name)
 
 
 def design_metadata(design: Design) -> dict[str, str]:

@@ -4,11 +4,10 @@ import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from maoi.core.files import user_path
 from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.interface import Recipe
 from maoi.models.signal import forecaster
-from maoi.models.signal.design import PAPER, SHIPPED_WEIGHTS, read_design
+from maoi.models.signal.design import PAPER, SHIPPED, SHIPPED_WEIGHTS, read_design, weights_file
 
 if TYPE_CHECKING:
     from maoi.models.signal.pytorch.reference import PlainTft
@@ -20,11 +19,11 @@ _WEIGHTLESS_GRAPH = SHIPPED_WEIGHTS.with_suffix(".weightless.onnx")
 
 def recipe(settings: ModelSettings) -> Recipe:
     """A weights file that the user names beats the paper's preset."""
-    shipped = settings.signal == "radar"
+    shipped = settings.signal in SHIPPED
     if shipped and settings.preset == "paper":
         model, design, weights, digest = "tft-paper", PAPER, None, "untrained"
     else:
-        weights = SHIPPED_WEIGHTS if shipped else user_path(settings.signal)
+        weights = weights_file(settings.signal)
         model, design = "tft-radar" if shipped else "tft", read_design(weights)
         digest = hashlib.sha256(weights.read_bytes()).hexdigest()[:16]
 
@@ -38,7 +37,7 @@ def recipe(settings: ModelSettings) -> Recipe:
 
         from maoi.models.store.weightless import bind
 
-        bind(_WEIGHTLESS_GRAPH, load_file(SHIPPED_WEIGHTS), folder / f"{forecaster.GRAPH}.onnx")
+        bind(_WEIGHTLESS_GRAPH, load_file(SHIPPED[settings.signal]), folder / f"{forecaster.GRAPH}.onnx")
         (folder / forecaster.DESIGN_FILE).write_text(design.model_dump_json())
 
     is_bound = model == "tft-radar"

@@ -41,6 +41,7 @@ class TrainingOptions(Typed):
     synthetic_share: float = Field(0.15, ge=0, le=0.9)
     threads: int = Field(1, ge=1, le=256)
     seed: int = Field(0, ge=0, lt=2**32)
+    start_from: Path | None = None  # weights to train further. They fix the width, the horizon and the columns
 
 
 class Trained(Data):
@@ -65,7 +66,7 @@ def check_output(path: Path) -> None:
 def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: TrainingOptions) -> Trained:
     """Write the weights with the least validation error to `out`, once the training is over."""
     check_output(out)
-    design = _design(series, options)
+    design = read_design(options.start_from) if options.start_from else _design(series, options)
     fitting, validation = _split(series, design, options.window_s)
     if test and not any(len(one.values) >= _span(one, design, options.window_s) for one in test):
         raise InputError("--test: each of these recordings is shorter than a window and its forecast")
@@ -73,11 +74,13 @@ def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: 
     import torch
 
     from maoi.models.signal.pytorch.module import TensorTft
-    from maoi.models.signal.pytorch.reference import as_tensors, save_weights
+    from maoi.models.signal.pytorch.reference import as_tensors, load_weights, save_weights
 
     torch.set_num_threads(options.threads)
     torch.manual_seed(options.seed)
     module, start_s = TensorTft(design), time.process_time()
+    if options.start_from:
+        load_weights(module, options.start_from)
 
     def graph(feeds: Feeds) -> list[np.ndarray]:
         with torch.no_grad():
