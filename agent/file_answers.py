@@ -50,7 +50,10 @@ class FileInference:
         }
 
     def _audio(self, path: Path) -> dict[str, Any]:
-        outputs = [self._run("ds2", AudioSample(piece, 0.0)) for piece in _pieces(open_audio(path))]
+        outputs = [
+            self._run("ds2", AudioSample(piece, 0.0))
+            for piece in _pieces(open_audio(path, self._settings.sensors.mic_channel))
+        ]
         if any(output.untrained for output in outputs):
             return {"text": None, "untrained": True}
         return {"text": " ".join(output.text for output in outputs if output.text), "untrained": False}

@@ -51,7 +51,9 @@ def main(files: list[Path], weights: str = "radar", every: int = 10) -> None:
                 errors = [np.abs(guess - truth).mean() for guess in (median, linear, past[:, -1:])]
                 found.append([*errors, ((low <= truth) & (truth <= high)).mean()])
         rows[path.stem] = np.array(found)
-    print("recording, windows, error, as a share of the last value's, the linear fit's share, inside the band")
+    print(
+        "recording, windows, error, as a share of the last value's, the linear fit's share, inside the band"
+    )
     for name, found in (rows | {"all": np.concatenate(list(rows.values()))}).items():
         error, linear, last, inside = found.mean(axis=0)
         print(f"{name}, {len(found)}, {error:.4f}, {error / last:.3f}, {linear / last:.3f}, {inside:.1%}")

@@ -44,7 +44,9 @@ def train_signal(
     as_json: JsonFlag = False,
     start_from: Annotated[
         str | None,
-        typer.Option(help="Train these weights further, with their own width and horizon: a file, or 'radar'."),
+        typer.Option(
+            help="Train these weights further, with their own width and horizon: a file, or 'radar'."
+        ),
     ] = None,
 ) -> None:
     """Train the forecaster on radar recordings or time series."""
@@ -106,7 +108,7 @@ def _read(files: list[Path], sensors: "SensorSettings") -> dict[Path, "Series"]:
         room -= values.size
         if room < 0:
             raise InputError(f"with {path} the files hold more than the limit of {_MAX_VALUES:,} values")
-        series[path] = Series(str(path), values, tuple(signal.columns), signal.rate_hz)
+        series[path] = Series(str(path), values, tuple(signal.columns), signal.rate_hz, signal.is_series)
     return series
 
 

@@ -61,3 +61,5 @@ class SignalFrame:
     time_s: float | None = None  # from the start of a recording; None from a live source
     is_series: bool = False
     present: bool | None = None  # from a sensor that itself says whether anyone is there
+    tracks: Floats | None = None  # (people, 2): x and y in m, from a radar that itself tracks people
+    strengths: Floats | None = None  # (points,): signal-to-noise ratios, on any one scale

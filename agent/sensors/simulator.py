@@ -65,7 +65,11 @@ class NoisyReceiver:
         azimuth_rad, elevation_rad, speed, is_leakage = self._random.uniform(-1, 1, (4, count))
         range_m = np.where(is_leakage > 0, _LEAKAGE_RANGE_M, _MAX_RANGE_M) * self._random.random(count) ** 0.5
         level_m = range_m * np.cos(elevation_rad)
-        places_m = level_m * np.sin(azimuth_rad), level_m * np.cos(azimuth_rad), range_m * np.sin(elevation_rad)
+        places_m = (
+            level_m * np.sin(azimuth_rad),
+            level_m * np.cos(azimuth_rad),
+            range_m * np.sin(elevation_rad),
+        )
         return np.column_stack([*places_m, speed * _MAX_SPEED_M_PER_S])
 
 
@@ -74,7 +78,7 @@ class SimulatedRadar:
 
     bit_depth = 16
 
-    def __init__(self, rate_hz: float = 10.0, seed: int = 0, noise: Noise | None = Noise()) -> None:  # noqa: B008
+    def __init__(self, rate_hz: float = 10.0, seed: int = 0, noise: Noise | None = Noise()) -> None:
         self.rate_hz, self._seed, self._noise = rate_hz, seed, noise
 
     def __iter__(self) -> Iterator[SignalFrame]:

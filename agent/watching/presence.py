@@ -1,131 +1,157 @@
-"""Whether anyone is in front of the radar.
+"""Whether anyone is in front of the radar, and in which of its zones.
 
-A target is a point that has a neighbour in a frame shortly before, which stray points seldom have. A target
-that does not move counts too, unless it is clutter: a place that echoed while nobody was there.
+A sensor that tracks people, or says whether anyone is there, is believed. Bare points go to `TargetFinder`.
 """
 
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import cv2
+import numpy as np
+
 from maoi.agent.sensors.sensor import SignalFrame
+from maoi.agent.watching.presence_points import TargetFinder, Targets
 from maoi.agent.watching.watcher import Change, Watcher
 from maoi.core.settings import Settings
+from maoi.core.settings.presence import PresenceSettings
 from maoi.models.runtime.loading import Networks
 
-_Cell = tuple[int, int]
-
-_CELL_M = 0.5
-_MOVING_M_PER_S = 0.03
-_MAX_POINTS = 64  # of one frame; more add nothing
-_RECENT_S, _RECENT_FRAMES = 0.35, 2  # where neighbours are looked for: whichever reaches further
-_EVIDENCE_S, _EVIDENCE_FRAMES = 1.0, 4
-_START_FRAMES, _START_SHARE = 3, 0.4
-_HOLD_FRAMES, _HOLD_SHARE = 2, 0.2
-_LEARNING_S = 1.0  # at the start, whatever stands still is clutter
-_CLUTTER_MEMORY_S = 10.0
-_MAX_MOTIONLESS_S = 600.0  # after this, a target is furniture that was moved
-_NEIGHBOURS = [(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]
+# Only an arrival is urgent. While the room is occupied and has no zones, it is watched less often.
+_ALERT_PERIOD_S, _CALM_PERIOD_S = 0.4, 1.2
+# Someone has stopped if they are slow, and were at the same place a while before.
+_STOPPED_M_PER_S, _STOPPED_M, _STOPPED_S = 0.3, 0.3, 1.0
+_MAX_BATCH_FRAMES = 64
+# A sensor that sent this many frames in this time sends them all the time, and not only on a change.
+_STREAMING_FRAMES, _STREAMING_S = 20, 5.0
 
 
 def presence_watcher(settings: Settings, networks: Networks) -> Watcher:
-    return PresenceWatcher(settings.watch.presence_hold_s)
+    return PresenceWatcher(settings.watch.presence_hold_s, settings.presence)
+
+
+class _Area:
+    """The whole field of view, or one zone."""
+
+    def __init__(self, zone: str | None, corners_m: Sequence[tuple[float, float]] = ()) -> None:
+        self.zone, self._corners_m = zone, np.array(corners_m, np.float32)
+        self.is_present: bool | None = None
+        self.is_stated = False  # the sensor's own last word is that someone is here
+        self.ends_s = math.inf
+        self._seen_s = -math.inf
+
+    def holds(self, places_m: np.ndarray) -> np.ndarray:
+        if self.zone is None:
+            return np.ones(len(places_m), bool)
+        sides = [cv2.pointPolygonTest(self._corners_m, place, False) for place in places_m.tolist()]
+        return np.array(sides) >= 0
+
+    def see(self, since_s: float, seen_s: float, hold_s: float) -> list[Change]:
+        was_present, start_s = self.is_present, max(since_s, self._seen_s)
+        self.is_present, self._seen_s, self.ends_s = True, seen_s, seen_s + hold_s
+        return (
+            []
+            if was_present
+            else [Change("presence", "start", self.zone, "presence", start_s, zone=self.zone)]
+        )
+
+    def expire(self, time_s: float) -> list[Change]:
+        if not self.is_present or time_s < self.ends_s:
+            return []
+        self.is_present, self.is_stated, self.ends_s = False, False, math.inf
+        return [Change("presence", "end", self.zone, "presence", self._seen_s, zone=self.zone)]
 
 
 class PresenceWatcher(Watcher):
-    modality, kinds, period_s = "signal", ("presence",), 0.4
+    modality, kinds, period_s = "signal", ("presence",), _ALERT_PERIOD_S
 
-    def __init__(self, hold_s: float) -> None:
-        self._hold_s = hold_s
+    def __init__(self, hold_s: float, settings: PresenceSettings | None = None) -> None:
+        self._hold_s, self._settings = hold_s, settings or PresenceSettings()
         self.forget()
 
     def forget(self) -> None:
-        self._is_present: bool | None = None
-        self._first_s: float | None = None
-        self._moved_s = self._seen_s = -math.inf
-        self._recent: deque[tuple[float, set[_Cell]]] = deque()
-        self._evidence: deque[tuple[float, bool]] = deque()
-        self._clutter: dict[_Cell, float] = {}
+        self._room = _Area(None)
+        self._areas = [self._room, *(_Area(*zone) for zone in self._settings.zones.items())]
+        self._finder = TargetFinder()
+        self._sightings: deque[Targets] = deque()
+        self._stated_s: deque[float] = deque(maxlen=_STREAMING_FRAMES)
+        self.period_s, self.deadline_s = _ALERT_PERIOD_S, math.inf
 
     def watch(self, fresh: Sequence[tuple[float, SignalFrame]], now_s: float) -> list[Change]:
-        changes = []
+        changes: list[Change] = []
+        batch: list[tuple[float, SignalFrame]] = []  # bare frames, which cost too much one at a time
         for time_s, frame in fresh:
-            if frame.present is not None or not frame.is_series:
-                changes += self._take(frame, time_s)
-            elif self._is_present is False:  # a port that began with "No target" turns out to be no radar
+            if batch and (time_s - batch[0][0] >= self.period_s or len(batch) >= _MAX_BATCH_FRAMES):
+                changes, batch = changes + self._judge(batch), []
+            is_stated = frame.present is not None or frame.tracks is not None
+            if is_stated and (self._settings.use_tracks or frame.is_series):
+                changes += self._expire(time_s) + self._believe(frame, time_s)
+            elif not frame.is_series:
+                batch.append((time_s, frame))
+            elif self._room.is_present is False:  # a port that began with "No target" is no radar after all
                 self.forget()
-        self._clutter = {cell: s for cell, s in self._clutter.items() if now_s - s < _CLUTTER_MEMORY_S}
+        changes += (self._judge(batch) if batch else []) + self._expire(now_s)
+        is_calm = self._room.is_present and not self._settings.zones
+        self.period_s = _CALM_PERIOD_S if is_calm else _ALERT_PERIOD_S
+        self.deadline_s = min(area.ends_s for area in self._areas)  # an end is told even if the frames pause
         return changes
 
+    def conclude(self) -> list[Change]:
+        """Nobody can come back after a recording's end, so a sensor's last "nobody" need not wait."""
+        left = [area for area in self._areas if self._stated_s and not area.is_stated]
+        return [change for area in reversed(left) for change in area.expire(math.inf)]
+
     def scene(self) -> dict[str, Any]:
-        return {"present": self._is_present}
+        zones = {area.zone: area.is_present for area in self._areas[1:]}
+        return {"present": self._room.is_present, "present_in": zones}
 
-    def _take(self, frame: SignalFrame, time_s: float) -> list[Change]:
-        self._first_s = time_s if self._first_s is None else self._first_s
-        is_slow = self._evidence and time_s - self._evidence[-1][0] > _EVIDENCE_S
-        if frame.present is not None and is_slow:
-            self._evidence = deque([(time_s, frame.present)])
-            return self._believe(frame.present, time_s)
-        has_target = self._has_target(frame, time_s) if frame.present is None else frame.present
-        self._evidence.append((time_s, has_target))
-        _trim(self._evidence, time_s - _EVIDENCE_S, _EVIDENCE_FRAMES)
-        hits_s = [hit_s for hit_s, is_hit in self._evidence if is_hit]
-        frames, share = (_HOLD_FRAMES, _HOLD_SHARE) if self._is_present else (_START_FRAMES, _START_SHARE)
-        if has_target and len(hits_s) >= max(frames, share * len(self._evidence)):
-            self.changed_s = self._seen_s = time_s
-            if not self._is_present:
-                self._is_present = True
-                return [Change("presence", "start", None, "presence", hits_s[0])]
-        elif self._is_present and not has_target and time_s - self._seen_s >= self._hold_s:
-            self._is_present = False
-            return [Change("presence", "end", None, "presence", self._seen_s)]
-        elif self._is_present is None and time_s - self._first_s >= _EVIDENCE_S:
-            self._is_present = False
-        return []
+    def _judge(self, batch: list[tuple[float, SignalFrame]]) -> list[Change]:
+        changes = self._expire(batch[0][0])
+        if targets := self._finder.find(batch, bool(self._room.is_present)):
+            changes += self._see(targets)
+        for area in self._areas if self._finder.has_settled else ():
+            area.is_present = bool(area.is_present)
+        return changes
 
-    def _believe(self, is_present: bool, time_s: float) -> list[Change]:
-        """A sensor that seldom reports, or only on a change, has settled the matter itself."""
-        was_present, self._is_present = self._is_present, is_present
-        if is_present:
-            self.changed_s = self._seen_s = time_s
-        if is_present == bool(was_present):
-            return []
-        return [Change("presence", "start" if is_present else "end", None, "presence", time_s)]
+    def _expire(self, time_s: float) -> list[Change]:
+        return [change for area in reversed(self._areas) for change in area.expire(time_s)]
 
-    def _has_target(self, frame: SignalFrame, time_s: float) -> bool:
-        moving, still = _cells(frame)
-        assert self._first_s is not None
-        if not self._is_present or time_s - self._first_s < _LEARNING_S:
-            self._clutter.update(dict.fromkeys(still, time_s))
-        else:
-            self._clutter.update(dict.fromkeys(still & self._clutter.keys(), time_s))
-        _trim(self._recent, time_s - _RECENT_S, _RECENT_FRAMES)
-        earlier = set().union(*(cells for _, cells in self._recent))
-        still = {cell for cell in still if not _is_near({cell}, self._clutter)}
-        self._recent.append((time_s, moving | still))
-        if _is_near(moving, earlier):
-            self._moved_s = time_s
-            return True
-        return time_s - self._moved_s < _MAX_MOTIONLESS_S and _is_near(still, earlier)
+    def _see(self, targets: Targets) -> list[Change]:
+        """A radar loses someone who keeps still. Having walked out of view, they would have been moving."""
+        if not self._room.is_present:
+            self._sightings.clear()
+        self._sightings.append(targets)
+        while len(self._sightings) > 1 and self._sightings[1].seen_s <= targets.seen_s - _STOPPED_S:
+            self._sightings.popleft()
+        earlier = self._sightings[0]
+        moved_m = np.linalg.norm(targets.places_m[:, None] - earlier.places_m, axis=2).min(axis=1)
+        has_stopped = (moved_m < _STOPPED_M) & (targets.speeds_m_per_s < _STOPPED_M_PER_S)
+        has_stopped &= earlier.seen_s <= targets.seen_s - _STOPPED_S
+        holds_s = np.where(has_stopped, max(self._hold_s, self._settings.still_hold_s), self._hold_s)
+        self.changed_s, changes = targets.seen_s, []
+        for area in self._areas:
+            if (is_inside := area.holds(targets.places_m)).any():
+                since_s = targets.since_s if area is self._room else targets.seen_s
+                changes += area.see(since_s, targets.seen_s, float(holds_s[is_inside].max()))
+        # The room is not empty while one of its zones is held.
+        self._room.ends_s = max(area.ends_s for area in self._areas if area.is_present)
+        return changes
 
-
-def _cells(frame: SignalFrame) -> tuple[set[_Cell], set[_Cell]]:
-    """Of the floor, under the moving and the still points. Without a velocity, all count as moving."""
-    columns = {name: index for index, name in enumerate(frame.columns)}
-    x, y, velocity = columns.get("x"), columns.get("y"), columns.get("velocity")
-    moving: set[_Cell] = set()
-    still: set[_Cell] = set()
-    for point in frame.points[:: 1 + len(frame.points) // _MAX_POINTS].tolist():
-        cell = (0 if x is None else int(point[x] // _CELL_M), 0 if y is None else int(point[y] // _CELL_M))
-        (moving if velocity is None or abs(point[velocity]) > _MOVING_M_PER_S else still).add(cell)
-    return moving, still
-
-
-def _is_near(cells: set[_Cell], others: Collection[_Cell]) -> bool:
-    return bool(others) and any((x + dx, y + dy) in others for x, y in cells for dx, dy in _NEIGHBOURS)
-
-
-def _trim(frames: deque[tuple[float, Any]], since_s: float, at_least: int) -> None:
-    while len(frames) > at_least and frames[0][0] <= since_s:
-        frames.popleft()
+    def _believe(self, frame: SignalFrame, time_s: float) -> list[Change]:
+        """A statement stands until the next, unless a sensor that sends all the time has fallen silent."""
+        self._stated_s.append(time_s)
+        is_streaming = len(self._stated_s) == _STREAMING_FRAMES and time_s - self._stated_s[0] < _STREAMING_S
+        if frame.tracks is None and self._settings.zones and frame.is_series:
+            self.problem = "This sensor does not say where people are, so presence.zones stay unknown"
+        changes = []
+        for area in self._areas[: 1 if frame.tracks is None else None]:
+            is_there = frame.tracks is not None and bool(area.holds(frame.tracks).any())
+            is_there |= area is self._room and bool(frame.present)
+            if is_there:
+                self.changed_s = time_s
+                changes += area.see(time_s, time_s, self._hold_s if is_streaming else math.inf)
+            elif area.is_stated:
+                area.see(time_s, time_s, self._hold_s)
+            area.is_present, area.is_stated = bool(area.is_present), is_there
+        return changes

@@ -12,6 +12,7 @@ from maoi.core.settings.objects import ObjectSettings
 from maoi.core.settings.outputs import OutputSettings
 from maoi.core.settings.plan import PlanSettings
 from maoi.core.settings.power import PowerSettings
+from maoi.core.settings.presence import PresenceSettings
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.settings.states import StateSettings
 from maoi.core.settings.watch import WatchSettings
@@ -26,6 +27,7 @@ class Settings(Typed):
     sensors: SensorSettings = SensorSettings()
     watch: WatchSettings = WatchSettings()
     objects: ObjectSettings = ObjectSettings()
+    presence: PresenceSettings = PresenceSettings()
     states: StateSettings = StateSettings()
     features: FeatureSettings = FeatureSettings()
     models: ModelSettings = ModelSettings()

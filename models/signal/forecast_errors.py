@@ -43,7 +43,7 @@ def score(
         if len(one.values) < span:
             continue
         views = sliding_window_view(one.values, span, axis=0)[:: grid.stride * (1 + starts // max_windows)]
-        ids = column_ids(design, one.columns)
+        ids = column_ids(design, one.columns, one.is_series)
         at_once = max(1, _SEQUENCES_AT_ONCE // len(ids))
         for first in range(0, len(views), at_once):
             rows = views[first : first + at_once].reshape(-1, span).astype(np.float64)

@@ -48,14 +48,16 @@ class Encoded:
         return np.sort(quantiles, axis=-1) * self.scale[..., None] + self.centre[..., None]
 
 
-def column_ids(design: Design, columns: Sequence[str]) -> np.ndarray:
-    """0 stands for a name that the training never saw."""
+def column_ids(design: Design, columns: Sequence[str], is_series: bool = False) -> np.ndarray:
+    """0 stands for a name that the training never saw. An accelerometer's x is not a radar's."""
+    if is_series and design.scale_limits:
+        return np.zeros(len(columns), np.int64)
     known = {name: index for index, name in enumerate(design.known_columns, start=1)}
     return np.array([known.get(name, 0) for name in columns], np.int64)
 
 
 def encode(design: Design, grid: Grid, frames: np.ndarray, ids: np.ndarray) -> Encoded:
-    """`frames` is (sequences, frames). Each is scaled by itself, so units and offsets do not matter."""
+    """`frames` is (sequences, frames). Each is centred and scaled by itself."""
     steps = grid.steps(design, frames.shape[1])
     frames = frames[:, -steps * grid.pool :].astype(np.float64)
     centre = np.median(frames, axis=1, keepdims=True)
@@ -74,7 +76,8 @@ def encode(design: Design, grid: Grid, frames: np.ndarray, ids: np.ndarray) -> E
         "past": past.astype(np.float32)[..., None],
         "future": np.tile(future[:, None], (len(frames), 1, 1)),
         "static": static,
-        "column": ids,
+        "column": ids
+        + (ids > 0) * len(design.known_columns) * np.searchsorted(design.scale_limits, scale[:, 0]),
     }
     return Encoded(_grouped(feeds, design.columns_per_sequence), centre, scale)
 

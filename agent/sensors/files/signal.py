@@ -67,7 +67,15 @@ class SignalFile(Noted):
             time_s = (
                 line.place(frame.stamp_s, 1 / self.rate_hz) if self._follows_stamps else index / self.rate_hz
             )
-            yield SignalFrame(frame.points, self.columns, time_s, self.is_series, frame.present)
+            yield SignalFrame(
+                frame.points,
+                self.columns,
+                time_s,
+                self.is_series,
+                frame.present,
+                frame.tracks,
+                frame.strengths,
+            )
 
     def _stamped_rate_hz(self, survey: list[tuple[float | None, float | None]]) -> float | None:
         stamps_s = [stamp_s for stamp_s, _ in survey if stamp_s is not None]

@@ -13,6 +13,7 @@ class ReportParser:
 
     def __init__(self, model: Model) -> None:
         self.broken_frames = self.skipped_bytes = 0
+        self.problem: str | None = None
         self._model, self._buffer = model, b""
 
     def feed(self, data: bytes) -> list[SignalFrame]:

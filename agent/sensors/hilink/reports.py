@@ -46,7 +46,8 @@ def _ld2450_frame(report: bytes) -> SignalFrame:
     targets = targets[targets[:, :2].any(axis=1)]
     if (np.abs(targets) > FARTHEST_M).any():
         raise ValueError("impossible target")
-    return SignalFrame(targets.astype(np.float32), _LD2450_COLUMNS)
+    points = targets.astype(np.float32)
+    return SignalFrame(points, _LD2450_COLUMNS, tracks=points[:, :2])
 
 
 def _ld2410_frame(report: bytes) -> SignalFrame | None:
@@ -82,7 +83,10 @@ LD2410 = Model(
     None,
 )
 # The LD2410S, LD2412 and LD2420 frame their reports as the LD2410 does, and fill them otherwise.
-_RELATIVE = re.compile(rb"\xf4\xf3\xf2\xf1.\x00.{1,255}?\xf8\xf7\xf6\xf5", re.DOTALL)
+# The LD2410S starts with short reports instead: a state and a distance between 6E and 62, so it takes three.
+_RELATIVE = re.compile(
+    rb"\xf4\xf3\xf2\xf1.\x00.{1,255}?\xf8\xf7\xf6\xf5|(?:\x6e[\x00-\x03].[\x00-\x07]\x62){3}", re.DOTALL
+)
 OTHER_MODEL = "its frames are those of a Hi-Link radar other than the LD2410 and LD2450, which alone are read"
 
 

@@ -26,6 +26,7 @@ class Series:
     values: Floats  # (frames, columns)
     columns: tuple[str, ...]
     rate_hz: float
+    is_series: bool = True  # False for a radar's mean points
 
 
 class Batches:
@@ -35,7 +36,7 @@ class Batches:
         self._series, self._design = series, design
         self._window_s, self._synthetic_share = window_s, synthetic_share
         self._random = np.random.default_rng(seed)
-        self._ids = [column_ids(design, one.columns) for one in series]
+        self._ids = [column_ids(design, one.columns, one.is_series) for one in series]
         self._lengths = np.array([len(one.values) for one in series])
         self._rates_hz = np.array([one.rate_hz for one in series])
         # Recordings count by their forecast steps, so that a fast sensor does not crowd out a slow one.

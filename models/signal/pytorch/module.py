@@ -40,7 +40,7 @@ class TensorTft(nn.Module):
                 time_varying_reals_decoder=["lead"],
                 x_categoricals=["column"],
                 static_categoricals=["column"],
-                embedding_sizes={"column": (len(design.known_columns) + 1, design.hidden_size)},
+                embedding_sizes={"column": (design.embeddings, design.hidden_size)},
             )
 
     def forward(self, past: Tensor, future: Tensor, static: Tensor, column: Tensor) -> Tensor:

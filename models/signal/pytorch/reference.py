@@ -17,7 +17,7 @@ from maoi.models.signal.pytorch.module import TensorTft
 from maoi.models.signal.window_inputs import Grid, column_ids, encode
 from maoi.models.store.exporting import export_onnx, quantize_dynamic
 
-__all__ = ["PlainTft", "as_tensors", "load_weights", "save_weights"]
+__all__ = ["PlainTft", "as_tensors", "save_weights"]
 
 _MIN_INT8_HIDDEN_SIZE = 96  # below this, scaling the activations costs more than int8 saves
 
@@ -32,7 +32,7 @@ def save_weights(module: TensorTft, design: Design, path: Path) -> None:
     write_atomically(path, safetensors.torch.save(tensors, design_metadata(design)))
 
 
-def load_weights(module: TensorTft, path: Path) -> None:
+def _load_weights(module: TensorTft, path: Path) -> None:
     stored, own = safetensors.torch.load_file(path), dict(module.named_parameters())
     for name, parameter in own.items():
         if name not in stored or stored[name].shape != parameter.shape:
@@ -50,7 +50,7 @@ class PlainTft:
             torch.manual_seed(0)
             self.module = TensorTft(design).eval()
         if weights:
-            load_weights(self.module, weights)
+            _load_weights(self.module, weights)
         self._forecaster = Forecaster(self._run, design, trained=weights is not None)
 
     def __call__(self, sample: SignalSample) -> SignalOutput:

@@ -41,7 +41,9 @@ class TrainingOptions(Typed):
     synthetic_share: float = Field(0.15, ge=0, le=0.9)
     threads: int = Field(1, ge=1, le=256)
     seed: int = Field(0, ge=0, lt=2**32)
-    start_from: Path | None = None  # weights to train further. They fix the width, the horizon and the columns
+    start_from: Path | None = (
+        None  # weights to train further. They fix the width, the horizon and the columns
+    )
 
 
 class Trained(Data):
@@ -67,6 +69,8 @@ def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: 
     """Write the weights with the least validation error to `out`, once the training is over."""
     check_output(out)
     design = read_design(options.start_from) if options.start_from else _design(series, options)
+    if design.known_columns and not any(one.is_series for one in series):
+        design = design.for_radar()
     fitting, validation = _split(series, design, options.window_s)
     if test and not any(len(one.values) >= _span(one, design, options.window_s) for one in test):
         raise InputError("--test: each of these recordings is shorter than a window and its forecast")
@@ -74,13 +78,13 @@ def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: 
     import torch
 
     from maoi.models.signal.pytorch.module import TensorTft
-    from maoi.models.signal.pytorch.reference import as_tensors, load_weights, save_weights
+    from maoi.models.signal.pytorch.reference import as_tensors, save_weights
 
     torch.set_num_threads(options.threads)
     torch.manual_seed(options.seed)
     module, start_s = TensorTft(design), time.process_time()
     if options.start_from:
-        load_weights(module, options.start_from)
+        _start_from(module, options.start_from)
 
     def graph(feeds: Feeds) -> list[np.ndarray]:
         with torch.no_grad():
@@ -112,6 +116,19 @@ def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: 
         validation=best[0],
         test=score(graph, design, test, options.window_s),
     )
+
+
+def _start_from(module: "TensorTft", weights: Path) -> None:
+    """Where the weights have one embedding for a column, each range of its scale starts from that."""
+    import torch
+
+    from maoi.models.signal.pytorch.reference import PlainTft
+
+    earlier = PlainTft(read_design(weights), weights).module
+    table, rows = (tft.input_embeddings.embeddings["column"].weight for tft in (earlier.tft, module.tft))
+    repeats = (len(rows) - 1) // max(1, len(table) - 1)
+    table.data = torch.cat([table[:1], table[1:].repeat(repeats, 1)])
+    module.load_state_dict(earlier.state_dict())
 
 
 def _optimise(module: "TensorTft", batches: Batches, steps: int) -> Iterator[int]:

@@ -60,5 +60,7 @@ def test_no_word_is_cut_by_the_edge_of_a_window(updates):
 
 
 def test_the_radar_clip_is_the_simulators_start():
-    for stored, simulated in islice(zip(open_signal(sample_data.RADAR), SimulatedRadar(), strict=False), 20):
+    for stored, simulated in islice(
+        zip(open_signal(sample_data.RADAR), SimulatedRadar(noise=None), strict=False), 20
+    ):
         assert stored.points == pytest.approx(simulated.points, abs=1e-3)

@@ -1,66 +1,222 @@
+import math
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from maoi.agent.sensors.files import open_signal
 from maoi.agent.sensors.sensor import SignalFrame
-from maoi.agent.sensors.simulator import SimulatedRadar
+from maoi.agent.sensors.simulator import Noise, NoisyReceiver, SimulatedRadar
 from maoi.agent.watching.presence import PresenceWatcher
+from maoi.core.errors import InputError
+from maoi.core.settings.presence import PresenceSettings
+from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import POINT_COLUMNS
+from maoi.core.types.schema import validated
 
 WALL = (2.0, 4.0, 0.0, 0.0)
+LEFT_HALF = {"left": [[-3, 0], [0, 0], [0, 6], [-3, 6]]}
 
 
-def told(frames, rate_hz=10):
-    watcher, changes = PresenceWatcher(hold_s=3), []
-    for index, frame in enumerate(frames):
-        if not isinstance(frame, SignalFrame):
-            frame = SignalFrame(np.array(frame, np.float32).reshape(-1, 4), POINT_COLUMNS)
-        changes += watcher.watch([(index / rate_hz, frame)], index / rate_hz)
-    return [(change.phase, round(change.at_s)) for change in changes]
+def cloud(points, **more):
+    return SignalFrame(np.array(points, np.float32).reshape(-1, 4), POINT_COLUMNS, **more)
 
 
-def walking(count):
-    return [[(-2 + 0.02 * step, 2.0, 0.0, 0.4)] for step in range(count)]
+def changes_of(timed_frames, **settings):
+    """Each with when it was told. The watcher is called as the loop calls it."""
+    watcher, waiting, now_s, changes = (
+        PresenceWatcher(3, PresenceSettings(**settings)),
+        list(timed_frames),
+        0,
+        [],
+    )
+    while waiting:
+        now_s = min(now_s + watcher.period_s, max(now_s + 0.01, watcher.deadline_s))
+        count = next((at for at, (time_s, _) in enumerate(waiting) if time_s > now_s), len(waiting))
+        fresh, waiting = waiting[:count], waiting[count:]
+        if fresh or now_s >= watcher.deadline_s:
+            changes += [(change, now_s) for change in watcher.watch(fresh, now_s)]
+    return changes + [(change, now_s) for change in watcher.conclude()]
 
 
-def test_the_simulated_room_is_told_as_it_was_scripted():
-    frames = (frame for frame, _ in zip(SimulatedRadar(), range(600), strict=False))
-    assert told(frames) == [("start", 0), ("end", 12), ("start", 22), ("end", 42), ("start", 52)]
+def told(frames, rate_hz=10, zone=None, **settings):
+    """The times of the starts and ends, which alternate."""
+    timed = [
+        (index / rate_hz, frame if isinstance(frame, SignalFrame) else cloud(frame))
+        for index, frame in enumerate(frames)
+    ]
+    changes = [change for change, _ in changes_of(timed, **settings) if change.zone == zone]
+    assert all(change.phase == ("start", "end")[at % 2] for at, change in enumerate(changes))
+    return [change.at_s for change in changes]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_stray_points_start_nothing_and_hold_nothing(seed):
-    random = np.random.default_rng(seed)
-    strays = [[(*random.uniform(-4, 4, 3), 0.5)] * (random.random() < 0.2) for _ in range(6000)]
-    assert told(strays) == []
-    [(_, start_s), (_, end_s)] = told(walking(50) + strays)
-    assert start_s == 0 and 5 <= end_s <= 6
+def about(*times_s, off_s=0.6):
+    return pytest.approx(list(times_s), abs=off_s)
+
+
+def walking(count, from_m=-2.0):
+    return [[(from_m + 0.06 * step, 2.0, 0.0, 0.6)] for step in range(count)]
+
+
+def empty_room(count, strays, rate_hz=10):
+    receiver = NoisyReceiver(Noise(strays_per_frame=strays), rate_hz, np.random.default_rng(1))
+    return [receiver.report(np.zeros((0, 4), np.float32)).tolist() for _ in range(count)]
+
+
+def stated(*rows):
+    return [(time_s, SignalFrame(np.ones((1, 1)), ("m",), is_series=True, present=on)) for time_s, on in rows]
+
+
+@pytest.mark.parametrize("rate_hz", [4, 10, 20])
+def test_the_simulated_room_is_told_as_it_was_scripted(rate_hz):
+    frames = islice(SimulatedRadar(rate_hz), 60 * rate_hz)
+    assert told(frames, rate_hz) == about(0, 12, 22, 42, 52, off_s=1.6)
+
+
+@pytest.mark.parametrize("strays", [0.3, 4, 30])
+def test_strays_start_nothing_and_hold_nothing_however_many(strays):
+    room = empty_room(1000, strays)
+    visit = [[]] * 700 + [points * 6 for points in walking(60)] + [[]] * 240
+    assert told(room) == []
+    assert told([a + b for a, b in zip(room, visit, strict=True)]) == about(70, 76, off_s=1.2)
+
+
+def test_a_strong_echo_is_found_where_its_place_and_speed_are_not_enough():
+    room = empty_room(700, 30)
+    glimpses = [[(0.2, 2.2, 0, 0.3)] * (index >= 600 and index % 2 == 0) for index in range(700)]
+    frames = [
+        cloud(a + b, strengths=np.array([4.0] * len(a) + [40.0] * len(b)))
+        for a, b in zip(room, glimpses, strict=True)
+    ]
+    assert told([replace(frame, strengths=None) for frame in frames]) == []
+    assert told(frames) == about(60, off_s=1.5)
+
+
+def test_a_crowd_is_no_noise():
+    random = np.random.default_rng(0)
+    people = [(x, y, 0, 0.5) for x in range(-3, 4, 2) for y in range(1, 8, 2)]
+    assert told([np.repeat(people, 4, axis=0) + random.normal(0, 0.1, (64, 4)) for _ in range(400)]) == about(
+        0
+    )
+
+
+@pytest.mark.full
+def test_a_fan_is_learnt_in_the_end_and_then_hides_nobody():
+    frames = [[(1.0, 4.0, 0.0, 0.4)]] * 12_000
+    start_s, learnt_s, *visit = told(frames + [frames[0] + points for points in walking(50) + [[]] * 50])
+    assert start_s == 0 and 300 < learnt_s < 1200
+    assert visit == about(1200, 1205)
 
 
 def test_empty_frames_and_a_short_gap_end_nothing():
-    patchy = [points * (index % 3 != 2) for index, points in enumerate(walking(100))]
-    assert told(patchy + [[]] * 20 + patchy + [[]] * 50) == [("start", 0), ("end", 22)]
+    patchy = [points * (index % 4 != 3) for index, points in enumerate(walking(100))]
+    assert told(patchy + [[]] * 15 + patchy + [[]] * 50) == about(0, 21.5)
 
 
 def test_a_wall_is_nobody_and_someone_who_stands_still_stays():
-    standing = [[(0.0, 2.0, 0.0, 0.0)]] * 300
-    scene = [[]] * 50 + walking(100) + standing + [[]] * 100
-    assert told([[WALL, *points] for points in scene]) == [("start", 5), ("end", 45)]
+    standing = [[(-0.2, 2.0, 0.0, 0.0)]] * 600
+    scene = [[]] * 200 + walking(30) + standing + walking(60, -0.2) + [[]] * 100
+    assert told([[WALL, *points] for points in scene]) == about(20, 89)
 
 
-def test_a_sensor_that_states_presence_is_believed_and_a_plain_series_says_nothing():
-    def rows(flags):
-        return [
-            SignalFrame(np.ones((1, 1), np.float32), ("m",), is_series=True, present=flag) for flag in flags
-        ]
-
-    assert told(rows([False] * 20 + [True] * 30 + [False] * 50)) == [("start", 2), ("end", 5)]
-    assert told(rows([None] * 50)) == []
-    seldom = rows([False, True, False, True, True])
-    assert told(seldom, rate_hz=0.2) == [("start", 5), ("end", 10), ("start", 15)]
+def test_someone_who_stops_and_gives_no_echo_is_held_and_someone_who_walks_out_is_not():
+    stirring, nothing = [[(-0.2, 2.0, 0.0, 0.1)]] * 30, [[]] * 200
+    assert told(walking(30) + stirring + nothing + stirring + nothing * 2) == about(0, 29)
+    assert told(walking(60) + nothing + walking(60) + nothing) == about(0, 6, 26, 32)
 
 
-@pytest.mark.parametrize(("folder", "rate_hz"), [("mars", 10), ("radhar", 30)])
-def test_someone_who_exercises_for_a_whole_recording_is_there_once(test_data, folder, rate_hz):
-    with np.load(sorted((test_data / "radar" / folder).rglob("*.npz"))[-1]) as file:
-        points, offsets = file["points"][:, :4], file["offsets"][:3000]
-    assert [phase for phase, _ in told(np.split(points[: offsets[-1]], offsets[1:-1]), rate_hz)] == ["start"]
+def test_a_pause_of_the_frames_ends_presence_in_time():
+    visit = [cloud(points) for points in walking(100)]
+    changes = changes_of([(start_s + at / 10, one) for start_s in (0, 610) for at, one in enumerate(visit)])
+    assert [change.at_s for change, _ in changes] == about(0, 10, 610)
+    assert changes[1][1] == pytest.approx(13, abs=0.2)
+
+
+@pytest.mark.parametrize("is_tracked", [False, True])
+def test_a_zone_is_occupied_while_someone_crosses_it(is_tracked):
+    frames = [cloud(points) for points in walking(100, -4.5) + [[]] * 50]
+    frames = [replace(frame, tracks=frame.points[:, :2]) for frame in frames] if is_tracked else frames
+    assert told(frames, zones=LEFT_HALF) == about(0, 10)
+    assert told(frames, zone="left", zones=LEFT_HALF) == about(2.5, 7.5)
+
+
+def test_a_reflection_enters_no_zone():
+    frames = [[(1.5, 2 + step / 20, 0, 0.5)] * 8 + [(-2.5, 2 + step / 20, 0, 0.5)] * 2 for step in range(50)]
+    assert (told(frames, zones=LEFT_HALF), told(frames, zone="left", zones=LEFT_HALF)) == ([0], [])
+
+
+def test_zones_are_unknown_to_a_sensor_that_gives_no_place():
+    watcher = PresenceWatcher(3, PresenceSettings(zones=LEFT_HALF))
+    watcher.watch(stated((0, True)), 0)
+    assert watcher.scene() == {"present": True, "present_in": {"left": None}}
+    assert "presence.zones" in watcher.problem
+
+
+@pytest.mark.parametrize(
+    ("corners", "cause"),
+    [
+        ([[0, 0], [2000, 0], [2000, 3000]], "not millimetres"),
+        ([[0, 0], [1, 1], [1, 0], [0, 1]], "cross"),
+        ([[0, 0], [1, 1], [2, 2]], "at least"),
+        ([[0, 0], [1, 1], [math.nan, 2]], "finite"),
+    ],
+)
+def test_a_bad_zone_is_refused(corners, cause):
+    with pytest.raises(InputError, match=f"desk.*{cause}"):
+        validated(PresenceSettings, {"zones": {"desk": corners}}, "presence")
+
+
+def test_a_track_is_believed_though_it_never_moves():
+    seated = [cloud([(0.5, 1.5, 0, 0)], tracks=np.array([[0.5, 1.5]]))] * 600
+    gone = [cloud([], tracks=np.zeros((0, 2)))] * 50
+    assert told(seated + gone) == [0, 60]
+    assert told(seated + gone, use_tracks=False) == []
+
+
+@pytest.mark.parametrize(
+    ("times_s", "first", "visits"),
+    [
+        ([0, 20, 40, 60, 80, 100], True, [0, 20, 40, 60, 80, 100]),
+        ([0, 20, 20.5, 60, 80], False, [20, 20.5, 60, 80]),
+        ([0, 20, 40, 40.5, 80, 100, 120], False, [20, 80, 100, 120]),
+    ],
+)
+def test_a_sensor_that_speaks_only_on_a_change_is_believed_until_the_next(times_s, first, visits):
+    changes = changes_of(stated(*((time_s, (at % 2 == 0) == first) for at, time_s in enumerate(times_s))))
+    assert [change.at_s for change, _ in changes] == visits
+    assert all(told_s - change.at_s < 3.1 for change, told_s in changes)
+
+
+def test_a_streaming_sensor_that_falls_silent_is_not_believed_for_ever():
+    changes = changes_of(stated(*((at / 10, True) for at in range(50)), (600, True)))
+    assert [change.at_s for change, _ in changes] == [0, 4.9, 600]
+
+
+def test_a_plain_series_says_nothing():
+    watcher = PresenceWatcher(3)
+    assert watcher.watch(stated(*((second, None) for second in range(9))), 9) == []
+    assert watcher.scene()["present"] is None
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mars/subject4-move09",
+        "radhar/Test-walk-__walk_20_11",
+        "postures/sit",
+        "postures/stand",
+        "postures/squat",
+    ],
+)
+def test_someone_who_stays_for_a_whole_recording_is_there_once(test_data, name):
+    rate = SensorSettings(radar_rate_hz={"m": 10, "r": 30, "p": 18.2}[name[0]])
+    frames = open_signal(test_data / f"radar/{name}.npz", rate)
+    assert len(told(frames, frames.rate_hz)) in (1, 2)
+
+
+def test_a_real_empty_room_is_empty(test_data):
+    frames = open_signal(test_data / "radar/lab.bin", SensorSettings(radar_rate_hz=18.2))
+    empty = list(islice(frames, 900, 3900))
+    assert not any(len(frame.tracks) for frame in empty) and sum(len(frame.points) for frame in empty) > 9000
+    assert told(empty, 18.2, use_tracks=False) == []

@@ -92,7 +92,10 @@ class _Capture:
         if (first := next((frame for frame, _ in self._parsed(parser)), None)) is None:
             raise InputError(
                 f"{self._path} is a {maker} capture without one whole frame ({parser.broken_frames} broken): "
-                "it is cut short, was saved as text, or comes from a firmware that maoi does not read"
+                + (
+                    parser.problem
+                    or "it is cut short, was saved as text, or is of a firmware that is not read"
+                )
             )
         content = f"{maker} capture, {model.content if model else cloud_of(first.columns)}"
         return Layout(first.columns, partial(self._frames, first.columns), rate_hz, first.is_series, content)
@@ -101,13 +104,13 @@ class _Capture:
         parser = self._parser()
         for frame, stamp_s in self._parsed(parser):
             if frame.columns == columns:
-                yield StoredFrame(frame.points, stamp_s, present=frame.present)
+                yield StoredFrame(frame.points, stamp_s, None, frame.present, frame.tracks, frame.strengths)
             else:
                 parser.broken_frames += 1
         if parser.skipped_bytes + parser.broken_frames:
             self._notes.warn(
                 f"left out {parser.broken_frames} broken frames, and {parser.skipped_bytes} bytes in all "
-                "that are part of no whole frame"
+                "that are part of no whole frame" + (f". In some, {parser.problem}" if parser.problem else "")
             )
 
     def _parsed(self, parser: UartParser | ReportParser) -> Iterator[tuple[SignalFrame, float | None]]:

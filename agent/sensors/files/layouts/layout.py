@@ -18,6 +18,8 @@ class StoredFrame(NamedTuple):
     stamp_s: float | None = None  # from any origin; may stand still or go back
     number: float | None = None  # may jump or restart
     present: bool | None = None
+    tracks: Floats | None = None
+    strengths: Floats | None = None
 
 
 @dataclass(frozen=True)

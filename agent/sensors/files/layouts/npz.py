@@ -1,4 +1,7 @@
-"""NumPy archives: frame i is points[offsets[i]:offsets[i + 1]], sensed at t[i] if there is a t."""
+"""NumPy archives: frame i is points[offsets[i]:offsets[i + 1]], sensed at t[i] if there is a t.
+
+A fifth column is taken for each point's strength, which only presence uses.
+"""
 
 import math
 import tokenize
@@ -69,8 +72,11 @@ def _frames(path: Path, width: int) -> Iterator[StoredFrame]:
                 raise too_many_points(where)
             if stamp_s is not None and not math.isfinite(stamp_s):
                 raise InputError(f"{where}: its time is {stamp_s}")
-            cloud = points.take(int(end - start))[:, :width]
-            yield StoredFrame(checked_points(cloud, width, where), stamp_s, number)
+            cloud = points.take(int(end - start))
+            strengths = np.nan_to_num(cloud[:, width]) if cloud.shape[1] > width else None
+            yield StoredFrame(
+                checked_points(cloud[:, :width], width, where), stamp_s, number, strengths=strengths
+            )
         if points.position != points.shape[0]:
             raise InputError(f"{path}: 'offsets' ends at {points.position} of {points.shape[0]} points")
 
@@ -106,7 +112,9 @@ class _Array:
         self.position = 0
         # pandas hands out arrays that are stored column by column: each column gets its own reader.
         self._columns = []
-        for column in range(self.shape[1] if by_column and len(self.shape) == 2 else 0)[: len(POINT_COLUMNS)]:
+        for column in range(self.shape[1] if by_column and len(self.shape) == 2 else 0)[
+            : len(POINT_COLUMNS) + 1
+        ]:
             self._columns.append(archive.open(f"{name}.npy"))
             self._columns[-1].seek(self._file.tell() + column * self.shape[0] * self._dtype.itemsize)
 

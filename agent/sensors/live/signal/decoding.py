@@ -79,7 +79,7 @@ class Decoder:
             if connection.first_s is None:
                 connection.hint = "its reports are all broken, or it is measuring the background"
         elif connection.first_s is None:
-            connection.hint = (
+            connection.hint = self._parser.problem or (
                 "its TI frames are all broken: bytes are being lost, or its firmware is not supported"
                 if self._parser.broken_frames
                 else "no TI frame in its bytes: is this the data port, and is sensors.radar_baud right?"

@@ -1,0 +1,201 @@
+"""Finds people among a radar's bare points.
+
+Every room has strays, and some places have more than others. So each square metre of floor learns its level:
+the share of frames in which it holds a point of each kind. A target is a square that held one in far more of
+the last second's frames than its level explains.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from maoi.agent.sensors.sensor import SignalFrame
+from maoi.core.types.samples import POINT_COLUMNS
+
+_WINDOW_S = 1.2
+_MIN_WINDOW_FRAMES, _MAX_WINDOW_S = 6, 6.0  # for a slow radar
+_MAX_POINTS = 256  # of one batch; more add nothing
+_LEAKAGE_RANGE_M = 0.4  # nearer points come from the board's own antennas
+
+# A square is two cells wide, so squares overlap. The grid wraps around, which bounds memory at any range.
+_CELL_M, _SIDE = 0.5, 32
+# One more square is the whole room. It counts crowds of points, since between a slow radar's frames a walker
+# leaves any other.
+_ANYWHERE, _SQUARES = _SIDE * _SIDE, _SIDE * _SIDE + 1
+_CROWD_POINTS, _CROWD_SHARE = 4, 0.25  # in one square, and of the frame's points
+_SQUARES_OF_CELL = np.stack(
+    [np.roll(np.arange(_ANYWHERE).reshape(_SIDE, _SIDE), (x, y), (0, 1)) for x in (0, 1) for y in (0, 1)],
+    axis=2,
+)
+# The kinds of point. A stray has any speed and a weak echo, so each kind has a level of its own.
+_STILL, _SLOW, _FAST, _STRONG = _KINDS = range(4)
+_SPEED_LIMITS_M_PER_S = (0.03, 1.5)
+_STRONG_RATIO = 2.0  # times a usual stray's strength
+
+# Log-likelihood ratios. Chance passes the first about once a day in a room, and the second is asked only
+# of the few squares where someone just was.
+_SURPRISE_TO_START, _SURPRISE_TO_HOLD = 16.0, 9.0
+_JUST_WAS_S = 3.0
+_MIN_HITS = 3
+_MIN_LEVEL, _FIRST_LEVEL, _FIRST_LEVEL_S = 0.003, 0.02, 2.0  # the first level counts as that many seconds
+_WARY_S, _PEOPLES_SQUARES, _MAX_GUESSED_LEVEL = 20.0, 40, 0.2
+_LEARNING_S = 60.0
+# Where a target is, levels rise so slowly that a person stays one, and yet a fan is learnt in the end.
+_OCCUPIED_LEARNING_FRAMES, _OCCUPIED_S = 15_000, 30.0
+_BODY_M = 0.8
+_GHOST_SHARE = 1 / 3  # a cluster with fewer points than this share of the largest is taken for its reflection
+_MAX_TARGETS = 8
+
+
+class Targets(NamedTuple):
+    since_s: float  # when the evidence for them began
+    seen_s: float
+    places_m: np.ndarray  # (targets, 2), the largest first
+    speeds_m_per_s: np.ndarray
+
+
+class _Step(NamedTuple):
+    start_s: float
+    frames: int
+    hits: np.ndarray  # for each kind and square, the frames that had a point there
+
+
+class TargetFinder:
+    def __init__(self) -> None:
+        self.has_settled = False  # it has seen enough to say that nobody is there
+        self._window: deque[_Step] = deque()
+        self._levels = np.full((len(_KINDS), _SQUARES), _FIRST_LEVEL, np.float32)
+        self._levels[_STILL] = 1.0  # until a place has been seen without them, still points are furniture
+        self._learnt_s = _FIRST_LEVEL_S
+        self._target_s = np.full(_SQUARES, -math.inf)  # when each square last held a target
+        self._stray_strength: float | None = None
+
+    def find(self, batch: Sequence[tuple[float, SignalFrame]], is_present: bool) -> Targets | None:
+        """The targets in the next frames, 255 at most. While someone is present, less evidence will do."""
+        start_s = batch[0][0]
+        points, frame_of = _full_points([frame for _, frame in batch])
+        keys = self._keys(points, frame_of, "velocity" in batch[-1][1].columns, start_s)
+        is_hit = np.zeros((len(batch), self._levels.size), np.uint8)
+        is_hit[frame_of[:, None], keys] = 1
+        self._window.append(_Step(start_s, len(batch), is_hit.sum(axis=0, dtype=np.uint8).astype(np.int16)))
+        self._slide(batch[-1][0])
+        found = self._surprising(is_present)
+        if not len(found):
+            return None
+        is_found = np.zeros(self._levels.size, bool)
+        is_found[found] = True
+        is_body = is_found[keys].any(axis=1)
+        self._target_s[keys[is_body] % _SQUARES] = start_s
+        since_s = next(step.start_s for step in self._window if step.hits[found].any())
+        return Targets(since_s, batch[frame_of[is_body].max()][0], *_clusters(points[is_body]))
+
+    def _slide(self, time_s: float) -> None:
+        """Levels learn from the frames that leave the window, when it is known where the targets were.
+
+        They are a mean over all the time so far at first, and over the last minute from then on.
+        """
+        while len(self._window) > 1:
+            oldest = self._window[0]
+            is_spare = sum(step.frames for step in self._window) - oldest.frames >= _MIN_WINDOW_FRAMES
+            if time_s - oldest.start_s <= (_WINDOW_S if is_spare else _MAX_WINDOW_S):
+                return
+            self._window.popleft()
+            elapsed_s = min(1.0, self._window[0].start_s - oldest.start_s)
+            self.has_settled, self._learnt_s = True, min(self._learnt_s + elapsed_s, _LEARNING_S)
+            is_occupied = self._target_s > oldest.start_s - _OCCUPIED_S
+            rates = np.where(
+                is_occupied, oldest.frames / _OCCUPIED_LEARNING_FRAMES, elapsed_s / self._learnt_s
+            )
+            self._levels += rates * (oldest.hits.reshape(self._levels.shape) / oldest.frames - self._levels)
+
+    def _keys(self, points: np.ndarray, frame_of: np.ndarray, has_speed: bool, time_s: float) -> np.ndarray:
+        """For each point, the kinds and squares that it counts for, as places among the levels."""
+        if not len(points):
+            return np.zeros((0, 1), np.intp)
+        squares = _squares(points)
+        kinds = np.searchsorted(_SPEED_LIMITS_M_PER_S, np.abs(points[:, 3]))
+        if not has_speed:
+            kinds[:] = _SLOW
+        keys, is_moving = kinds[:, None] * _SQUARES + squares, kinds != _STILL
+        # A point that is not strong or not in a crowd counts again where it does anyway, which adds nothing.
+        parts = [keys]
+        if points[0, 4]:
+            is_strong = is_moving & self._are_strong(points[:, 4], squares, time_s)
+            parts.append(np.where(is_strong[:, None], _STRONG * _SQUARES + squares, keys))
+        in_frame = frame_of[:, None] * _SQUARES + squares
+        crowds = np.bincount(in_frame[is_moving].ravel(), minlength=in_frame.max() + 1)[in_frame].max(axis=1)
+        fewest = np.maximum(_CROWD_POINTS, _CROWD_SHARE * np.bincount(frame_of, is_moving))
+        is_crowded = is_moving & (crowds >= fewest[frame_of])
+        crowd_keys = np.where(is_crowded, _SLOW * _SQUARES + _ANYWHERE, keys[:, 0])
+        return np.column_stack([*parts, crowd_keys])
+
+    def _are_strong(self, strengths: np.ndarray, squares: np.ndarray, time_s: float) -> np.ndarray:
+        strays = np.sort(strengths[self._target_s[squares[:, 0]] < time_s - _OCCUPIED_S])
+        if len(strays) and (median := float(strays[len(strays) // 2])) > 0:
+            usual = self._stray_strength or median
+            self._stray_strength = usual * (1.05 if median > usual else 1 / 1.05)  # a running median
+        return strengths > _STRONG_RATIO * (self._stray_strength or math.inf)
+
+    def _surprising(self, is_present: bool) -> np.ndarray:
+        """The kinds and squares of the newest frames that have too many hits for their level."""
+        frames, hits = sum(step.frames for step in self._window), sum(step.hits for step in self._window)
+        keys = np.flatnonzero((hits >= _MIN_HITS) & (self._window[-1].hits > 0))
+        if not len(keys):
+            return keys
+        level = self._levels.ravel()[keys].clip(_MIN_LEVEL, 1 - _MIN_LEVEL)
+        if self._learnt_s < _WARY_S and not is_present:
+            # A noisy room is not yet learnt. What is in more squares than people fill is taken for its level.
+            everywhere = np.sort(hits.reshape(self._levels.shape))[:, -_PEOPLES_SQUARES]
+            level = np.maximum(
+                level, ((everywhere - 1) / frames).clip(max=_MAX_GUESSED_LEVEL)[keys // _SQUARES]
+            )
+        share = hits[keys] / frames
+        misses = 1 - share
+        surprise = frames * (share * np.log(share / level) + misses * np.log((misses + 1e-9) / (1 - level)))
+        needed = np.where(keys // _SQUARES == _STILL, math.inf, _SURPRISE_TO_START)
+        if is_present:
+            needed[self._target_s[keys % _SQUARES] >= self._target_s.max() - _JUST_WAS_S] = _SURPRISE_TO_HOLD
+        return keys[(share > level) & (surprise > needed)]
+
+
+def _full_points(frames: list[SignalFrame]) -> tuple[np.ndarray, np.ndarray]:
+    """x, y, z, velocity and strength, with zeros for what the radar does not give; and each point's frame."""
+    columns = frames[-1].columns
+    counts = [len(frame.points) * (frame.columns == columns) for frame in frames]
+    points = np.zeros((sum(counts), len(POINT_COLUMNS) + 1))
+    if given := [frame for frame, count in zip(frames, counts, strict=True) if count]:
+        known = [at for at, name in enumerate(columns) if name in POINT_COLUMNS]
+        values = np.concatenate([frame.points for frame in given])
+        points[:, [POINT_COLUMNS.index(columns[at]) for at in known]] = values[:, known]
+        if len(strengths := [frame.strengths for frame in given if frame.strengths is not None]) == len(
+            given
+        ):
+            points[:, -1] = np.concatenate(strengths)
+    is_kept = np.square(points[:, :3]).sum(axis=1) >= _LEAKAGE_RANGE_M**2 * ("y" in columns)
+    every = 1 + len(points) // _MAX_POINTS
+    return points[is_kept][::every], np.repeat(np.arange(len(frames)), counts)[is_kept][::every]
+
+
+def _squares(points: np.ndarray) -> np.ndarray:
+    """The four that hold each point."""
+    cells = np.floor(points[:, :2].clip(-1e6, 1e6) / _CELL_M).astype(np.intp) % _SIDE
+    return _SQUARES_OF_CELL[cells[:, 0], cells[:, 1]]
+
+
+def _clusters(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The place and speed of each person: the square with the most points, and then the same for the rest."""
+    found: list[np.ndarray] = []
+    squares, fewest = _squares(points), 0.0
+    values = np.column_stack([points[:, :2], np.abs(points[:, 3])])
+    while len(values) and len(found) < _MAX_TARGETS:
+        inside = values[(squares == np.bincount(squares.ravel()).argmax()).any(axis=1)]
+        if len(inside) < fewest:
+            break
+        fewest = fewest or _GHOST_SHARE * len(inside)
+        found.append(inside.mean(axis=0))
+        is_other = np.hypot(*(values[:, :2] - found[-1][:2]).T) > _BODY_M
+        values, squares = values[is_other], squares[is_other]
+    return np.array(found)[:, :2], np.array(found)[:, 2]
