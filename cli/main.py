@@ -18,6 +18,7 @@ from maoi.cli.export import export
 from maoi.cli.features import features
 from maoi.cli.history import history
 from maoi.cli.infer import infer
+from maoi.cli.profile import profile
 from maoi.cli.record import record
 from maoi.cli.report import report
 from maoi.cli.run import run
@@ -33,7 +34,7 @@ from maoi.core.installation import explain_missing
 _COMMANDS = {
     "Running": (run, serve, report, history, record, doctor),
     "Files": (features, infer),
-    "Planning": (calibrate, solve, compare, score, experiments),
+    "Planning": (profile, calibrate, solve, compare, score, experiments),
     "Networks": (teach, bench, export),
 }
 

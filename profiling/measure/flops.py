@@ -6,7 +6,8 @@ they do from PyTorch's counter, and it needs no torch.
 
 import json
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,34 @@ from maoi.core.types.calibration import Law
 from maoi.core.types.names import NetworkName
 from maoi.models.runtime.engines import onnx_runtime, open_session, session_options
 from maoi.models.runtime.interface import Graph
+from maoi.models.vision.onnx_file import load_whole
 from maoi.profiling.measure.cases import BASE_SIZES, Cases, counted_sizes
+from maoi.profiling.measure.graph_nodes import GraphNode, with_numbered_nodes
 from maoi.profiling.measure.laws import best_law
-from maoi.profiling.measure.operators import multiply_adds
+from maoi.profiling.measure.operators import multiply_adds_of
 
 __all__ = ["Tracer", "Uncounted", "count_network"]
 
-_RUN = "model_run"
+_RUN, _KERNEL = "model_run", "_kernel_time"
 
 
 class Uncounted(MaoiError):
     """A count that left out an operator, or a part of the trace, would be too low."""
+
+
+@dataclass(frozen=True)
+class NodeRun:
+    key: str  # differs from node to node, as their names need not
+    node: GraphNode
+    flops: int | None
+    time_s: float
+
+
+@dataclass(frozen=True)
+class _Traced:
+    session: Any
+    nodes: dict[str, GraphNode]
+    tasks: list[int] = field(default_factory=list)  # that each of its runs belongs to
 
 
 class Tracer:
@@ -34,71 +52,80 @@ class Tracer:
 
     def __init__(self, folder: Path, threads: int = 1) -> None:
         self._folder, self._threads = folder, threads
-        self._sessions: list[tuple[Any, list[int]]] = []
+        self._graphs: list[_Traced] = []
         self._task = -1  # a network may try its graph as it loads
 
     def open(self, path: Path) -> Graph:
         options = session_options(self._threads)
         options.enable_profiling = True
-        options.profile_file_prefix = str(self._folder / str(len(self._sessions)))
+        options.profile_file_prefix = str(self._folder / str(len(self._graphs)))
         # Fusing would rename operators, and packing would hide the shapes of their weights.
         options.graph_optimization_level = onnx_runtime().GraphOptimizationLevel.ORT_DISABLE_ALL
         options.add_session_config_entry("session.disable_prepacking", "1")
-        session = open_session(path, options)
-        tasks: list[int] = []
-        self._sessions.append((session, tasks))
+        model, nodes = with_numbered_nodes(load_whole(path))
+        traced = _Traced(open_session(model.SerializeToString(), options), nodes)
+        self._graphs.append(traced)
 
         def run(feeds: Any) -> list[Any]:
-            tasks.append(self._task)
-            return session.run(None, dict(feeds))
+            traced.tasks.append(self._task)
+            return traced.session.run(None, dict(feeds))
 
         return run
 
     def count(self, tasks: Sequence[Callable[[], object]]) -> list[int]:
         """The FLOPs that each task makes these graphs do."""
+        return [total_flops(runs) for runs in self.trace(tasks)]
+
+    def trace(self, tasks: Sequence[Callable[[], object]]) -> list[list[NodeRun]]:
+        """The nodes that each task makes these graphs run."""
         for index, task in enumerate(tasks):
             self._task = index
             task()
-        flops = [0] * (len(tasks) + 1)
-        for session, owners in self._sessions:
+        found: list[list[NodeRun]] = [[] for _ in range(len(tasks) + 1)]
+        for traced in self._graphs:
             try:
-                events = json.loads(Path(session.end_profiling()).read_bytes())
+                events = json.loads(Path(traced.session.end_profiling()).read_bytes())
             except (OSError, ValueError):
                 raise Uncounted(f"its trace in {self._folder} is cut short. Is that disk full?") from None
-            runs = _flops_of_runs(events)
-            if len(runs) != len(owners):
-                raise Uncounted(f"ONNX Runtime traced {len(runs)} of {len(owners)} runs")
-            for owner, run_flops in zip(owners, runs, strict=True):
-                flops[owner] += run_flops
-        return flops[:-1]
+            runs = _runs(events, traced.nodes)
+            if len(runs) != len(traced.tasks):
+                raise Uncounted(f"ONNX Runtime traced {len(runs)} of {len(traced.tasks)} runs")
+            for index, run in zip(traced.tasks, runs, strict=True):
+                found[index] += run
+        return found[:-1]
 
 
-def _flops_of_runs(events: list[dict[str, Any]]) -> list[int]:
+def uncounted_operators(runs: Iterable[NodeRun]) -> list[str]:
+    return sorted({run.node.full_operator for run in runs if run.flops is None})
+
+
+def total_flops(runs: Sequence[NodeRun]) -> int:
+    if operators := uncounted_operators(runs):
+        raise Uncounted(f"there is no rule for the FLOPs of {'; '.join(operators)}")
+    return sum(run.flops or 0 for run in runs)
+
+
+def _runs(events: list[dict[str, Any]], nodes: Mapping[str, GraphNode]) -> list[list[NodeRun]]:
     """Events are written as they end, so a run comes after its nodes."""
-    runs, total = [], 0
+    runs: list[list[NodeRun]] = [[]]
     for event in events:
         if event["name"] == _RUN:
-            runs.append(total)
-            total = 0
-        elif event["cat"] == "Node" and event["name"].endswith("_kernel_time"):
-            total += _flops_of_node(event)
-    return runs
+            runs.append([])
+        elif event["cat"] == "Node" and event["name"].endswith(_KERNEL):
+            runs[-1].append(_node_run(event, nodes))
+    return runs[:-1]
 
 
-def _flops_of_node(event: dict[str, Any]) -> int:
-    details = event["args"]
+def _node_run(event: dict[str, Any], nodes: Mapping[str, GraphNode]) -> NodeRun:
+    key, details = event["name"].removesuffix(_KERNEL), event["args"]
     inputs, outputs = (
         [shape for typed in details.get(f"{side}_type_shape", ()) for shape in typed.values()]
         for side in ("input", "output")
     )
-    try:
-        count = multiply_adds(details["op_name"], inputs, outputs)
-    except IndexError:  # another domain's operator of the same name
-        count = None
-    if count is None:
-        node = event["name"].removesuffix("_kernel_time")
-        raise Uncounted(f"there is no rule for the FLOPs of {details['op_name']} (node {node})")
-    return 2 * count
+    # ONNX Runtime adds nodes of ONNX's own domain: casts, and the parts of an operator that has no kernel.
+    node = nodes.get(key) or GraphNode(details["op_name"])
+    count = multiply_adds_of(node.call(inputs, outputs))
+    return NodeRun(key, node, None if count is None else 2 * count, event["dur"] / 1e6)
 
 
 def count_network(settings: Settings, name: NetworkName, threads: int) -> tuple[float, float, Law]:

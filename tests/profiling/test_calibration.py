@@ -23,7 +23,7 @@ from maoi.profiling.store import cached_path, current_calibration
 
 WITHOUT_HEAVY_PACKAGES = """
 import sys
-for name in ("torch", "onnx", "librosa", "transformers", "pytorch_forecasting", "matplotlib", "openvino"):
+for name in ("torch", "librosa", "transformers", "pytorch_forecasting", "matplotlib", "openvino"):
     sys.modules[name] = None
 """
 

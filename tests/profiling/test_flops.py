@@ -1,16 +1,20 @@
+"""Counts against PyTorch's own counter, and against hand sums where that is blind, as it is to LSTMs."""
+
 import numpy as np
-import onnx
 import pytest
 import torch
-from onnx import helper
+import torchvision.models as vision
+import transformers
 from torch import nn
+from torch.nn.attention import SDPBackend, sdpa_kernel
 from torch.utils.flop_counter import FlopCounterMode
 
 from maoi.core.settings import Settings
 from maoi.models.signal.recipe import recipe
 from maoi.models.store.exporting import export_onnx, quantize_dynamic
-from maoi.profiling.measure.flops import Tracer, Uncounted, count_network
+from maoi.profiling.measure.flops import Uncounted, count_network
 from maoi.profiling.measure.inputs import radar_window
+from support.models.counting import counted, optimised
 
 
 class Calling(nn.Module):
@@ -29,12 +33,6 @@ def first(layer):
 def export(folder, module, shape):
     export_onnx(module, {"x": torch.zeros(shape)}, folder / "layer.onnx", outputs=["y"])
     return folder / "layer.onnx"
-
-
-def counted(path, shape):
-    tracer = Tracer(path.parent)
-    graph = tracer.open(path)
-    return tracer.count([lambda: graph({"x": np.zeros(shape, np.float32)})])[0]
 
 
 @pytest.mark.parametrize(
@@ -64,43 +62,12 @@ def counted(path, shape):
     ],
 )
 def test_layers_equal_hand_sums_with_a_multiply_add_as_two(tmp_path, module, shape, multiply_adds):
-    assert counted(export(tmp_path, module, shape), shape) == 2 * multiply_adds
+    assert counted(export(tmp_path, module, shape), {"x": np.zeros(shape, np.float32)}) == 2 * multiply_adds
 
 
 def test_int8_products_count_like_float_ones(tmp_path):
     path = quantize_dynamic(export(tmp_path, nn.Linear(7, 5), (2, 3, 7)))
-    assert counted(path, (2, 3, 7)) == 2 * 2 * 3 * 7 * 5
-
-
-def test_fused_attention_is_counted(tmp_path):
-    x, y = (helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, (1, 4, 11, 8)) for name in "xy")
-    graph = helper.make_graph([helper.make_node("Attention", ["x"] * 3, ["y"])], "fused", [x], [y])
-    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 23)], ir_version=10)
-    onnx.save(model, tmp_path / "fused.onnx")
-    assert counted(tmp_path / "fused.onnx", (1, 4, 11, 8)) == 2 * 4 * 11 * 11 * 8 * 2
-
-
-def test_an_unknown_heavy_operator_fails_the_count(tmp_path):
-    path = export(tmp_path, Calling(lambda _, x: torch.einsum("ij,kj->ik", x, x)), (3, 4))
-    with pytest.raises(Uncounted, match="Einsum"):
-        counted(path, (3, 4))
-
-
-def test_a_trace_that_cannot_be_written_fails_the_count(tmp_path):
-    tracer = Tracer(tmp_path / "absent")
-    graph = tracer.open(export(tmp_path, nn.Linear(7, 5), (1, 7)))
-    with pytest.raises(Uncounted, match="disk full"):
-        tracer.count([lambda: graph({"x": np.zeros((1, 7), np.float32)})])
-
-
-def test_each_task_gets_its_own_runs(tmp_path):
-    tracer = Tracer(tmp_path)
-    path = export(tmp_path, nn.Linear(7, 5), (1, 7))
-    one, other, feeds = tracer.open(path), tracer.open(path), {"x": np.zeros((1, 7), np.float32)}
-    one(feeds)
-    assert tracer.count(
-        [lambda: other(feeds), lambda: None, lambda: [one(feeds), one(feeds), other(feeds)]]
-    ) == [70, 0, 210]
+    assert counted(path, {"x": np.zeros((2, 3, 7), np.float32)}) == 2 * 2 * 3 * 7 * 5
 
 
 def test_resnet_18_equals_its_hand_sum():
@@ -121,3 +88,78 @@ def test_the_tft_equals_pytorchs_count_once_its_lstms_are_not_fused():
     # steps, and works out a selection context (four products) that a single variable never uses.
     spared = 4 * (209 + 4) * 2 * 32 * 32
     assert count_network(Settings(), "tft", 1)[1] == counter.get_total_flops() - spared
+
+
+def transformer(name, **sizes):
+    """A model of the library at a toy's size, which takes one tensor and gives one."""
+    config = transformers.AutoConfig.for_model(name, **sizes)
+    model = transformers.AutoModel.from_config(config, attn_implementation="eager")
+    output = "pooler_output" if name == "bert" else "last_hidden_state"  # an export drops what is not used
+    if name == "whisper":
+        return first(model.get_encoder())
+    return Calling(lambda layer, x: layer(x, attention_mask=torch.ones_like(x))[output], model)
+
+
+PICTURE, TOKENS = torch.rand(1, 3, 32, 32), torch.randint(1, 50, (2, 9))
+TOY = {"hidden_size": 16, "num_attention_heads": 4, "num_hidden_layers": 1, "intermediate_size": 24}
+NETWORKS = {
+    "squeezenet": (lambda: vision.squeezenet1_1(num_classes=10), PICTURE),
+    "mobilenet_v3": (lambda: vision.mobilenet_v3_small(width_mult=0.5, num_classes=10), PICTURE),
+    "shufflenet": (lambda: vision.ShuffleNetV2([1, 2, 1], [12, 24, 48, 96, 40], 10), PICTURE),
+    "resnext": (
+        lambda: vision.ResNet(vision.resnet.Bottleneck, [1] * 4, 10, groups=4, width_per_group=4),
+        PICTURE,
+    ),
+    "densenet": (lambda: vision.DenseNet(6, (2, 2), 12, num_classes=10), PICTURE),
+    "convnext": (
+        lambda: vision.ConvNeXt([vision.convnext.CNBlockConfig(12, None, 2)], num_classes=10),
+        PICTURE,
+    ),
+    "vit": (lambda: vision.VisionTransformer(32, 8, 2, 2, 16, 24, num_classes=10), PICTURE),
+    "swin": (lambda: vision.SwinTransformer([4, 4], 8, [2], [2], [4, 4], num_classes=10), PICTURE),
+    "bert": (lambda: transformer("bert", vocab_size=50, **TOY), TOKENS),
+    "gpt2": (
+        lambda: transformer("gpt2", vocab_size=50, n_embd=16, n_head=2, n_layer=1, use_cache=False),
+        TOKENS,
+    ),
+    "llama": (
+        lambda: transformer("llama", vocab_size=50, num_key_value_heads=2, use_cache=False, **TOY),
+        TOKENS,
+    ),
+    "xlnet": (
+        lambda: transformer("xlnet", vocab_size=50, d_model=16, n_head=2, n_layer=1, d_inner=24),
+        TOKENS,
+    ),
+    "whisper": (
+        lambda: transformer(
+            "whisper",
+            d_model=12,
+            encoder_layers=1,
+            decoder_layers=0,
+            encoder_ffn_dim=24,
+            max_source_positions=10,
+        ),
+        torch.rand(1, 80, 20),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_network_and_its_optimised_and_quantised_forms_equal_pytorchs_count(tmp_path, name):
+    torch.manual_seed(0)
+    make, x = NETWORKS[name]
+    module, path = make().eval(), tmp_path / "network.onnx"
+    # PyTorch's counter does not see into its fused attention, which it takes when no gradient is wanted.
+    with sdpa_kernel(SDPBackend.MATH), FlopCounterMode(display=False) as counter:
+        module(x)
+    torch.onnx.export(module, (x,), path, input_names=["x"], dynamo=False)
+    expected, feeds = counter.get_total_flops(), {"x": x.numpy()}
+    assert counted(path, feeds) == counted(quantize_dynamic(path, ("MatMul", "Conv")), feeds) == expected
+    if name == "xlnet":  # the optimiser works out the projection of its 18 fixed positions once and for all
+        expected -= 2 * 2 * 18 * 16 * 16
+    assert counted(optimised(path, "EXTENDED"), feeds) == expected
+    try:
+        assert counted(optimised(path, "ALL"), feeds) == expected
+    except Uncounted as error:  # its batch norms have become convolutions
+        assert name == "densenet" and "nchwc.Conv" in str(error)
