@@ -4,10 +4,11 @@ import contextlib
 import threading
 from collections.abc import Generator, Iterator, Sequence
 
+from maoi.agent.assembly import open_node
 from maoi.agent.loop import Loop
 from maoi.agent.memory import tidying
-from maoi.agent.node import open_node
 from maoi.agent.outputs.sink import Sink
+from maoi.agent.planning.choosing import policy_maker
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.events import Event
@@ -19,17 +20,23 @@ __all__ = ["Agent"]
 class Agent:
     """Samples, computes and plans as `settings` say.
 
-    `fast` replays recordings on a simulated clock that skips the waiting. `sinks` get every record, beside
-    the consumers that the settings name.
+    `fast` replays recordings on a simulated clock that skips the waiting. `repeatable` does too, and takes
+    time and energy from the calibration, so that the same inputs give the same records. `sinks` get every
+    record, beside the consumers that the settings name.
     """
 
     def __init__(
-        self, settings: Settings | None = None, *, fast: bool = False, sinks: Sequence[Sink] = ()
+        self,
+        settings: Settings | None = None,
+        *,
+        fast: bool = False,
+        repeatable: bool = False,
+        sinks: Sequence[Sink] = (),
     ) -> None:
         self.settings = settings or Settings()
         self.summary: SummaryRecord | None = None  # of the last run, once it has ended
         self.is_running = False  # False too while a run exports, calibrates and loads
-        self._fast, self._sinks = fast, sinks
+        self._fast, self._repeatable, self._sinks = fast, repeatable, sinks
         self._stop = threading.Event()
 
     def run(self, *, updates: int | None = None, duration_s: float | None = None) -> Iterator[UpdateRecord]:
@@ -57,8 +64,11 @@ class Agent:
             if limit is not None and not limit > 0:
                 raise InputError(f"{name} must be above 0 (got {limit})")
         is_limited = updates is not None or duration_s is not None
-        with open_node(self.settings, loop=is_limited, fast=self._fast, sinks=self._sinks) as node:
-            loop = Loop(node)
+        make_policy = policy_maker(self.settings)
+        with open_node(
+            self.settings, loop=is_limited, fast=self._fast, repeatable=self._repeatable, sinks=self._sinks
+        ) as node:
+            loop = Loop(node, make_policy(node.settings, node.calibration))
             self.is_running = True
             try:
                 told = loop.run_with_events(self._stop, updates, duration_s)

@@ -1,101 +1,118 @@
-"""The loop. Between ticks: watch, look, tell. At a tick: sense, measure, answer, weigh, plan, record."""
+"""The loop: streams -> watchers -> jobs -> policy -> executor -> answers -> events, ages -> outputs."""
 
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
+from maoi.agent.accounting.costs import CostTable
 from maoi.agent.accounting.energy import Ledger
-from maoi.agent.accounting.run_records import Outcome, RunRecords
-from maoi.agent.answering.looks import LookRunner
-from maoi.agent.answering.reuse import KeptAnswers
-from maoi.agent.answering.ticks import TickAnswerer
-from maoi.agent.features.content import ContentTracker
-from maoi.agent.features.extractor import FeatureExtractor
+from maoi.agent.accounting.store import EnergyStore
+from maoi.agent.answering.answers import Answers
+from maoi.agent.answering.executor import Executor
 from maoi.agent.node import Node
-from maoi.agent.planning.budget import Budget
-from maoi.agent.planning.decision import Decision
-from maoi.agent.planning.planner import Planner
-from maoi.agent.sensing import Sensing, constant_power_w
+from maoi.agent.planning.checked import CheckedPolicy
+from maoi.agent.planning.choosing import policy_maker
+from maoi.agent.policy import Policy, Schedule
+from maoi.agent.records.run_records import RunRecords, Tick
+from maoi.agent.sensing import Readings, Sensing, constant_power_w
+from maoi.agent.situation import Situation
 from maoi.agent.watching.rounds import Watching
 from maoi.core.types.events import Event
-from maoi.core.types.records import Features, SummaryRecord, UpdateRecord
-from maoi.core.types.samples import Update
+from maoi.core.types.records import SummaryRecord, UpdateRecord
+
+Step = UpdateRecord | Event | float
 
 
 class Loop:
     """One run of one node, on one thread. Nothing queues: what falls due during other work waits."""
 
-    def __init__(self, node: Node, extract: Callable[[Update], Features] | None = None) -> None:
-        settings = node.settings
+    def __init__(self, node: Node, policy: Policy | None = None) -> None:
         self.summary: SummaryRecord | None = None
-        self._clock, self._min_interval_s = node.clock, settings.plan.min_interval_s
+        self._node = node
+        self._policy = CheckedPolicy(
+            policy or policy_maker(node.settings)(node.settings, node.calibration), node
+        )
         self._ledger = ledger = Ledger(
             node.clock,
             node.cpu_time_s,
             node.meter,
             core_w=node.calibration.power.core_w,
             constant_w=constant_power_w(node),
+            perform=node.perform,
         )
-        budget = Budget(settings, ledger)
-        kept = KeptAnswers(settings.features.still_share) if settings.watch.reuses else None
-        self._records = RunRecords(node)
-        self._sensing = Sensing(node.sensors, settings, node.clock, ledger)
-        self._watching = Watching(node, ledger, budget, LookRunner(node, ledger, kept), self._records.notify)
-        self._extract = extract or FeatureExtractor()
-        self._answerer = TickAnswerer(node, ledger, kept, self._records.answer)
-        self._content = ContentTracker(settings.features)
-        self._planner = Planner(node, budget)
+        watches, reuses = self._policy.watches, self._policy.reuses
+        self._store = store = EnergyStore(node.settings.plan, ledger)
+        self._costs = costs = CostTable(node, ledger.constant_w, is_watched=watches)
+        executor = Executor(node, ledger, costs)
+        self._records = records = RunRecords(node, costs, executor.counts)
+        self._sensing = Sensing(node, ledger, is_watched=watches)
+        self._answers = answers = Answers(node, ledger, costs, executor, records.answer, reuses=reuses)
+        self._watching = Watching(node, ledger, costs, store, self._policy, executor, answers, records)
+        self._situation = Situation(node, costs, store, answers, self._watching, records)
 
-    def run(
+    def _turns(self, stop: threading.Event, updates: int | None, end_s: float) -> Iterator[Step]:
+        sensing, watching, clock = self._sensing, self._watching, self._node.clock
+        for tick_s in sensing.first_ticks_s(stop):
+            yield from watching.until(min(tick_s, end_s), stop, self._situation.state)
+        while tick_s <= end_s:
+            yield tick_s
+            if (readings := sensing.read_at(tick_s, stop, watching.names)) is None:
+                return
+            record, schedule, ended_events = self._tick(readings)
+            yield record
+            yield from ended_events
+            if record.seq + 1 == updates:
+                return
+            tick_s = sensing.next_tick_s(tick_s, readings.tick_s, schedule.interval_s, schedule.streams)
+            yield from watching.until(min(tick_s, end_s), stop, self._situation.state)
+            if watching.has_seen_all and tick_s > clock.now_s() + self._node.settings.plan.min_interval_s:
+                return  # a last update would be a long wait for nothing new
+        clock.sleep_until(end_s, stop)
+
+    def _tick(self, readings: Readings) -> tuple[UpdateRecord, Schedule, list[Event]]:
+        situation, answers, watching = self._situation, self._answers, self._watching
+        situation.tick_s = readings.tick_s
+        answers.measure(readings)
+        with self._ledger.step("planning"):
+            self._costs.see(answers.first_samples())
+            jobs = self._policy.choose(situation.state())
+        runs = answers.compute(jobs, watching.boxes(readings.tick_s))
+        spent = self._store.settle()
+        with self._ledger.step("planning", "planning"):
+            self._costs.learn_tick(spent, is_first=readings.seq == 0)
+            self._records.mind_health()
+            state = situation.reported_state()
+            ended_events = watching.pace(state)
+            situation.schedule = schedule = self._policy.plan(state)
+            between_ticks_w = state.background_w + watching.power_w + watching.looks_w
+            tick = Tick(readings, answers, runs, watching.errors, spent, schedule, between_ticks_w)
+            return self._records.add(tick), schedule, ended_events
+
+    def steps(
         self, stop: threading.Event, updates: int | None = None, duration_s: float | None = None
-    ) -> Generator[UpdateRecord, None, None]:
-        with contextlib.closing(self.run_with_events(stop, updates, duration_s)) as told:
-            yield from (each for each in told if isinstance(each, UpdateRecord))
+    ) -> Generator[Step, None, None]:
+        """A number is the clock's time for the next work, so that simulated nodes can take turns."""
+        watching = self._watching
+        origin_s = self._records.start(self._policy.name, watching.kinds, watching.commands)
+        try:
+            self._sensing.start()
+            watching.start(origin_s)
+            yield from self._turns(stop, updates, origin_s + (math.inf if duration_s is None else duration_s))
+            yield from watching.finish()
+        finally:
+            watching.finish()
+            unrecorded_j = self._ledger.settle().total_j if watching.kinds else 0.0
+            self.summary = self._records.finish(unrecorded_j, watching.told, watching.withheld)
 
     def run_with_events(
         self, stop: threading.Event, updates: int | None = None, duration_s: float | None = None
     ) -> Generator[UpdateRecord | Event, None, None]:
-        origin_s = self._records.start(self._watching.kinds, self._watching.commands)
-        try:
-            self._sensing.start()
-            self._watching.start(origin_s)
-            yield from self._turns(stop, updates, origin_s + (math.inf if duration_s is None else duration_s))
-            yield from self._watching.finish()
-        finally:
-            self._watching.finish()
-            unrecorded_j = self._ledger.settle().total_j if self._watching.kinds else 0.0
-            self.summary = self._records.finish(unrecorded_j, self._watching.tally)
+        with contextlib.closing(self.steps(stop, updates, duration_s)) as steps:
+            yield from (each for each in steps if isinstance(each, UpdateRecord | Event))
 
-    def _turns(
-        self, stop: threading.Event, updates: int | None, end_s: float
-    ) -> Iterator[UpdateRecord | Event]:
-        for tick_s in self._sensing.first_ticks_s(stop):
-            yield from self._watching.until(min(tick_s, end_s), stop)
-        decision = None
-        while tick_s <= end_s:
-            if (update := self._sensing.read_at(tick_s, stop, self._watching.modalities)) is None:
-                return
-            record, decision = self._tick(update, decision or self._planner.first(update))
-            yield record
-            if update.seq + 1 == updates:
-                return
-            tick_s = self._sensing.next_tick_s(tick_s, update, decision.plan.interval_s)
-            yield from self._watching.until(min(tick_s, end_s), stop)
-            if self._watching.has_seen_all and tick_s > self._clock.now_s() + self._min_interval_s:
-                return  # a last update would be a long wait for nothing new
-        self._clock.sleep_until(end_s, stop)
-
-    def _tick(self, update: Update, decision: Decision) -> tuple[UpdateRecord, Decision]:
-        with self._ledger.step("features"):
-            features = self._extract(update)
-        watched = self._watching.at(update.tick_s)
-        answers = self._answerer.answer(update, decision, watched.sighting)
-        spent = self._ledger.settle()
-        with self._ledger.step("planning"):
-            features = features.model_copy(update={"r_img": answers.sighting.r_img})
-            content = self._content.observe(features, update.tick_s)
-            decision = self._planner.next(update, content, spent, answers.networks)
-            health = self._sensing.health()
-            outcome = Outcome(update, features, answers, watched.errors, content, spent, health, decision)
-            return self._records.add(outcome), decision
+    def run(
+        self, stop: threading.Event, updates: int | None = None, duration_s: float | None = None
+    ) -> Generator[UpdateRecord, None, None]:
+        with contextlib.closing(self.steps(stop, updates, duration_s)) as steps:
+            yield from (each for each in steps if isinstance(each, UpdateRecord))

@@ -75,6 +75,7 @@ class State(NamedTuple):
     background_w: float  # drawn whatever the policy does
     tick_j: float  # of a tick that reads nothing
     link: LinkState | None
+    has_server: bool
     can_offload: bool  # False without a server, and while backing off from one that failed
     fleet_plan: Plan | None  # the server's advice, where nodes share it
     report: Callable[[], NodeReport]  # the mean costs of a whole update, as `maoi.solver` takes them
@@ -93,6 +94,7 @@ class Schedule(NamedTuple):
     streams: Collection[str] | None = None  # to read then. None is all
     reason: str = ""
     maoi: float | None = None  # predicted. None: as if each tick answered every stream on this node
+    place: Place | None = None  # that a fleet's plan should lean to. None: that of the last jobs
 
 
 class LookRequest(NamedTuple):

@@ -9,14 +9,13 @@ import itertools
 from pathlib import Path
 
 from maoi import Settings, load_settings
-from maoi.agent.answering.reuse import KeptAnswers
+from maoi.agent.answering.reuse import KeptAnswer
 from maoi.agent.sensors import open_sensors
 from maoi.comparison.recordings import recording_at
 from maoi.core.clock import ManualClock
 from maoi.core.settings.load import parse_assignments
 from maoi.core.types.names import NETWORK_OF
 from maoi.core.types.results import AudioOutput, ImageOutput, Output
-from maoi.core.types.samples import Update
 from maoi.models.runtime.loading import Networks
 
 
@@ -31,7 +30,7 @@ def check(path: Path, settings: Settings) -> tuple[int, int, int, int]:
     settings = recording_at(path).playing_in(settings)
     [(modality, sensor)] = open_sensors(settings.sensors, loop=False).items()
     networks = Networks.load(settings.models, [NETWORK_OF[modality]])
-    kept, previous = KeptAnswers(settings.features.still_share), None
+    kept, previous = KeptAnswer(settings.features.still_share), None
     ticks = reused = differing = changing = 0
     sensor.start(ManualClock())
     for tick_s in itertools.count(3.0, settings.plan.min_interval_s):
@@ -40,13 +39,12 @@ def check(path: Path, settings: Settings) -> tuple[int, int, int, int]:
         if (sample := sensor.read(tick_s)) is None:
             continue
         computed = networks.run(NETWORK_OF[modality], sample)
-        found = kept.sort(Update(ticks, tick_s, **{modality: sample}), settings.watch.reuse_max_age_s)
-        if modality in found.known:
+        if (known := kept.recall(sample, tick_s, settings.watch.reuse_max_age_s)) is None:
+            kept.keep(computed)
+        else:
             reused += 1
-            differing += meaning(found.known[modality]) != meaning(computed)
+            differing += meaning(known) != meaning(computed)
             changing += meaning(computed) != previous
-        elif modality in found.likenesses:
-            kept.keep(modality, found.likenesses[modality], computed, tick_s)
         ticks, previous = ticks + 1, meaning(computed)
     return ticks, reused, differing, changing
 

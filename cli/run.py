@@ -1,5 +1,6 @@
 """`maoi run`."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -11,7 +12,8 @@ import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, settings_from
 from maoi.core.clock import EARLY_WAKE_S
-from maoi.core.errors import MaoiError
+from maoi.core.errors import InputError, MaoiError
+from maoi.core.settings.cameras import CAMERA_NAME
 
 
 class PlaceChoice(StrEnum):
@@ -30,13 +32,19 @@ def _flag(name: str, text: str, panel: str) -> typer.models.OptionInfo:
 
 def run(
     camera: Annotated[
-        str | None, _option("A camera's number, picamera, a URL, a file, or off.", "Sources", "S")
+        list[str] | None,
+        _option(
+            "A camera's number, picamera, a URL, a file, or off. NAME=S names it. May be repeated.",
+            "Sources",
+            "S",
+        ),
     ] = None,
     mic: Annotated[
-        str | None, _option("default, a microphone's number or name, a file, or off.", "Sources", "S")
+        list[str] | None, _option("default, a microphone's number or name, a file, or off.", "Sources", "S")
     ] = None,
     radar: Annotated[
-        str | None, _option("A serial port, - for standard input, simulated, a file, or off.", "Sources", "S")
+        list[str] | None,
+        _option("A serial port, - for standard input, simulated, a file, or off.", "Sources", "S"),
     ] = None,
     live: Annotated[
         bool, _flag("--live", "Use the devices found for the sources not named.", "Sources")
@@ -44,7 +52,24 @@ def run(
     fast: Annotated[
         bool, _flag("--fast", "Replay files on a simulated clock, without waiting.", "Sources")
     ] = False,
+    repeatable: Annotated[
+        bool, _flag("--repeatable", "As --fast, with time and energy from the calibration.", "Sources")
+    ] = False,
+    slowdown: Annotated[
+        float | None, _option("With --repeatable, stand in for a machine this much slower.", "Sources", "X")
+    ] = None,
+    policy: Annotated[
+        str | None, _option("maoi, jso, jso-paper, fixed or python:FILE:NAME. Default: maoi.", "Plan", "NAME")
+    ] = None,
     power_budget: Annotated[float | None, _option("Mean power in watts. Default: 1.", "Plan", "W")] = None,
+    battery_wh: Annotated[
+        float | None, _option("The battery's charge, in place of --power-budget.", "Plan", "WH")
+    ] = None,
+    battery_hours: Annotated[float | None, _option("How long the battery must last.", "Plan", "H")] = None,
+    plan: Annotated[
+        Path | None, _option("Follow this plan from `maoi solve`, with the policy fixed.", "Plan", "F")
+    ] = None,
+    device: Annotated[str | None, _option("This node's row in that plan.", "Plan", "NAME")] = None,
     min_interval: Annotated[
         float | None, _option("Seconds between updates, at least. Default: 2.", "Plan", "S")
     ] = None,
@@ -59,6 +84,13 @@ def run(
         float | None, _option("Stop after this many seconds. Files loop.", "Plan", "S")
     ] = None,
     out: Annotated[Path | None, _option("Keep a run log in this folder.", "Outputs", "DIR")] = None,
+    pictures: Annotated[
+        bool, _flag("--pictures", "Keep a picture of each event under --out.", "Outputs")
+    ] = False,
+    alert: Annotated[
+        list[str] | None,
+        _option("Send events to this webhook or Apprise URL. May be repeated.", "Outputs", "URL"),
+    ] = None,
     web: Annotated[bool, _flag("--web", "Serve the live page.", "Outputs")] = False,
     web_port: Annotated[int | None, _option("Serve the live page on this port.", "Outputs", "N")] = None,
     mqtt: Annotated[str | None, _option("Publish results to this broker.", "Outputs", "URL")] = None,
@@ -74,19 +106,33 @@ def run(
     ] = False,
 ) -> None:
     """Sense, compute and plan. With no source named, the sample clips play; with some, the others are off."""
+    unnamed, named = _cameras(camera or [])
     flags = {
         "name": name,
-        "sensors": {"camera": camera, "mic": mic, "radar": radar, "live": live or None},
+        "sensors": {
+            "camera": unnamed,
+            "mic": _once("--mic", mic),
+            "radar": _once("--radar", radar),
+            "live": live or None,
+        },
+        "cameras": {name: {"source": source} for name, source in named.items()} or None,
         "plan": {
+            "policy": policy or ("fixed" if plan else None),
+            "file": plan,
+            "device": device,
+            "slowdown": slowdown,
             "power_budget_w": power_budget,
             "min_interval_s": min_interval,
             "place": place and place.value,
             "calibration": calibration,
         },
+        "power": {"battery_wh": battery_wh, "battery_hours": battery_hours},
         "models": {"preset": preset},
         "edge": {"url": edge},
         "outputs": {
             "out": out,
+            "pictures": pictures or None,
+            "alerts": [{"url": url} for url in alert] if alert else None,
             "web": web or web_port is not None or None,
             "web_port": web_port,
             "mqtt": mqtt,
@@ -101,10 +147,10 @@ def run(
 
     use_one_heap()
     terminal = Terminal(as_json=as_json, events=events, on_closed_pipe=lambda: agent.stop())
-    agent: Agent = Agent(settings, fast=fast, sinks=[terminal])
+    agent: Agent = Agent(settings, fast=fast, repeatable=repeatable, sinks=[terminal])
     was_signalled = _stop_on_signals(agent.stop, lambda: agent.is_running)
     for _ in agent.run(updates=updates, duration_s=duration):
-        if fast:
+        if fast or repeatable:
             terminal.wait_for_room()
     summary = agent.summary
     if summary is None or any(modality.answers for modality in summary.modalities.values()):
@@ -113,6 +159,29 @@ def run(
     if summary.updates or not (is_time_up or was_signalled()):
         raise MaoiError("the run gave no answer: no source delivered, or every network failed")
     err.print("The run ended before the first window of sound or signal was full, so it made no update")
+
+
+def _once(flag: str, sources: list[str] | None) -> str | None:
+    if sources and len(sources) > 1:
+        raise InputError(
+            f"{flag} is given {len(sources)} times, and a node takes one. Only --camera may be repeated"
+        )
+    return sources[0] if sources else None
+
+
+def _cameras(given: list[str]) -> tuple[str | None, dict[str, str]]:
+    """The value for `sensors.camera`, and the sources by name. Unnamed ones are camera, camera2 and so on."""
+    named: dict[str, str] = {}
+    for number, text in enumerate(given, 1):
+        name, has_name, source = text.partition("=")
+        if not (has_name and CAMERA_NAME.fullmatch(name)) or os.path.lexists(text):
+            if len(given) == 1:
+                return text, {}
+            name, source = "camera" if number == 1 else f"camera{number}", text
+        if name in named:
+            raise InputError(f"--camera: two cameras are named '{name}'")
+        named[name] = source
+    return "off" if named else None, named
 
 
 def _stop_on_signals(stop: Callable[[], None], is_running: Callable[[], bool]) -> Callable[[], bool]:

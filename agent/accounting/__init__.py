@@ -1,1 +1,1 @@
-"""What a run has cost and how old its answers are, and the records that say so."""
+"""What jobs cost, what the run has spent and has left, and how old its answers are."""

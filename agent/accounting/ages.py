@@ -1,10 +1,9 @@
-"""The age meter: integrates each modality's real sawtooth, plain (AoI) and weighted by its slope K (MAoI)."""
+"""The age meter: integrates each stream's real sawtooth, plain (AoI) and weighted by its slope K (MAoI)."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from maoi.core.types.names import Modality
-from maoi.core.types.records import ModalitySummary, Tooth
+from maoi.core.types.records import AgeReset, ModalitySummary
 
 
 @dataclass
@@ -21,14 +20,14 @@ class _Sawtooth:
     def area_until_s2(self, time_s: float) -> float:
         return (time_s - self.until_s) * ((time_s + self.until_s) / 2 - self.start_s)
 
-    def drop(self, tooth: Tooth) -> None:
+    def drop(self, reset: AgeReset) -> None:
         if self.since_s is None:
-            self.since_s = tooth.done_s
+            self.since_s = reset.done_s
         else:
-            area_s2 = self.area_until_s2(tooth.done_s)
+            area_s2 = self.area_until_s2(reset.done_s)
             self.area_s2 += area_s2
-            self.weighted_area_s2 += tooth.slope * area_s2
-        self.start_s, self.until_s, self.slope = tooth.start_s, tooth.done_s, tooth.slope
+            self.weighted_area_s2 += reset.slope * area_s2
+        self.start_s, self.until_s, self.slope = reset.start_s, reset.done_s, reset.slope
         self.answers += 1
 
     def summary(self, now_s: float) -> ModalitySummary:
@@ -47,32 +46,31 @@ class _Sawtooth:
 class AgeMeter:
     """Times count from the start of the run. Means count from the first update, and need a second."""
 
-    def __init__(self, modalities: Iterable[Modality]) -> None:
-        self._saws = {modality: _Sawtooth() for modality in modalities}
+    def __init__(self, streams: Iterable[str]) -> None:
+        self._saws = {name: _Sawtooth() for name in streams}
         self._updates = 0
 
-    def add(self, teeth: Mapping[Modality, Tooth], done_s: float, ended: Iterable[Modality] = ()) -> None:
+    def add(self, resets: Mapping[str, AgeReset], done_s: float, ended: Iterable[str] = ()) -> None:
         """One update. A silent sensor's age grows on, but a recording that has ended stops counting."""
         self._updates += 1
-        for modality, saw in self._saws.items():
-            if modality in teeth:
-                saw.drop(teeth[modality])
+        for name, saw in self._saws.items():
+            if name in resets:
+                saw.drop(resets[name])
             elif saw.since_s is None:
                 saw.since_s = saw.until_s = done_s
-        for modality in ended:
-            self._saws[modality].ended = True
+        for name in ended:
+            self._saws[name].ended = True
 
-    def ages_s(self, now_s: float) -> dict[Modality, float]:
-        return {modality: now_s - saw.start_s for modality, saw in self._saws.items()}
+    def ages_s(self, now_s: float) -> dict[str, float]:
+        return {name: now_s - saw.start_s for name, saw in self._saws.items()}
 
-    def summaries(self, now_s: float) -> dict[Modality, ModalitySummary]:
+    def summaries(self, now_s: float) -> dict[str, ModalitySummary]:
         return {
-            modality: saw.summary(now_s if self._updates > 1 else saw.until_s)
-            for modality, saw in self._saws.items()
+            name: saw.summary(now_s if self._updates > 1 else saw.until_s) for name, saw in self._saws.items()
         }
 
     def totals(self, now_s: float) -> tuple[float | None, float | None]:
-        """MAoI and AoI, each summed over the modalities that have one."""
+        """MAoI and AoI, each summed over the streams that have one."""
         summaries = self.summaries(now_s).values()
         maois = [summary.maoi for summary in summaries if summary.maoi is not None]
         aois = [summary.aoi for summary in summaries if summary.aoi is not None]

@@ -47,10 +47,11 @@ class Ledger:
         *,
         core_w: float,
         constant_w: float,
+        perform: Callable[[str], None] = lambda work: None,
     ) -> None:
         self._clock, self._cpu_time_s, self._meter = clock, cpu_time_s, meter
         self._core_w = self._calibrated_core_w = core_w
-        self.constant_w = constant_w
+        self.constant_w, self._perform = constant_w, perform
         self._not_shown_j = 0.0
         self.restart()
 
@@ -63,11 +64,16 @@ class Ledger:
         self._steps_j = 0.0
 
     @contextlib.contextmanager
-    def step(self, name: str | None) -> Iterator[Charge]:
-        """Charge the block to `name`. None charges no one: a real sensor would not decode a recording."""
+    def step(self, name: str | None, work: str | None = None) -> Iterator[Charge]:
+        """Charge the block to `name`. None charges no one: a real sensor would not decode a recording.
+
+        `work` is the block's step in the calibration, which a repeatable node spends in its place.
+        """
         charge, start_s, start_cpu_s = Charge(), self._clock.now_s(), self._cpu_time_s()
         try:
             yield charge
+            if work:
+                self._perform(work)
         finally:
             charge.energy_j = (self._cpu_time_s() - start_cpu_s) * self._core_w
             charge.time_s = self._clock.now_s() - start_s
@@ -82,10 +88,6 @@ class Ledger:
 
     def charged_j(self, name: str) -> float:
         return self._energy_j.get(name, 0.0)
-
-    def take(self, name: str) -> tuple[float, float]:
-        """Remove a step's time and energy, to charge them under other names."""
-        return self._time_s.pop(name), self._energy_j.pop(name)
 
     def so_far(self) -> Spent:
         """What `settle` would find, by CPU time alone: reading a meter can take milliseconds."""

@@ -1,79 +1,67 @@
-"""Keeps answers, and gives them again for inputs that have not changed."""
+"""Keeps a stream's answer, and gives it again for a sample that has not changed."""
 
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from maoi.agent.answering.sameness import colour_thumbnail, is_same_picture, is_same_signal, loud_times_s
-from maoi.core.types.names import Modality
 from maoi.core.types.results import AudioOutput
-from maoi.core.types.samples import AudioSample, Update
+from maoi.core.types.samples import AudioSample, ImageSample, Sample
 
 _LOOK_MARGIN_S = 0.3  # of quiet around a look's words, which may lie outside the window
 _SMEAR_S = 0.06  # loudness is smoothed, so it outlasts the sound by this much
 
 
-@dataclass(frozen=True)
-class _Kept:
+class _Kept(NamedTuple):
     likeness: Any
     output: Any
     computed_s: float
 
 
-@dataclass(frozen=True)
-class Sorted:
-    """A tick's modalities: those whose answer is known, and how the others can be recognised later."""
-
-    known: dict[Modality, Any]
-    likenesses: dict[Modality, Any]
-
-
-class KeptAnswers:
-    """Each sample is compared with the one that its answer was computed from, so a slow change adds up."""
+class KeptAnswer:
+    """Each sample is compared with the one that the answer was computed from, so a slow change adds up."""
 
     def __init__(self, still_share: float) -> None:
         self._still_share = still_share
-        self._kept: dict[Modality, _Kept] = {}
+        self._kept: _Kept | None = None
+        self._newest: _Kept | None = None  # None for a sample that no other can be like
         self._heard: deque[tuple[float, float, AudioOutput]] = deque(maxlen=16)
 
-    def sort(self, update: Update, max_age_s: float) -> Sorted:
-        known: dict[Modality, Any] = {}
-        likenesses: dict[Modality, Any] = {}
-        if update.image is not None:
-            likenesses["image"] = colour_thumbnail(update.image.pixels)
-        if update.audio is not None and (loud_s := loud_times_s(update.audio)) is not None:
-            if not len(loud_s):
-                likenesses["audio"] = "steady"
-            elif (transcript := self._from_looks(update.audio, loud_s)) is not None:
-                known["audio"] = transcript
-        if update.signal is not None:
-            likenesses["signal"] = update.signal
-        for modality, likeness in likenesses.items():
-            kept = self._kept.get(modality)
-            if (
-                kept
-                and update.tick_s - kept.computed_s < max_age_s
-                and self._is_same(modality, likeness, kept)
-            ):
-                known[modality] = kept.output
-        return Sorted(known, likenesses)
+    def recall(self, sample: Sample, now_s: float, max_age_s: float) -> Any | None:
+        """The answer for this sample, if it is known without a network."""
+        self._newest = None
+        likeness: Any = sample
+        if isinstance(sample, ImageSample):
+            likeness = colour_thumbnail(sample.pixels)
+        elif isinstance(sample, AudioSample):
+            if (loud_s := loud_times_s(sample)) is None:
+                return None
+            if len(loud_s):
+                return self._from_looks(sample, loud_s)
+            likeness = None
+        self._newest, kept = _Kept(likeness, None, now_s), self._kept
+        if kept is None or now_s - kept.computed_s >= max_age_s:
+            return None
+        if isinstance(sample, ImageSample):
+            return kept.output if is_same_picture(likeness, kept.likeness, self._still_share) else None
+        return kept.output if likeness is None or is_same_signal(likeness, kept.likeness) else None
 
-    def keep(self, modality: Modality, likeness: Any, output: Any, computed_s: float) -> None:
-        """A word in steady sound was a mistake, and untrained networks are run for their cost alone."""
-        if not output.untrained and not getattr(output, "text", None):
-            self._kept[modality] = _Kept(likeness, output, computed_s)
+    def keep(self, output: Any) -> None:
+        """The network's answer for the sample last recalled.
 
-    def heard(self, sound: AudioSample, output: AudioOutput) -> None:
-        """Take a look's transcript."""
-        if output.text is not None:
-            self._heard.append((sound.start_s, sound.start_s + sound.duration_s, output))
+        A word in steady sound was a mistake, and untrained networks are run for their cost alone.
+        """
+        if self._newest and not output.untrained and not getattr(output, "text", None):
+            self._kept = self._newest._replace(output=output)
 
-    def _is_same(self, modality: Modality, likeness: Any, kept: _Kept) -> bool:
-        if modality == "image":
-            return is_same_picture(likeness, kept.likeness, self._still_share)
-        return modality == "audio" or is_same_signal(likeness, kept.likeness)
+    def forget(self) -> None:
+        self._kept = None
+
+    def take_look(self, sample: Sample, output: Any) -> None:
+        """A look's transcript can serve the next tick."""
+        if isinstance(sample, AudioSample) and type(output) is AudioOutput and output.text is not None:
+            self._heard.append((sample.start_s, sample.start_s + sample.duration_s, output))
 
     def _from_looks(self, window: AudioSample, loud_s: np.ndarray) -> AudioOutput | None:
         """The window's transcript, if looks have covered all that stands out in it."""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from maoi.agent.planning.average import Average
+from maoi.core.average import Average
 from maoi.core.settings.features import FeatureSettings
 from maoi.core.types.names import MODALITIES, Modality
 from maoi.core.types.records import Features

@@ -16,15 +16,15 @@ _TICK_JITTER = 0.95  # ticks 2 s apart must satisfy a limit of 2 s
 
 
 @dataclass(frozen=True)
-class Sighting:
-    """An update's boxes. All None when they are unknown."""
+class KnownBoxes:
+    """A camera's boxes at a tick. All None when they are unknown."""
 
     boxes: tuple[Box, ...] | None = None
     age_s: float | None = None
     r_img: float | None = None
 
     @classmethod
-    def of(cls, boxes: tuple[Box, ...] | None, detected_s: float, tick_s: float) -> "Sighting":
+    def of(cls, boxes: tuple[Box, ...] | None, detected_s: float, tick_s: float) -> "KnownBoxes":
         return cls() if boxes is None else cls(boxes, max(0.0, tick_s - detected_s), union_area(boxes))
 
 
@@ -58,17 +58,12 @@ class DetectorGate:
             self._detected = self._newest if result.detection else None
             self._detected_s = update.tick_s
 
-    def sighting(self, update: Update) -> Sighting:
-        return Sighting(self.boxes(update), self.boxes_age_s(update), self.r_img(update))
-
-    def boxes(self, update: Update) -> tuple[Box, ...] | None:
-        return self._boxes if update.image is not None else None
-
-    def boxes_age_s(self, update: Update) -> float | None:
-        return None if self.boxes(update) is None else update.tick_s - self._detected_s
-
-    def r_img(self, update: Update) -> float | None:
-        return None if self.boxes(update) is None else self._r_img
+    def known(self, tick_s: float) -> KnownBoxes:
+        return (
+            KnownBoxes()
+            if self._boxes is None
+            else KnownBoxes(self._boxes, tick_s - self._detected_s, self._r_img)
+        )
 
 
 def _thumbnail(pixels: np.ndarray) -> np.ndarray:

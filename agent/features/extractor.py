@@ -1,26 +1,15 @@
-"""The raw features of each update. R^img is added once the detector has answered."""
+"""The raw features of one sample."""
 
 from maoi.agent.features.measures import d_sig, i_img, v_sem
 from maoi.core.types.records import Features
-from maoi.core.types.samples import Pixels, Update
+from maoi.core.types.samples import AudioSample, ImageSample, Sample
 
 
-class FeatureExtractor:
-    """Keeps the last image, which I^img is measured against."""
-
-    def __init__(self) -> None:
-        self._last_pixels: Pixels | None = None
-
-    def __call__(self, update: Update) -> Features:
-        values: dict[str, float | None] = {}
-        if update.image is not None:
-            if self._last_pixels is not None:
-                values["i_img"] = i_img(self._last_pixels, update.image.pixels)
-            self._last_pixels = update.image.pixels
-        if update.audio is not None:
-            values["v_sem"] = v_sem(update.audio.samples)
-            values["q_aud"] = update.audio.source_rate_hz * update.audio.bit_depth
-        if update.signal is not None:
-            values["d_sig"] = d_sig(update.signal.descriptors)
-            values["q_sig"] = update.signal.rate_hz * update.signal.bit_depth
-        return Features(**values)
+def features_of(sample: Sample, earlier: Sample | None = None, r_img: float | None = None) -> Features:
+    """I^img is measured against `earlier`. R^img comes from the detector, and is only passed on."""
+    if isinstance(sample, ImageSample):
+        change = i_img(earlier.pixels, sample.pixels) if isinstance(earlier, ImageSample) else None
+        return Features(i_img=change, r_img=r_img)
+    if isinstance(sample, AudioSample):
+        return Features(v_sem=v_sem(sample.samples), q_aud=sample.source_rate_hz * sample.bit_depth)
+    return Features(d_sig=d_sig(sample.descriptors), q_sig=sample.rate_hz * sample.bit_depth)

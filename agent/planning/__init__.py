@@ -1,1 +1,1 @@
-"""When the next tick comes, and where it is computed."""
+"""The policies that come with maoi. `maoi.agent.policy` has their interface."""

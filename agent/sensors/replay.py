@@ -58,6 +58,7 @@ class Replay(ABC, Generic[ContentT, SampleT]):
     def __init__(self, file: object, description: str, window_s: float, loop: bool) -> None:
         self.description = description
         self.understood: str | None = getattr(file, "understood", None)
+        self.skip_s = 0.0  # how far into the recording it starts
         self._window_s, self._loop = window_s, loop
         self._origin_s: float | None = None
         self._lap_start_s = self._position_s = 0.0
@@ -80,7 +81,9 @@ class Replay(ABC, Generic[ContentT, SampleT]):
         return -math.inf if self._is_unread and self._is_ready() else self.next_s
 
     def start(self, clock: Clock) -> None:
-        self._origin_s = clock.now_s()
+        self._origin_s = clock.now_s() - self.skip_s
+        if self.skip_s:
+            self.fresh(clock.now_s())  # watchers must not be given what came before the start
 
     def prepare(self, tick_s: float) -> None:
         if self._origin_s is not None:

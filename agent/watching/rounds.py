@@ -1,43 +1,34 @@
-"""What the loop does between ticks: watch each sensor when it is due, run the looks, and tell the events."""
+"""What the loop does between ticks: watch each stream when it is due, run the looks, and tell the events."""
 
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from maoi.agent.accounting.costs import CostTable
 from maoi.agent.accounting.energy import WATCHING, Ledger
-from maoi.agent.accounting.notices import SOURCE_NAMES
-from maoi.agent.answering.looks import LookRunner
-from maoi.agent.features.detector_gate import Sighting
+from maoi.agent.accounting.store import EnergyStore
+from maoi.agent.answering.answers import Answers
+from maoi.agent.answering.executor import Executor, Run
+from maoi.agent.features.detector_gate import KnownBoxes
 from maoi.agent.node import Node
-from maoi.agent.outputs.sink import Sink
-from maoi.agent.planning.budget import Budget
-from maoi.agent.watching.allowance import allot
+from maoi.agent.policy import LookRequest, Looks, Policy, State, Watch
+from maoi.agent.records.run_records import RunRecords
 from maoi.agent.watching.event_book import EventBook
-from maoi.agent.watching.posts import Duty, Post, posts_of
+from maoi.agent.watching.scenes import Scenes
 from maoi.agent.watching.waking import Waking
-from maoi.agent.watching.watcher import Urgency
-from maoi.core.types.events import Event, Scene
-from maoi.core.types.names import STREAM_OF, Modality, NetworkName
+from maoi.agent.watching.watched_streams import ScheduledWatcher, WatchedStream, watched_streams
+from maoi.agent.watching.watcher import Change
+from maoi.core.types.events import Event, Urgency
+from maoi.core.types.names import STREAM_OF, NetworkName, Place
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Frame
 
-_ALLOT_EVERY_S = 2.0
+_PACE_EVERY_S = 5.0  # where no tick comes sooner
 _MAX_LOOKS_AT_ONCE = 3
 _NOTABLE_SLOWDOWN = 2.0
-_MAX_SURPRISE = 5.0
-_STOPPED_COST_FADES = 0.995  # at each allotment, or a watcher stopped in a busy minute would stay so
 _CLOSING_QUIET_S = 1.0  # heard after a recording's end, so that its last word stands on its own
-
-
-@dataclass(frozen=True)
-class Watched:
-    """What a tick takes from the watchers."""
-
-    sighting: Sighting | None  # None while no camera is watched for objects
-    errors: dict[NetworkName, str]
 
 
 class Watching:
@@ -45,233 +36,325 @@ class Watching:
         self,
         node: Node,
         ledger: Ledger,
-        budget: Budget,
-        looks: LookRunner,
-        notify: Callable[[str, str | None, str], None],
+        costs: CostTable,
+        store: EnergyStore,
+        policy: Policy,
+        executor: Executor,
+        answers: Answers,
+        records: RunRecords,
     ) -> None:
-        self._clock, self._settings = node.clock, node.settings
-        self._ledger, self._budget, self._looks, self._notify = ledger, budget, looks, notify
-        self._posts, self._sensor_count = posts_of(node), len(node.sensors)
-        self._sinks = [sink for sink in node.sinks if isinstance(sink, Sink)]
-        self._book = EventBook(node.clock, self._sinks, node.settings.watch.max_events_per_min)
-        self._waking = Waking(self._posts, node.settings.watch)
-        self._frame: Frame | None = None
-        self._shown: dict[str, Any] = {}
-        self._allotted_s = -math.inf
-        self.tally = self._book.tally
-        self.commands = tuple(
-            word for post in self._posts for duty in post.duties for word in duty.watcher.commands
-        )
-        self.kinds = tuple(kind for post in self._posts for kind in post.kinds)
+        self._node, self._clock, self._ledger, self._costs = node, node.clock, ledger, costs
+        self._store, self._policy, self._executor = store, policy, executor
+        self._answers, self._records = answers, records
+        self._streams = watched_streams(node, is_watched=policy.watches)
+        watchers = [each.watcher for watched in self._streams for each in watched.watchers]
+        self._listeners = [watcher for watcher in watchers if "command" in watcher.kinds]
+        self._book = EventBook(node.clock, node.sinks, node.settings.watch.max_events_per_min, records.notify)
+        self._scenes = Scenes(node, self._streams)
+        self._waking = Waking(self._streams, node.settings.watch)
+        self._paced_s = -math.inf
+        self.errors: dict[NetworkName, str] = {}  # of each network whose last look failed
+        self.told, self.withheld = self._book.told, self._book.withheld
+        self.commands = tuple(word for watcher in watchers for word in watcher.commands)
+        self.kinds = tuple(dict.fromkeys(kind for watched in self._streams for kind in watched.kinds))
 
     @property
-    def modalities(self) -> set[Modality]:
-        """Whose sensors are being watched, and charged for it."""
-        return {post.modality for post in self._posts if post.slowdown < math.inf}
+    def names(self) -> set[str]:
+        """Of the streams that are being watched, and charged for it."""
+        return {each.stream.name for each in self._streams if each.slowdown < math.inf}
 
     @property
     def has_seen_all(self) -> bool:
-        """Whether every sensor is a recording that has been watched to its end."""
-        return sum(post.is_over for post in self._posts) == self._sensor_count
+        """Whether every stream is a recording that has been watched to its end."""
+        return sum(each.is_over for each in self._streams) == len(self._node.streams)
+
+    @property
+    def power_w(self) -> float:
+        """Of sensors and watchers at their present pace, without looks."""
+        return sum(
+            each.sensor_w + self._watch_j(each) / (each.period_s.value * each.slowdown)
+            for each in self._streams
+            if each.is_on and not each.is_resting
+        )
+
+    @property
+    def looks_w(self) -> float:
+        now_s = self._clock.now_s()
+        return sum(
+            looks.rate_per_s * min(cost.energy_j for cost in looks.costs.values())
+            for watched in self._streams
+            if watched.is_on
+            for looks in self._all_looks(watched, now_s)
+        )
+
+    def watches(self, now_s: float) -> list[Watch]:
+        return [
+            Watch(
+                stream=each.stream.name,
+                modality=each.stream.modality,
+                weight=each.stream.weight,
+                sensor_w=each.sensor_w,
+                watch_j=self._watch_j(each),
+                period_s=each.period_s.value,
+                slowdown=each.slowdown,
+                is_busy=each.is_busy(now_s),
+                is_resting=each.is_resting or each.is_over,
+                looks=self._all_looks(each, now_s),
+            )
+            for each in self._streams
+        ]
+
+    @property
+    def is_word_under_way(self) -> bool:
+        return any(watcher.is_in_a_word for watcher in self._listeners)
+
+    def boxes(self, tick_s: float) -> dict[str, KnownBoxes]:
+        """Of each camera that is watched for objects."""
+        trackers: dict[str, Any] = {
+            watched.stream.name: each.watcher
+            for watched in self._streams
+            if watched.is_on
+            for each in watched.watchers
+            if each.network == "detector"
+        }
+        return {
+            name: KnownBoxes.of(each.boxes(tick_s), each.looked_s, tick_s) for name, each in trackers.items()
+        }
 
     def start(self, origin_s: float) -> None:
-        self._book.origin_s = origin_s
-        for post in self._posts:
-            post.charged_s = origin_s
-        if self._posts:
+        self._book.origin_s = self._scenes.origin_s = origin_s
+        for watched in self._streams:
+            watched.watched_s = watched.due_s = origin_s
+        if self._streams:
             self._ledger.restart()
-            self._show(self._posts, always=True)
+            self._scenes.show_first()
 
-    def at(self, tick_s: float) -> Watched:
-        trackers: list[Any] = [
-            duty.watcher
-            for post in self._posts
-            if post.is_on
-            for duty in post.duties
-            if duty.network == "detector"
-        ]
-        sighting = Sighting.of(trackers[0].boxes(tick_s), trackers[0].looked_s, tick_s) if trackers else None
-        return Watched(sighting, dict(self._looks.errors))
-
-    def until(self, tick_s: float, stop: threading.Event) -> Iterator[Event]:
+    def until(
+        self, tick_s: float, stop: threading.Event, state: Callable[[], State]
+    ) -> Iterator[Event | float]:
         """What is overdue is done even if the tick is, so that neither can shut the other out."""
         begun_s = now_s = self._clock.now_s()
-        for post in self._posts:  # a slowed or resting watcher must not keep what the tick has reported lost
-            if post.is_seeing and post.sensor.is_live and post.sensor.health(now_s).state == "down":
-                yield from self._watch(post, tick_s, 0) + self._lose(post, _lost(post))
-        while self._posts and not stop.is_set():
-            if now_s >= self._allotted_s + _ALLOT_EVERY_S:
-                yield from self._allot(now_s)
-            self._waking.update(now_s, has_object=self._book.is_open("object"))
-            post = min(self._posts, key=_due_s)
-            if _due_s(post) > max(tick_s, begun_s):
+        for each in self._streams:  # a slowed or resting watcher must not keep what the tick reported lost
+            if each.is_seeing and each.sensor.is_live and each.sensor.health(now_s).state == "down":
+                yield from self._watch(each, tick_s, 0) + self._lose(each, _lost(each))
+        while self._streams and not stop.is_set():
+            if now_s >= self._paced_s + _PACE_EVERY_S:
+                with self._ledger.step(WATCHING):
+                    events = self.pace(state())
+                yield from events
+            self._waking.update(now_s, self._book.has_object)
+            watched = min(self._streams, key=_due_s)
+            if _due_s(watched) > max(tick_s, begun_s):
                 return
-            if not post.sensor.is_live:
+            yield watched.due_s
+            if not watched.sensor.is_live:
                 with self._ledger.step(None):
-                    post.sensor.prepare(max(post.due_s, now_s))
-            self._clock.sleep_until(post.due_s, stop)
+                    watched.sensor.prepare(max(watched.due_s, now_s))
+            self._clock.sleep_until(watched.due_s, stop)
             if not stop.is_set():
                 # A look that would make the tick late waits until after it, if it can ever fit between two.
-                yield from self._watch(post, tick_s, room_s=(tick_s - begun_s) / 2)
+                yield from self._watch(watched, tick_s, room_s=(tick_s - begun_s) / 2)
             now_s = self._clock.now_s()
+
+    def pace(self, state: State) -> list[Event]:
+        """Slow, stop or restart each stream's watchers as the policy says. Stopping ends their events."""
+        now_s = self._paced_s = self._clock.now_s()
+        slowdowns, events = self._policy.pace(state) if self._streams else {}, []
+        for watched in self._streams:
+            was, watched.slowdown = watched.slowdown, slowdowns.get(watched.stream.name, 1.0)
+            watched.was_busy = watched.is_busy(now_s)
+            if watched.slowdown == math.inf:
+                events += self._lose(watched, "budget too small")
+            elif was == math.inf:
+                with self._ledger.step(None):
+                    watched.sensor.fresh(now_s)  # what came meanwhile is too old to tell
+                watched.watched_s = watched.due_s = now_s
+            elif watched.slowdown < was and watched.is_seeing:
+                watched.schedule()
+            if watched.slowdown != was:
+                self._tell_of_pace(watched)
+        return events
 
     def finish(self) -> list[Event]:
         """Ends what is still open. A second call finds nothing."""
         events = []
-        for post in self._posts:
-            if post.is_on and getattr(post.sensor, "next_s", 0) == math.inf:
-                events += self._watch(post, math.inf, 0) + self._watch(post, math.inf, 0)
-            events += self._lose(post, "run ended")
-            post.is_over = True
+        for watched in self._streams:
+            if watched.is_on and getattr(watched.sensor, "next_s", 0) == math.inf:
+                events += self._watch(watched, math.inf, 0) + self._watch(watched, math.inf, 0)
+            events += self._lose(watched, "run ended")
+            watched.is_over = True
         return events
 
-    def _watch(self, post: Post, tick_s: float, room_s: float) -> list[Event]:
-        now_s, events = self._clock.now_s(), []
-        before_j = self._ledger.charged_j(WATCHING)
+    def _watch(self, watched: WatchedStream, tick_s: float, room_s: float) -> list[Event]:
+        now_s, stream, events = self._clock.now_s(), watched.stream, []
+        before_j, was_seeing = self._ledger.charged_j(WATCHING), watched.is_seeing
         with self._ledger.step(WATCHING):
-            fresh = None if post.is_over else post.sensor.fresh(now_s)
-            cause = self._cause_of_loss(post, now_s) if fresh is None else None
-            if cause and post.is_over and post.is_seeing and post.modality == "audio":
-                fresh = AudioSample(
-                    np.zeros(round(_CLOSING_QUIET_S * AUDIO_RATE_HZ), np.float32), post.heard_s
-                )
-            duties = [duty for duty in post.duties if fresh is not None and _takes(post, duty, now_s)]
-            if isinstance(fresh, Frame):
-                self._frame = fresh
-            elif isinstance(fresh, AudioSample):
-                post.heard_s = fresh.start_s + fresh.duration_s
-            for duty in duties:
-                changes = duty.watcher.watch(fresh, now_s)
-                events += self._book.tell(STREAM_OF[post.modality], changes, self._frame)
-        post.is_seeing |= bool(duties)
-        for duty in duties:
-            events += self._look(post, duty, tick_s, room_s)
-            duty.due_s = now_s + duty.watcher.period_s
-            self._notify(f"{duty.network} looks", duty.watcher.problem, "")
+            fresh, cause = self._fresh(watched, now_s)
+            due = [each for each in watched.watchers if fresh is not None and _is_due(watched, each, now_s)]
+            if due:
+                self._node.perform(f"watch_{stream.modality}")
+            for each in due:
+                events += self._tell(watched, each.watcher.watch(fresh, now_s))
+        watched.is_seeing |= bool(due)
+        for each in due:
+            events += self._look(watched, each, tick_s, room_s)
+            each.due_s = now_s + each.watcher.period_s
+            self._tell_of_problem(watched, each)
         if cause:
-            events += self._lose(post, cause)
+            for each in watched.watchers if watched.is_over and watched.is_seeing else ():
+                events += self._tell(watched, each.watcher.conclude())
+            events += self._lose(watched, cause)
         with self._ledger.step(WATCHING):
-            self._show([post], always=isinstance(fresh, Frame))
-        self._charge(
-            post, now_s, self._ledger.charged_j(WATCHING) - before_j, is_frame=isinstance(fresh, Frame)
-        )
-        return events
-
-    def _charge(self, post: Post, now_s: float, cpu_j: float, *, is_frame: bool) -> None:
-        """And set the next watch."""
-        frame_j = self._settings.power.camera_j if is_frame else 0.0
-        self._ledger.add(WATCHING, energy_j=frame_j + post.sensor_w * (now_s - post.charged_s))
-        period_s = min(duty.watcher.period_s for duty in post.duties)
-        post.charged_s = now_s
-        post.due_s = max(now_s + period_s * post.slowdown, _next_data_s(post))
-        post.watch_j.add(min(cpu_j + frame_j, _MAX_SURPRISE * post.watch_j.value + frame_j), 0.05)
-        post.period_s.add(max(period_s, (post.due_s - now_s) / post.slowdown), 0.05)
-
-    def _look(self, post: Post, duty: Duty, tick_s: float, room_s: float) -> list[Event]:
-        events: list[Event] = []
-        if duty.network is None:
-            return events
-        for _ in range(_MAX_LOOKS_AT_ONCE):
-            with self._ledger.step(WATCHING):
-                now_s, (look_s, look_j) = self._clock.now_s(), self._looks.expected(duty.network)
-                affordable = self._budget.affordable(look_j, now_s)
-                if not duty.has_looked:  # until it has, the watcher knows nothing
-                    affordable = max(affordable or Urgency.NEW, Urgency.NEW)
-                elif affordable and tick_s - now_s < min(look_s, room_s):
-                    affordable = Urgency.COMMAND
-                if affordable is None or (
-                    affordable is Urgency.COMMAND and "command" not in duty.watcher.kinds
-                ):
-                    break
-                if (look := duty.watcher.next_look(now_s, affordable)) is None:
-                    break
-            duty.has_looked = True
-            if look.urgency is Urgency.COMMAND:
-                self._budget.spend_on_command(look_j)
-            output = self._looks.run(look.network, look.sample)
-            with self._ledger.step(WATCHING):
-                changes = duty.watcher.answer(look, output, self._clock.now_s())
-                events += self._book.tell(STREAM_OF[post.modality], changes, self._frame)
-        return events
-
-    def _cause_of_loss(self, post: Post, now_s: float) -> str | None:
-        state = post.sensor.health(now_s).state
-        post.is_over |= state == "ended" or getattr(post.sensor, "next_s", 0) == math.inf
-        if state == "down":
-            return _lost(post)
-        return "recording ended" if post.is_over else None
-
-    def _lose(self, post: Post, cause: str) -> list[Event]:
-        if not post.is_seeing:
-            return []
-        post.is_seeing = False
-        events = self._book.end_all(post.kinds, cause, self._frame)
-        for duty in post.duties:
-            duty.watcher.forget()
-        if post.modality == "image":
-            self._frame = None
-        self._show([post])
-        return events
-
-    def _allot(self, now_s: float) -> Iterator[Event]:
-        budget, self._allotted_s = self._budget, now_s
-        slowdowns, budget.watching_w = allot(self._posts, budget.power_w, budget.background_w)
-        for post, slowdown in zip(self._posts, slowdowns, strict=True):
-            if post.slowdown == math.inf > slowdown:
-                post.sensor.fresh(now_s)  # what came meanwhile is too old to tell
-                post.charged_s = post.due_s = now_s
-            post.slowdown = slowdown
-            if slowdown == math.inf:
-                post.watch_j.value *= _STOPPED_COST_FADES
-                yield from self._lose(post, "budget too small")
-            self._tell_of_pace(post)
-        networks = [
-            duty.network for post in self._posts if post.is_on for duty in post.duties if duty.network
-        ]
-        budget.dearest_look_j = max((self._looks.expected(name)[1] for name in networks), default=0.0)
-
-    def _tell_of_pace(self, post: Post) -> None:
-        name, cause = SOURCE_NAMES[post.modality], f"The budget of {self._budget.power_w:g} W"
-        if post.slowdown == math.inf:
-            problem = f"{cause} cannot pay for watching the {name}, so it gives no events"
-            self._notify(f"{name} watcher", problem, "")
-            return
-        self._notify(f"{name} watcher", None, f"The {name} is watched again")
-        if post.slowdown > _NOTABLE_SLOWDOWN:  # told once: the pace follows the scene from then on
-            period_s = post.slowdown * post.period_s.value
-            problem = (
-                f"{cause} pays for watching the {name} only every {period_s:.1f} s, so events come later"
+            if watched.is_seeing != was_seeing:
+                self._records.mind_health()
+            self._scenes.show(watched, always=isinstance(fresh, Frame))
+        frame_j = stream.frame_j if isinstance(fresh, Frame) else 0.0
+        if due:
+            self._costs.streams[stream.name].learn_watch(
+                self._ledger.charged_j(WATCHING) - before_j + frame_j
             )
-            self._notify(f"{name} pace", problem, "")
+        self._ledger.add(WATCHING, energy_j=frame_j + watched.sensor_w * (now_s - watched.watched_s))
+        watched.watched_s = now_s
+        watched.schedule()
+        asked_s = min(each.watcher.period_s for each in watched.watchers)
+        watched.period_s.add(max(asked_s, (watched.due_s - now_s) / watched.slowdown), 0.05)
+        if watched.slowdown > 1 and not watched.was_busy and watched.is_busy(now_s):
+            self._paced_s = -math.inf  # a calm stream has stirred, and may now be worth more
+        return events
 
-    def _show(self, posts: Iterable[Post], *, always: bool = False) -> None:
-        parts = self._shown | {
-            key: value
-            for post in posts
-            for duty in post.duties
-            for key, value in duty.watcher.scene().items()
-        }
-        if always or parts != self._shown:
-            self._shown = parts
-            scene = Scene.model_construct(time_s=self._clock.now_s() - self._book.origin_s, **parts)
-            for sink in self._sinks:
-                sink.see(scene, self._frame)
+    def _fresh(self, watched: WatchedStream, now_s: float) -> tuple[Any, str | None]:
+        """What the sensor has for its watchers, and the cause if it is lost."""
+        fresh = None if watched.is_over else watched.sensor.fresh(now_s)
+        if isinstance(fresh, Frame):
+            watched.frame = fresh
+        elif isinstance(fresh, AudioSample):
+            watched.heard_s = fresh.start_s + fresh.duration_s
+        if fresh is not None:
+            return fresh, None
+        state = watched.sensor.health(now_s).state
+        watched.is_over |= state == "ended" or getattr(watched.sensor, "next_s", 0) == math.inf
+        if watched.is_over and watched.is_seeing and watched.stream.modality == "audio":
+            fresh = AudioSample(
+                np.zeros(round(_CLOSING_QUIET_S * AUDIO_RATE_HZ), np.float32), watched.heard_s
+            )
+        if state == "down" or watched.is_over:
+            return fresh, _lost(watched) if state == "down" else "recording ended"
+        return [] if any(now_s >= each.watcher.deadline_s for each in watched.watchers) else None, None
+
+    def _look(
+        self, watched: WatchedStream, each: ScheduledWatcher, tick_s: float, room_s: float
+    ) -> list[Event]:
+        name, events = watched.stream.name, list[Event]()
+        for _ in range(_MAX_LOOKS_AT_ONCE if each.network else 0):
+            with self._ledger.step(WATCHING):
+                now_s = self._clock.now_s()
+                admitted = self._admitted(watched, each, now_s, room_s, tick_s - now_s)
+                if not (admitted and (look := each.watcher.next_look(now_s, admitted[0]))):
+                    break
+            each.look_count += 1
+            self._costs.streams[name].look_rate(look.network, now_s).add(now_s)
+            run = Run(name, look.network, look.sample, admitted[1], is_look=True)
+            self._executor.run([run])
+            self.errors.pop(run.network, None)
+            if run.error:
+                self.errors[run.network] = run.error
+            with self._ledger.step(WATCHING):
+                if kept := self._answers.by_stream[name].kept:
+                    kept.take_look(run.sample, run.output)
+                events += self._tell(watched, each.watcher.answer(look, run.output, self._clock.now_s()))
+        return events
+
+    def _admitted(
+        self, watched: WatchedStream, each: ScheduledWatcher, now_s: float, room_s: float, until_tick_s: float
+    ) -> tuple[Urgency, Place] | None:
+        looks = self._looks(watched, each, now_s)
+        admitted = self._policy.admit(
+            LookRequest(
+                now_s - self._book.origin_s,
+                watched.stream.name,
+                looks,
+                each.look_count,
+                self._store.level_j,
+                self.is_word_under_way,
+            )
+        )
+        urgency, place = admitted or (None, "edge" if self._node.settings.plan.place == "edge" else "local")
+        if not (each.look_count or looks.are_commands):  # until it has looked, the watcher knows nothing
+            return max(urgency or Urgency.NEW, Urgency.NEW), place
+        if urgency and until_tick_s < min(looks.costs.get(place, looks.costs["local"]).time_s, room_s):
+            urgency = Urgency.COMMAND
+        if urgency is None or (urgency is Urgency.COMMAND and not looks.are_commands):
+            return None
+        return urgency, place
+
+    def _all_looks(self, watched: WatchedStream, now_s: float) -> list[Looks]:
+        return [self._looks(watched, each, now_s) for each in watched.watchers if each.network]
+
+    def _looks(self, watched: WatchedStream, each: ScheduledWatcher, now_s: float) -> Looks:
+        assert each.network is not None
+        rate_per_s = self._costs.streams[watched.stream.name].look_rate(each.network, now_s).per_s(now_s)
+        return Looks(
+            each.network, "command" in each.watcher.kinds, self._costs.of_look(each.network), rate_per_s
+        )
+
+    def _watch_j(self, watched: WatchedStream) -> float:
+        return self._costs.streams[watched.stream.name].watch_j.value
+
+    def _tell(self, watched: WatchedStream, changes: Iterable[Change]) -> list[Event]:
+        return (
+            self._book.tell(watched.stream.name, changes, self._scenes.frame_for(watched)) if changes else []
+        )
+
+    def _lose(self, watched: WatchedStream, cause: str) -> list[Event]:
+        if not watched.is_seeing:
+            return []
+        watched.is_seeing = False
+        events = self._book.end_all(watched.stream.name, cause, self._scenes.frame_for(watched))
+        for each in watched.watchers:
+            each.watcher.forget()
+        watched.frame = None
+        self._scenes.show(watched)
+        return events
+
+    def _tell_of_problem(self, watched: WatchedStream, each: ScheduledWatcher) -> None:
+        if (problem := each.watcher.problem) == each.problem:
+            return
+        stream = watched.stream
+        label = "" if stream.name == STREAM_OF[stream.modality] else f"{stream.name}: "
+        subject = f"{label}{each.network or stream.title} looks"
+        if each.problem:  # a new problem must not hide behind the last
+            self._records.notify(
+                subject, None, "" if problem else each.watcher.recovery and label + each.watcher.recovery
+            )
+        self._records.notify(subject, problem and label + problem, "")
+        each.problem = problem
+
+    def _tell_of_pace(self, watched: WatchedStream) -> None:
+        title, notify = watched.stream.title, self._records.notify
+        cause = f"The budget of {self._node.settings.plan.power_budget_w:g} W"
+        if watched.slowdown == math.inf:
+            notify(
+                f"{title} watcher", f"{cause} cannot pay for watching the {title}, so it gives no events", ""
+            )
+            return
+        notify(f"{title} watcher", None, f"The {title} is watched again")
+        if watched.slowdown > _NOTABLE_SLOWDOWN and watched.was_busy:  # once: the pace follows the scene
+            period_s = watched.slowdown * watched.period_s.value
+            problem = (
+                f"{cause} pays for watching the {title} only every {period_s:.1f} s, so events come later"
+            )
+            notify(f"{title} pace", problem, "")
 
 
-def _lost(post: Post) -> str:
-    return f"{SOURCE_NAMES[post.modality]} lost"
+def _lost(watched: WatchedStream) -> str:
+    return f"{STREAM_OF[watched.stream.modality]} lost"
 
 
-def _due_s(post: Post) -> float:
-    return post.due_s if post.is_on and not post.is_resting else math.inf
+def _due_s(watched: WatchedStream) -> float:
+    return watched.due_s if watched.is_on and not watched.is_resting else math.inf
 
 
-def _takes(post: Post, duty: Duty, now_s: float) -> bool:
-    """Watchers that share a camera each get frames at their own pace."""
-    return len(post.duties) == 1 or now_s >= duty.due_s - 0.01
-
-
-def _next_data_s(post: Post) -> float:
-    """A recording knows when it has more, so a slow one is not asked in vain."""
-    next_s = getattr(post.sensor, "next_s", -math.inf)
-    return next_s if next_s < math.inf else -math.inf
+def _is_due(watched: WatchedStream, each: ScheduledWatcher, now_s: float) -> bool:
+    """Watchers that share a camera each get frames at their own pace. Sound comes once, so all get it."""
+    is_shared_camera = watched.stream.modality == "image" and len(watched.watchers) > 1
+    return not is_shared_camera or now_s >= each.due_s - 0.01

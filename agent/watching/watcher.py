@@ -34,6 +34,7 @@ class Change:
     score: float | None = None
     box: Box | None = None
     zone: str | None = None
+    cause: str | None = None  # of an end that was not seen
 
 
 class Watcher:
@@ -44,7 +45,10 @@ class Watcher:
     commands: tuple[str, ...] = ()  # the words that it can tell, if they are a fixed list
     period_s: float  # until it wants the next `watch`. It may be called later than that
     changed_s = float("-inf")  # when it last noticed something, which may wake the camera
+    is_in_a_word = False  # a sound awaits its verdict, so a command's look may be due soon
+    deadline_s = float("inf")  # by then it wants a `watch` even if nothing has come, and is given []
     problem: str | None = None  # the user is told when it gets one
+    recovery = ""  # and is told this, if anything, when the problem ends
 
     def watch(self, fresh: Any, now_s: float) -> Sequence[Change]:
         """Take what the sensor has delivered since the last call: see `Watchable.fresh`."""
@@ -57,6 +61,10 @@ class Watcher:
 
     def answer(self, look: Look, output: Any | None, now_s: float) -> Sequence[Change]:
         """Take a look's output. None when the network failed."""
+        return ()
+
+    def conclude(self) -> Sequence[Change]:
+        """Its recording has ended, so what waited for more data can be told."""
         return ()
 
     def forget(self) -> None:

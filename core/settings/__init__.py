@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from maoi.core.settings.cameras import Cameras
 from maoi.core.settings.edge import EdgeSettings, ServerSettings
 from maoi.core.settings.features import FeatureSettings
 from maoi.core.settings.models import ModelSettings
@@ -28,6 +29,9 @@ class Settings(Typed):
     watch: WatchSettings = WatchSettings()
     objects: ObjectSettings = ObjectSettings()
     presence: PresenceSettings = PresenceSettings()
+    cameras: Cameras = Field(
+        {}, description="Up to 8 cameras by name: `source`, `rotate` and the keys of `[objects]`"
+    )
     states: StateSettings = StateSettings()
     features: FeatureSettings = FeatureSettings()
     models: ModelSettings = ModelSettings()

@@ -6,6 +6,9 @@ from pydantic import Field
 
 from maoi.core.types.schema import Typed
 
+# Answers always get this much of the budget: a background that uses it all up must not silence the node.
+MIN_FREE_SHARE = 0.1
+
 
 class PlanSettings(Typed):
     power_budget_w: float = Field(
@@ -20,6 +23,15 @@ class PlanSettings(Typed):
     store_s: float = Field(300.0, gt=0, description="The energy store holds this many seconds of the budget")
     policy: str = Field(
         "maoi", description="What decides: `maoi`, `jso`, `jso-paper`, `fixed` or `python:FILE:NAME`"
+    )
+    interval_s: float | None = Field(
+        None, ge=0.01, le=86_400, description="The interval of the policy `fixed`. Default: `min_interval_s`"
+    )
+    file: str | None = Field(
+        None, description="A plan from `maoi solve --csv` or `--json`, which the policy `fixed` follows"
+    )
+    device: str | None = Field(
+        None, description="This node's row in that plan. Default: its `name`, or the only row"
     )
     weights: dict[str, Annotated[float, Field(ge=0.01, le=100)]] = Field(
         {}, description="By stream, how much its answers and events are worth to the policy. Default: 1 each"

@@ -40,6 +40,7 @@ class Track(Data):
     number: int  # stays with the object
     box: Box
     is_told: bool  # False for what was always there, or is of a class that gives no events
+    is_held: bool = False  # not seen just now, and kept where it last was
 
 
 class Count(Data):
@@ -56,4 +57,5 @@ class Scene(Data):
     tracks: tuple[Track, ...] | None = None
     counts: tuple[Count, ...] = ()  # one for every chosen class, in the whole picture and in every zone
     present: bool | None = None  # by the radar
+    present_in: dict[str, bool | None] = {}  # noqa: RUF012  # by the radar's zones
     states: dict[str, str | None] = {}  # noqa: RUF012  # by taught set: a class, "unknown", or None

@@ -28,6 +28,17 @@ class EdgeCosts(Data):
     queue_s: NonNegativeFloat = 0.0  # waiting seen lately; a joint plan models it instead
 
 
+class NodeFigures(Data):
+    """What a node says of itself, for people. No plan uses it."""
+
+    power_w: float | None  # the mean so far
+    power_budget_w: float  # the whole budget
+    interval_s: float | None
+    maoi: float | None  # as measured
+    edge_jobs: int  # since its start
+    local_jobs: int
+
+
 class NodeReport(Data):
     name: str = Field(min_length=1, max_length=128)
     modalities: dict[Modality, ModalityLoad] = Field(min_length=1)
@@ -41,6 +52,7 @@ class NodeReport(Data):
     place: Literal["auto", "local", "edge"] = "auto"
     now_at: Place | None = None  # None before the first plan
     switch_margin: float = Field(0.0, ge=0, lt=1)  # the share of its MAoI that a move from there must save
+    own: NodeFigures | None = None  # None from nodes of earlier releases
 
 
 class Plan(Data):

@@ -29,8 +29,8 @@ class Features(Data):
     q_sig: float | None = None
 
 
-class Tooth(Data):
-    """One drop of a modality's sawtooth: from `done_s` on, its age is the time since `start_s`."""
+class AgeReset(Data):
+    """A new answer: from `done_s` on, its age is the time since `start_s`."""
 
     start_s: float
     done_s: float
@@ -64,6 +64,8 @@ class CameraUpdate(Data):
 
     output: ImageOutput | None = None
     reused: bool = False
+    held: bool = False
+    tooth: AgeReset | None = None  # as in `teeth`
     boxes: tuple[Box, ...] | None = None
     boxes_age_s: float | None = None
     i_img: float | None = None
@@ -120,14 +122,16 @@ class UpdateRecord(Data):
     event_rate_per_s: dict[Modality, float]
     outputs: Outputs
     reused: tuple[Modality, ...] = ()  # the input had not changed, so the answer is an earlier one
+    held: tuple[Modality, ...] = ()  # the policy passed them over, so their last answers stand and age
     boxes: tuple[Box, ...] | None = None
     boxes_age_s: float | None = None
     errors: dict[NetworkName, str] = Field(default_factory=dict)
-    teeth: dict[Modality, Tooth]  # of the modalities answered in this update
+    teeth: dict[Modality, AgeReset]  # of the modalities answered in this update
     age_s: dict[Modality, float]  # at `done_s`
     # By step, as docs/programming/formats.md lists them.
     spent_s: dict[str, float]
     spent_j: dict[str, float]
+    jobs: dict[Place, int] = Field(default_factory=dict)  # since the last update, looks included
     payload_bytes: int | None = None
     link: LinkState | None = None
     health: dict[str, Health]  # by modality, and "edge"
@@ -165,6 +169,7 @@ class SummaryRecord(Data):
     power_budget_w: float
     power_estimated: bool
     modalities: dict[Modality, ModalitySummary]
+    cameras: dict[str, ModalitySummary] = Field(default_factory=dict)  # all of them, if there are several
     places: dict[Place, int]
     fallbacks: int
     missed: dict[str, int] = Field(default_factory=dict)  # records that each consumer did not get

@@ -35,6 +35,8 @@ def agree(ours: Mapping[NetworkName, NetworkIdentity], server: Capability, allow
         elif name == "ds2" and there and here.model == there.model == SHIPPED_SPEECH_MODEL:
             looks.discard(name)  # what counts as a command is tuned to one network's scores
             outcome = ", so command events are computed here"
+        elif name == "tft" and there and here.model == there.model == "tft-radar":
+            outcome = ", and the server's is used"  # the shipped forecasters of two releases
         else:
             is_refused |= not allow_others
         notes.append(found[0] + outcome)

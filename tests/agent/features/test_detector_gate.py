@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from maoi.agent.features.detector_gate import DetectorGate
+from maoi.agent.features.detector_gate import DetectorGate, KnownBoxes
 from maoi.core.settings.features import FeatureSettings
 from maoi.core.types.results import Result
 from maoi.core.types.samples import ImageSample, Update
@@ -16,7 +16,7 @@ def detected_at(frames, interval_s=2.0):
         update = Update(seq, seq * interval_s, ImageSample(pixels, seq * interval_s))
         wanted = gate.wants(update)
         gate.keep(update, Result(detection=PERSON if wanted else None), wanted=wanted)
-        assert gate.r_img(update) == 0.25
+        assert gate.known(update.tick_s).r_img == 0.25
         times_s += [update.tick_s] * wanted
     return times_s
 
@@ -46,5 +46,5 @@ def test_boxes_that_did_not_come_are_unknown_and_asked_for_again(result):
     for tick_s, answer in ((0, Result(detection=PERSON)), (10, result)):
         update = Update(0, tick_s, ImageSample(GREY, tick_s))
         gate.keep(update, answer, wanted=gate.wants(update))
-    assert gate.r_img(update) is None and gate.boxes_age_s(update) is None
+    assert gate.known(10) == KnownBoxes()
     assert gate.wants(Update(0, 10.1, ImageSample(GREY, 10.1)))

@@ -12,13 +12,13 @@ import soundfile
 
 from maoi import sample_data
 from maoi.agent.features.content import ContentTracker, psi
-from maoi.agent.features.extractor import FeatureExtractor
+from maoi.agent.features.extractor import features_of
 from maoi.agent.features.measures import d_sig, i_img, v_sem
 from maoi.agent.features.mfcc import cepstrum, mel_levels_db, mfcc
 from maoi.agent.features.whole_files import file_features
 from maoi.core.settings.features import FeatureSettings
 from maoi.core.types.records import Features
-from maoi.core.types.samples import AudioSample, ImageSample, SignalSample, Update
+from maoi.core.types.samples import AudioSample, ImageSample, SignalSample
 
 SPEECH, _ = soundfile.read(sample_data.MIC, dtype="float32")
 SETTINGS = FeatureSettings()
@@ -84,12 +84,9 @@ def test_unknown_features_are_none_and_qualities_are_the_papers():
     image = ImageSample(np.zeros((4, 4, 3), np.uint8), 0)
     audio = AudioSample(np.zeros(32_000, np.float32), 0)
     signal = SignalSample(np.zeros((240, 4), np.float32), ("x", "y", "z", "velocity"), 80, 0)
-    extract = FeatureExtractor()
-    assert extract(Update(0, 0, image, audio, signal)) == Features(
-        v_sem=0, q_aud=256_000, d_sig=0, q_sig=1280
-    )
-    assert extract(Update(1, 2)) == Features()
-    assert extract(Update(2, 4, image)) == Features(i_img=0)
+    assert features_of(audio) == Features(v_sem=0, q_aud=256_000)
+    assert features_of(signal) == Features(d_sig=0, q_sig=1280)
+    assert (features_of(image), features_of(image, image)) == (Features(), Features(i_img=0))
 
 
 def test_psi_scaled_raw_and_weighted():

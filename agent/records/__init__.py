@@ -1,0 +1,1 @@
+"""The records and notices that tell users what a run does."""

@@ -1,0 +1,109 @@
+"""Which watchers a node has, and the state of each watched stream."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from maoi.agent.node import Node
+from maoi.agent.sensors.sensor import Watchable
+from maoi.agent.streams import NamedSensor
+from maoi.agent.watching.camera import camera_watcher
+from maoi.agent.watching.presence import presence_watcher
+from maoi.agent.watching.sound import sound_watcher
+from maoi.agent.watching.states import state_watcher
+from maoi.agent.watching.watcher import Watcher
+from maoi.core.average import Average
+from maoi.core.errors import InputError
+from maoi.core.settings import Settings
+from maoi.core.types.events import EventKind
+from maoi.core.types.names import Modality, NetworkName
+from maoi.core.types.samples import Frame
+from maoi.models.runtime.loading import Networks
+
+_BUSY_FOR_S = 10.0  # after a change
+
+# The modality, the network that looks run, and the maker.
+_WATCHERS: list[tuple[Modality, NetworkName | None, Callable[[Settings, Networks], Watcher | None]]] = [
+    ("audio", "ds2", sound_watcher),
+    ("signal", None, presence_watcher),
+    ("image", "detector", camera_watcher),
+    ("image", "resnet", state_watcher),
+]
+
+
+@dataclass(eq=False)
+class ScheduledWatcher:
+    watcher: Watcher
+    network: NetworkName | None
+    due_s: float = -math.inf
+    look_count: int = 0
+    problem: str | None = None  # as the user was last told
+
+
+@dataclass(eq=False)
+class WatchedStream:
+    stream: NamedSensor
+    period_s: Average  # that the watchers ask for
+    watchers: list[ScheduledWatcher] = field(default_factory=list)
+    slowdown: float = 1.0  # infinite while the budget cannot pay for watching
+    due_s: float = -math.inf
+    watched_s: float = 0.0
+    heard_s: float = 0.0  # the end of the newest sound
+    frame: Frame | None = None
+    scene: dict[str, Any] = field(default_factory=dict)
+    was_busy: bool = True  # when its pace was last set
+    is_seeing: bool = False
+    is_resting: bool = False
+    is_over: bool = False
+
+    @property
+    def sensor(self) -> Any:
+        return self.stream.sensor
+
+    @property
+    def sensor_w(self) -> float:
+        """Charged while a recording is watched. A live sensor's is in the background."""
+        return 0.0 if self.stream.sensor.is_live else self.stream.sensor_w
+
+    @property
+    def kinds(self) -> list[EventKind]:
+        return [kind for each in self.watchers for kind in each.watcher.kinds]
+
+    @property
+    def is_on(self) -> bool:
+        return self.slowdown < math.inf and not self.is_over
+
+    @property
+    def changed_s(self) -> float:
+        return max(each.watcher.changed_s for each in self.watchers)
+
+    def is_busy(self, now_s: float) -> bool:
+        return not self.is_seeing or now_s - self.changed_s < _BUSY_FOR_S
+
+    def schedule(self) -> None:
+        """A recording knows when it has more, so a slow one is not asked in vain."""
+        period_s = min(each.watcher.period_s for each in self.watchers)
+        deadline_s = min(each.watcher.deadline_s for each in self.watchers)
+        data_s = getattr(self.sensor, "next_s", -math.inf)
+        useful_s = min(data_s, deadline_s) if data_s < math.inf else -math.inf
+        self.due_s = max(self.watched_s + period_s * self.slowdown, useful_s)
+
+
+def watched_streams(node: Node, *, is_watched: bool) -> list[WatchedStream]:
+    has_camera = any(stream.modality == "image" for stream in node.streams)
+    if node.settings.states.files and not (has_camera and is_watched):
+        raise InputError("states.files: taught classes need a camera, and events to be on")
+    found: dict[str, WatchedStream] = {}
+    for modality, network, make in _WATCHERS if is_watched else ():
+        for stream in node.streams:
+            if stream.modality != modality or network not in (None, *node.networks.identities):
+                continue
+            if not isinstance(stream.sensor, Watchable) or not getattr(stream.sensor, "shows_presence", True):
+                continue
+            if make is state_watcher and not stream.is_first:  # classes are taught on one camera's view
+                continue
+            if (watcher := make(stream.settings, node.networks)) is not None and watcher.kinds:
+                watched = found.setdefault(stream.name, WatchedStream(stream, Average(watcher.period_s)))
+                watched.watchers.append(ScheduledWatcher(watcher, network))
+    return list(found.values())
