@@ -1,0 +1,264 @@
+"""The policy `maoi`: one price of energy sets each answer's pace and place, and each watcher's.
+
+The price is the lowest at which the node's demand (see `demand.py`) fits the budget. It starts from the
+calibration, falls as the store fills, and rises with its debt.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from maoi.agent.planning.demand import (
+    LOWEST_PRICE,
+    AnswerDemand,
+    AnswersDemand,
+    Demand,
+    LookDemand,
+    WatchDemand,
+    best_interval_s,
+)
+from maoi.agent.planning.places import Places
+from maoi.agent.planning.stopping import Stopping
+from maoi.agent.policy import Job, LookRequest, Looks, Policy, Schedule, State, Stream, Watch
+from maoi.core.settings import Settings
+from maoi.core.settings.plan import MIN_FREE_SHARE
+from maoi.core.types.calibration import Calibration
+from maoi.core.types.events import Urgency
+from maoi.core.types.names import Modality, Place
+from maoi.solver.age import modality_growth, modality_maoi
+
+
+class _Worth(NamedTuple):
+    """Of watching a stream, in the unit of MAoI. An answer's slope, for comparison, is 1 to 3."""
+
+    slope: float  # of the time between watches
+    longest_period_s: float
+    events: float  # of having its events at all
+
+
+# Sound costs by the second, not by the watch, so slowing its watcher would only delay commands.
+_WORTH: dict[Modality, _Worth] = {
+    "audio": _Worth(1.0, 0.0, 1000.0),
+    "signal": _Worth(15.0, 2.0, 270.0),
+    "image": _Worth(65.0, 2.0, 80.0),
+}
+_CALM_WORTH = 0.15  # of a camera in which nothing moves
+_ACTIVITY_MEMORY_S = 120.0
+_LOOK_SLOPE, _LOOK_BURST = 6.0, 3.0
+# A command is looked at at once, whatever the store holds. These only keep endless talk within the budget.
+_COMMAND_SLOPE, _COMMAND_BURST = 2000.0, 10.0
+_USUAL_COMMANDS_PER_S = 0.1
+_REPAY_S, _REPAY_TICKS, _SPREAD_S = 15.0, 3.0, 40.0  # how soon a debt is repaid, and savings are spent
+_LEAST_SPENDING = 0.2  # of the usual, however deep the debt
+_OVERDRAFT_S = 2.0  # of the budget, for looks
+_LONG_JOB_S, _LONGEST_YIELD_S = 0.25, 2.0  # a job of this length waits for a word to end, for so long
+
+
+@dataclass
+class _Allowance:
+    """The looks that a watcher has earned. Value accumulates, so a calm minute pays for a burst."""
+
+    looks: float
+    as_of_s: float = 0.0
+    count: int = 0
+    free_s: float = 0.0  # when no word last held it back
+
+
+class Price(Policy):
+    watches = reuses = True
+
+    def __init__(self, settings: Settings, calibration: Calibration) -> None:
+        super().__init__(settings, calibration)
+        self.price = self._answer_price = LOWEST_PRICE  # in weighted seconds squared for a joule
+        self._budget_w = settings.plan.power_budget_w
+        self._places, self._stopping = Places(settings.plan), Stopping()
+        self._priced: State | None = None
+        self._intervals_s: dict[str, float] = {}
+        self._read_s: dict[str, float] = {}  # by the stream's own rhythm, which ticks follow only roughly
+        self._reading: Collection[str] | None = None  # at the next tick
+        self._put_off: set[str] = set()
+        self._activity: dict[str, float] = {}
+        self._allowances: dict[tuple[str, str], _Allowance] = {}
+
+    def choose(self, state: State) -> Sequence[Job]:
+        if self._reading is None:
+            self._reprice(state)
+            self._reconsider_places(state, state.streams)
+        needed = {name: self._places.of(each) for name, each in state.streams.items() if each.needs_answer}
+        times_s = {name: state.streams[name].costs[place].time_s for name, place in needed.items()}
+        long_jobs = {name for name in needed if times_s[name] > _LONG_JOB_S and self._reading is not None}
+        self._put_off = long_jobs - self._put_off if state.is_word_under_way else set()
+        # Smith's rule.
+        order = sorted(
+            needed.keys() - self._put_off,
+            key=lambda name: (times_s[name] / self._slope(state.streams[name]), name),
+        )
+        return [Job(name, needed[name]) for name in order]
+
+    def plan(self, state: State) -> Schedule:
+        self._reprice(state)
+        was_read = [name for name in state.streams if self._reading is None or name in self._reading]
+        self._reconsider_places(state, was_read)
+        intervals_s = self._intervals_s
+        tick_s = min(intervals_s.values())
+        for name in was_read:
+            if name not in self._put_off:
+                due_s = self._read_s.get(name, -math.inf) + intervals_s[name]
+                is_in_rhythm = abs(due_s - state.tick_s) < tick_s / 2 and intervals_s[name] > tick_s
+                self._read_s[name] = due_s if is_in_rhythm else state.tick_s
+        nearest_until_s = state.tick_s + 1.5 * tick_s
+        self._reading = [
+            name
+            for name in intervals_s
+            if self._read_s.get(name, -math.inf) + intervals_s[name] <= nearest_until_s
+        ]
+        places = {name: self._places.of(stream) for name, stream in state.streams.items()}
+        place: Place = "edge" if "edge" in places.values() else "local"
+        maoi = sum(
+            modality_maoi(intervals_s[name], _system_s(each, places[name]), each.psi, each.event_rate_per_s)
+            for name, each in state.streams.items()
+        )
+        return Schedule(tick_s, self._reading, f"{place}: {self._reason(state, places)}", maoi, place)
+
+    def pace(self, state: State) -> Mapping[str, float]:
+        self._reprice(state)
+        return {
+            watch.stream: math.inf
+            if watch.stream in self._stopping.stopped
+            else _watch_demand(watch).period_s(self.price) / watch.period_s
+            for watch in state.watches
+        }
+
+    def admit(self, request: LookRequest) -> tuple[Urgency, Place] | None:
+        looks, now_s = request.looks, request.now_s
+        slope, place = self._look_terms(looks, self.settings.plan.weights.get(request.stream, 1.0))
+        cost, burst = looks.costs[place], _COMMAND_BURST if looks.are_commands else _LOOK_BURST
+        earned = self._allowances.setdefault((request.stream, looks.network), _Allowance(burst))
+        interval_s = max(1e-6, best_interval_s(self.price, cost.energy_j, slope))
+        earned.looks = min(
+            burst, earned.looks - (request.count - earned.count) + (now_s - earned.as_of_s) / interval_s
+        )
+        earned.as_of_s, earned.count = now_s, request.count
+        if not (request.is_word_under_way and cost.time_s > _LONG_JOB_S and not looks.are_commands):
+            earned.free_s = now_s
+        elif now_s < earned.free_s + _LONGEST_YIELD_S:
+            return None
+        if earned.looks < 1:
+            return None
+        if request.store_j + _OVERDRAFT_S * self._budget_w < self._within_store_j(cost.energy_j):
+            return Urgency.COMMAND, place
+        # Looks at what is known leave enough for news.
+        return Urgency.KNOWN if earned.looks > burst - 0.5 else Urgency.NEW, place
+
+    def _reprice(self, state: State) -> None:
+        if state is self._priced:
+            return
+        elapsed_s, self._priced = state.now_s - (self._priced.now_s if self._priced else 0.0), state
+        self._places.follow_fleet(state)
+        free_w = max(self._budget_w - state.background_w, MIN_FREE_SHARE * self._budget_w)
+        limits = {watch.stream: self._price_limit(watch, elapsed_s) for watch in state.watches}
+        self._stopping.update(
+            state.now_s,
+            limits,
+            lambda names, price: self._demand(state, names, at_most=True).power_w(price) / free_w,
+        )
+        demand = self._demand(state, limits.keys() - self._stopping.stopped)
+        flexible_w = self._spending_w(state, demand, max(free_w - demand.least_w, 0.01 * self._budget_w))
+        # Answers are never cheaper than they would be with a stopped watcher running, or more budget
+        # would start that watcher and make them staler.
+        lowest = max((limits[name] for name in self._stopping.stopped), default=0.0)
+        highest = demand.answers.price_for(self.settings.watch.tick_share * flexible_w)
+        demand = replace(demand, answer_prices=(lowest, highest))
+        self.price = demand.price_for(demand.least_w + flexible_w)
+        self._answer_price = demand.answer_price(self.price)
+        self._intervals_s = demand.answers.intervals_s(self._answer_price)
+
+    def _spending_w(self, state: State, demand: Demand, flexible_w: float) -> float:
+        """What answers, looks and faster watching may take just now. The store keeps one look in reserve."""
+        spare_j = state.store_j - self._within_store_j(
+            max((each.energy_j for each in demand.looks), default=0.0)
+        )
+        tick_s = min(self._intervals_s.values(), default=0.0)
+        if spare_j >= 0:
+            return flexible_w + spare_j / max(_SPREAD_S, _REPAY_TICKS * tick_s)
+        repay_s = max(_REPAY_S, _REPAY_TICKS * tick_s)
+        return flexible_w * max(_LEAST_SPENDING, math.exp(spare_j / (flexible_w * repay_s)))
+
+    def _demand(self, state: State, watched: Collection[str], *, at_most: bool = False) -> Demand:
+        """`at_most` is for deciding what to watch: it does not count on a calm that may end."""
+        answers, busy_s = {}, 0.0
+        for name, stream in state.streams.items():
+            place = self._places.of(stream)
+            cost, fleet_plan = stream.costs[place], state.fleet_plan if place == "edge" else None
+            busy_s += stream.computed_share * cost.time_s
+            answers[name] = AnswerDemand(
+                self._slope(stream),
+                stream.reading_j + stream.computed_share * cost.energy_j,
+                0.0 if name in watched else stream.sensor_w,
+                stream.window_s,
+                fleet_plan.interval_s if fleet_plan else 0.0,
+            )
+        watches = [each for each in state.watches if each.stream in watched and not each.is_resting]
+        looks = []
+        for watch in watches:
+            for each in watch.looks:
+                slope, place = self._look_terms(each, watch.weight)
+                most_per_s = max(each.rate_per_s, _USUAL_COMMANDS_PER_S) if each.are_commands else 1e3
+                looks.append(
+                    LookDemand(slope, each.costs[place].energy_j, most_per_s if at_most else each.rate_per_s)
+                )
+        shortest_s = max(self.settings.plan.min_interval_s, busy_s)
+        return Demand(
+            AnswersDemand(answers, state.tick_j, shortest_s), list(map(_watch_demand, watches)), looks
+        )
+
+    def _price_limit(self, watch: Watch, elapsed_s: float) -> float:
+        """The price at which watching this stream at its slowest costs all that its events are worth."""
+        activity = self._activity.get(watch.stream, 1.0)
+        if watch.modality == "image" and watch.slowdown < math.inf:
+            activity -= math.expm1(-elapsed_s / _ACTIVITY_MEMORY_S) * (watch.is_busy - activity)
+        self._activity[watch.stream], worth = activity, _WORTH[watch.modality]
+        least_w = watch.sensor_w + watch.watch_j / max(watch.period_s, worth.longest_period_s)
+        return watch.weight * worth.events * (1 + activity) / 2 / max(least_w, 1e-9)
+
+    def _slope(self, stream: Stream) -> float:
+        if self.settings.plan.pacing == "steady":
+            return stream.weight
+        interval_s = self._intervals_s.get(stream.name, self.settings.plan.min_interval_s)
+        return stream.weight * modality_growth(interval_s, stream.psi, stream.event_rate_per_s)
+
+    def _look_terms(self, looks: Looks, weight: float) -> tuple[float, Place]:
+        slope = weight * (_COMMAND_SLOPE if looks.are_commands else _LOOK_SLOPE)
+        interval_s = max(1.0, best_interval_s(self.price, looks.costs["local"].energy_j, slope))
+        return slope, self._places.cheapest(looks.costs, self.price, slope * interval_s)
+
+    def _reconsider_places(self, state: State, names: Collection[str]) -> None:
+        for name in names:
+            stream = state.streams[name]
+            self._places.reconsider(stream, self._answer_price, self._slope(stream), self._intervals_s[name])
+
+    def _within_store_j(self, energy_j: float) -> float:
+        return min(energy_j, self._budget_w * self.settings.plan.store_s / 2)
+
+    def _reason(self, state: State, places: Mapping[str, Place]) -> str:
+        intervals_s = self._intervals_s
+        if max(intervals_s.values()) <= self.settings.plan.min_interval_s:
+            reason = "the budget allows the shortest interval"
+        else:
+            reason = ", ".join(f"{name} every {interval_s:.1f} s" for name, interval_s in intervals_s.items())
+        if state.has_server and not state.can_offload:
+            return f"the edge server cannot be used; {reason}"
+        if len({*places.values()}) > 1:
+            reason += f"; only {' and '.join(name for name in places if places[name] == 'edge')} at the edge"
+        return f"{reason}; the fleet's plan" if state.fleet_plan else reason
+
+
+def _watch_demand(watch: Watch) -> WatchDemand:
+    worth = _WORTH[watch.modality]
+    slope = watch.weight * worth.slope * (1.0 if watch.is_busy or watch.modality != "image" else _CALM_WORTH)
+    return WatchDemand(slope, watch.watch_j, watch.sensor_w, watch.period_s, worth.longest_period_s)
+
+
+def _system_s(stream: Stream, place: Place) -> float:
+    return stream.window_s + stream.computed_share * stream.costs[place].time_s
