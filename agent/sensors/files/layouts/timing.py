@@ -41,7 +41,8 @@ def measured_rate_hz(stamps_s: Sequence[float], numbers: Sequence[float] | None 
     is_exact = len(steps_s) > 2 and np.ptp(steps_s) * rate_hz < _EXACT  # 16 ms is 62.5 Hz, not 62
     if abs(rate_hz - round(rate_hz)) <= tolerance * rate_hz and not is_exact:
         return float(round(rate_hz))
-    return float(f"{rate_hz:.4g}")
+    # A row a minute has a step of 60 s, not 59.99.
+    return float(f"{rate_hz:.4g}") if rate_hz >= 1 else 1 / float(f"{1 / rate_hz:.4g}")
 
 
 def _usual_step_s(steps_s: np.ndarray) -> float:

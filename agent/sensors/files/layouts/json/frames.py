@@ -150,7 +150,7 @@ def cloud_layout(path: Path, source: Entries, wanted: Sequence[str] | None, note
                 stamp_s = _stamp_s(entry, dates, line, where) if isinstance(entry, dict) else None
             except (ValueError, RecursionError) as error:
                 raise InputError(f"{where}: {error}") from None
-            yield where, frame.columns, StoredFrame(frame.points, stamp_s)
+            yield where, frame.columns, StoredFrame(frame.points, stamp_s, tracks=frame.tracks)
 
     columns, first = next(((found, frame) for _, found, frame in clouds() if found), (POINT_COLUMNS, None))
     if first and np.abs(first.points).max(initial=0) > _FARTHEST_M:
@@ -167,7 +167,7 @@ def cloud_layout(path: Path, source: Entries, wanted: Sequence[str] | None, note
                     f"{where}: its points have {', '.join(found)}, not {', '.join(columns)} as above"
                 )
             points = frame.points if found else np.empty((0, len(columns)), np.float32)
-            yield StoredFrame(points, frame.stamp_s and frame.stamp_s * unit_s)
+            yield StoredFrame(points, frame.stamp_s and frame.stamp_s * unit_s, tracks=frame.tracks)
 
     return Layout(columns, frames, content=cloud_of(columns))
 
