@@ -1,23 +1,24 @@
 """`pytest --light`: only the tests that need nothing but the light install.
 
 Such a run finds no heavy library, no system program and no download. A test is skipped when it asks for
-one. Those that would find out only in a process of their own, or that take long, carry the mark `full`.
+one. Those that would take long to find out, or to run, carry the mark `full`.
 """
 
 import os
+import re
 import shutil
 import sys
 import tempfile
 
 import pytest
 
-from maoi.core.errors import MaoiError
-
 HEAVY = {
     *("torch", "torchaudio", "torchvision", "transformers", "pytorch_forecasting", "lightning", "librosa"),
     *("scipy", "matplotlib", "pandas", "omegaconf", "openvino", "ray", "playwright", "tritonclient"),
 }
 PROGRAMS = {"chromium", "chromium-browser", "ffmpeg", "mosquitto", "pulseaudio", "cc"}
+# How maoi says what it lacks, in this process or in another.
+REFUSAL = re.compile(r"cannot download https://huggingface\.co|needs (the full install|matplotlib|Ray)")
 
 
 def pytest_addoption(parser):
@@ -62,9 +63,7 @@ def _lacking(error):
     while error is not None:
         if isinstance(error, ModuleNotFoundError) and (library := str(error.name).split(".")[0]) in HEAVY:
             return library
-        if isinstance(error, MaoiError) and "cannot download https://huggingface.co" in str(error):
-            return "downloaded weights"
-        if isinstance(error, MaoiError) and "needs the full install" in str(error):
-            return "the full install"
+        if refusal := REFUSAL.search(f"{error} {getattr(error, 'stderr', '')}"):
+            return f"more: {refusal[0]}"
         error = error.__cause__ or error.__context__
     return None
