@@ -10,7 +10,9 @@ from maoi.core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from maoi.agent.api import Agent
+    from maoi.agent.features.coverage import r_img
     from maoi.agent.features.measures import d_sig, i_img, v_sem
+    from maoi.agent.features.over_time import feature_rows
     from maoi.agent.outputs.runlog import read_run
     from maoi.core.errors import InputError, MaoiError
     from maoi.core.settings import Settings
@@ -27,8 +29,10 @@ __all__ = [
     "MaoiError",
     "Settings",
     "d_sig",
+    "feature_rows",
     "i_img",
     "load_settings",
+    "r_img",
     "read_run",
     "v_sem",
 ]
@@ -37,7 +41,9 @@ __getattr__ = lazy_names(
     __name__,
     {
         "agent.api": ["Agent"],
+        "agent.features.coverage": ["r_img"],
         "agent.features.measures": ["d_sig", "i_img", "v_sem"],
+        "agent.features.over_time": ["feature_rows"],
         "agent.outputs.runlog": ["read_run"],
         "core.errors": ["InputError", "MaoiError"],
         "core.settings": ["Settings"],

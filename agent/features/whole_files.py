@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from maoi.agent.features.coverage import r_img
 from maoi.agent.features.measures import i_img
 from maoi.agent.features.mfcc import cepstrum, mel_levels_db
 from maoi.agent.sensors.files import AudioFile, SignalFile, VideoFile, open_audio, open_signal, open_video
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.agent.sensors.windows import descriptors
-from maoi.core.boxes import union_area
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.records import Features
-from maoi.core.types.results import Detection
 from maoi.core.types.samples import ImageSample
-from maoi.models.runtime.loading import Networks
 
 __all__ = ["FileFeatures", "file_features"]
 
 _BLOCK_FRAMES = 1024
+
+Recording = VideoFile | AudioFile | SignalFile
 
 
 class FileFeatures(Features):
@@ -46,23 +46,33 @@ def file_features(
     settings: Settings | None = None,
 ) -> FileFeatures:
     """I^img is averaged over consecutive frames, and R^img over frames `features.boxes_min_age_s` apart."""
-    if video is None and audio is None and radar is None:
-        raise InputError("name a file with --video, --audio or --radar")
     settings = settings or Settings()
-    files: dict[str, VideoFile | AudioFile | SignalFile] = {}
+    files = open_recordings(video, audio, radar, settings)
     found: dict[str, Any] = {}
-    if radar is not None:
-        files["radar"] = signal = open_signal(Path(radar), settings.sensors)
-        found |= _signal_features(signal)
-    if audio is not None:
-        files["audio"] = sound = open_audio(Path(audio))
-        found |= _audio_features(sound)
-    if video is not None:
-        files["video"] = film = open_video(Path(video), settings.sensors)
-        found |= _video_features(film, settings)
+    for file in files.values():
+        if isinstance(file, VideoFile):
+            found |= _video_features(file, settings)
+        else:
+            found |= _audio_features(file) if isinstance(file, AudioFile) else _signal_features(file)
     found["understood"] = {option: file.understood for option, file in files.items()}
     found["warnings"] = tuple(warning for file in files.values() for warning in file.warnings)
     return FileFeatures.model_validate(found)
+
+
+def open_recordings(
+    video: str | Path | None, audio: str | Path | None, radar: str | Path | None, settings: Settings
+) -> dict[str, Recording]:
+    """Those that are named, by the option that names them."""
+    if video is None and audio is None and radar is None:
+        raise InputError("name a file with --video, --audio or --radar")
+    files: dict[str, Recording] = {}
+    if radar is not None:
+        files["radar"] = open_signal(Path(radar), settings.sensors)
+    if audio is not None:
+        files["audio"] = open_audio(Path(audio), settings.sensors.mic_channel)
+    if video is not None:
+        files["video"] = open_video(Path(video), settings.sensors)
+    return files
 
 
 class _Mean:
@@ -79,7 +89,6 @@ class _Mean:
 
 
 def _video_features(video: VideoFile, settings: Settings) -> dict[str, float | None]:
-    networks = Networks.load(settings.models, ["detector"])
     change, covered = _Mean(), _Mean()
     last: ImageSample | None = None
     frames, detect_at_s = 0, -np.inf
@@ -88,11 +97,10 @@ def _video_features(video: VideoFile, settings: Settings) -> dict[str, float | N
         if last is not None:
             change.add(i_img(last.pixels, frame.pixels))
         last = frame
-        if networks.identities and frame.start_s >= detect_at_s:
+        if frame.start_s >= detect_at_s:
             detect_at_s = frame.start_s + settings.features.boxes_min_age_s
-            detection = networks.run("detector", frame)
-            if isinstance(detection, Detection) and detection.boxes is not None:
-                covered.add(union_area(detection.boxes))
+            if (share := r_img(frame.pixels, settings)) is not None:
+                covered.add(share)
     return {
         "i_img": change.value,
         "r_img": covered.value,

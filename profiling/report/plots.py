@@ -76,7 +76,7 @@ def _draw(axes: Any, name: NetworkName, cost: NetworkCost) -> None:
             )
     axes.plot(sweep.paced.size, 1e3 * sweep.paced.time_s, "^", color=_PACED, label="at the agent's pace")
     axes.plot(sweep.hot.size, 1e3 * sweep.hot.time_s, "v", color="grey", label="back to back")
-    axes.set_title(f"{name}: {cost.identity.model}, {choice.engine} {choice.precision}", parse_math=False)
+    axes.set_title(f"{name}: {cost.identity.model}, {choice.label}", parse_math=False)
     tallest_s = max(timing.time_s for timing in (*sweep.timings, sweep.paced))
     axes.set(xlabel=UNITS[name], ylabel="milliseconds", xlim=(0, sizes[-1]), ylim=(0, 1500 * tallest_s))
     axes.xaxis.set_major_formatter("{x:,g}")

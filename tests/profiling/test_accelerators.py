@@ -42,6 +42,7 @@ def calibrated(monkeypatch):
     return lambda settings: measure(settings, ["tft"], None, BRIEF)
 
 
+@pytest.mark.full
 def test_a_gpus_energy_is_read_from_nvml_and_planned_with(monkeypatch, calibrated):
     Cuda(monkeypatch).add_nvml()
     calibration = calibrated(on("cuda"))
