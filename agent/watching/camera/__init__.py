@@ -4,6 +4,8 @@ import difflib
 import logging
 from collections.abc import Sequence
 
+import cv2
+
 from maoi.agent.watching.camera.object_watcher import ObjectWatcher
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
@@ -18,6 +20,7 @@ _MAX_NAMES_SHOWN = 8
 def camera_watcher(settings: Settings, networks: Networks) -> ObjectWatcher:
     if known := networks.labels("detector"):
         _check_classes(settings.objects.classes, known)
+    cv2.setNumThreads(0)  # on pictures this small, OpenCV's pool of threads spins longer than it works
     return ObjectWatcher(settings.objects)
 
 

@@ -1,30 +1,26 @@
-"""When a look can change what is told, and where it should be aimed."""
+"""When a look can change what is told."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from maoi.agent.watching.camera.blobs import MIN_AREA_PX, Blob, find_blobs
+from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
-from maoi.agent.watching.camera.tracks import Followed
+from maoi.agent.watching.camera.tracks import CHECK_S, Followed
+from maoi.agent.watching.camera.views import crop_around, view_of
 from maoi.agent.watching.watcher import Urgency
-from maoi.core.types.samples import Pixels
 
-_MIN_GAP_S, _MAX_RETRY_S = 0.35, 15.0  # between looks; the gap doubles while they fail
+_MIN_GAP_S, _MAX_RETRY_S = 0.15, 15.0  # between looks; the gap doubles while they fail
 _ENTERING_S = 1.2  # a look at what is still coming into view would often be lost
-_FIRST_PAUSE_S, _MAX_PAUSE_S = 0.35, 60.0
+_FIRST_PAUSE_S, _MAX_PAUSE_S = 0.15, 60.0
 _LARGER = 2.5  # a blob this many times as large as what was looked at in vain is something else
-# A blob this small or this thin must last this long. Each look at a scene with nobody in it doubles that.
-_SPECK_PX, _THIN, _SPECK_S = 10 * MIN_AREA_PX, 0.2, 0.3
-_MAX_SPECK_S, _MAX_TRAVELLED_SPECK_S = 5.0, 0.9
+# A slight blob must last this long. That doubles with each look in a row that finds nothing in one.
+_SPECK_S, _MAX_SPECK_S, _MAX_TRAVELLED_SPECK_S = 0.3, 5.0, 0.9
 _SCENERY_LOOKS = 3
-_CHECK_S, _CLEAR_CHECK_S, _REFRESH_S = 3.0, 8.0, 60.0
-_SMALL, _CROP = 0.12, 0.5  # of the picture's longer side
-_LARGE, _MARGIN = 0.3, 0.25  # of each of its sides
+_CLEAR_CHECK_S, _REFRESH_S = 8.0, 60.0
 _CELL_PX = 16
 
 
@@ -34,7 +30,7 @@ class Aim(NamedTuple):
 
 
 class Clutter:
-    """Where looks have found nothing. Each one doubles the pause before the next at that place."""
+    """Where looks have found nothing. Each one lengthens the pause before the next at that place."""
 
     def __init__(self, motion: Motion) -> None:
         cells = tuple(math.ceil(side / _CELL_PX) for side in motion.shape)
@@ -50,91 +46,90 @@ class Clutter:
             self._area_px[cells] = np.maximum(self._area_px[cells], blob.area_px)
 
     def clear(self, rect: Rect) -> None:
-        self._looks[_cells(rect)] = self._area_px[_cells(rect)] = 0
+        self._looks[cells := _cells(rect)] = self._area_px[cells] = 0
 
     def explains(self, blob: Blob, now_s: float) -> bool:
         cell = int(blob.rect.centre.imag // _CELL_PX), int(blob.rect.centre.real // _CELL_PX)
-        is_paused = now_s - self._last_s[cell] < _pause_s(self._looks[cell])
-        return bool(is_paused and blob.area_px < _LARGER * self._area_px[cell])
+        return _is_paused(
+            blob, self._looks.item(cell), now_s - self._last_s.item(cell), self._area_px.item(cell)
+        )
 
 
 class Attention:
-    def __init__(self, motion: Motion, watched: Pixels) -> None:
-        self._motion, self._watched = motion, watched
-        self.whole = Rect(0, 0, motion.shape[1], motion.shape[0])
-        self.blobs: list[Blob] = []  # those that are worth a look
-        self.all_blobs: list[Blob] = []
+    def __init__(self, motion: Motion) -> None:
+        self._motion = motion
+        self.news: list[Blob] = []  # the blobs that are worth a look
+        self.ready: list[Blob] = []  # those of them that a look would not come too early for
         self._clutter = Clutter(motion)
-        self._looked_s = self._whole_s = -math.inf
-        self._failures = self._empty_looks = 0
+        self._looked_s = self._whole_s = self._cleared_s = -math.inf
+        self._failures = self._vain_specks = 0
 
     @property
-    def wants_look(self) -> bool:
-        return any(map(self._is_ready, self.blobs))
+    def is_expectant(self) -> bool:
+        """Whether a look may soon be due at something that is likely an object."""
+        return any(not blob.is_slight or not (blob.vain_looks or self._vain_specks > 1) for blob in self.news)
 
-    def survey(self, arrived: Sequence[Followed]) -> None:
-        """Find the blobs of the motion's new picture."""
-        motion = self._motion
-        shown = [track.rect for track in arrived if not track.hidden_s]
-        self.all_blobs = find_blobs(motion, self._watched, shown, self.all_blobs)
-        self.blobs = [blob for blob in self.all_blobs if self._is_news(blob)]
-        for track in arrived:
-            if not (track.is_unchanged or track.misses or track.hidden_s):
-                self._clutter.clear(track.rect)
+    def survey(self, blobs: Sequence[Blob], movers: Sequence[Followed]) -> None:
+        self.news = [blob for blob in blobs if self._is_news(blob)]
+        self.ready = [blob for blob in self.news if self._is_ready(blob)]
+        if self._motion.time_s > self._cleared_s + 1:
+            self._cleared_s = self._motion.time_s
+            for track in movers:
+                if not (track.is_unchanged or track.misses or track.hidden_s):
+                    self._clutter.clear(track.rect)
 
-    def drop(self, taken: Sequence[Blob]) -> None:
-        self.all_blobs = [blob for blob in self.all_blobs if blob not in taken]
-        self.blobs = [blob for blob in self.blobs if blob not in taken]
+    def look_afresh(self) -> None:
+        self._whole_s = -math.inf
 
     def aim(self, arrived: Sequence[Followed], affordable: Urgency) -> Aim | None:
-        motion, has_plenty = self._motion, affordable >= Urgency.KNOWN
-        now_s = motion.time_s
+        motion = self._motion
+        now_s, whole = motion.time_s, motion.whole
         if affordable < Urgency.NEW:
             return None
-        if now_s - self._looked_s < min(_MIN_GAP_S * 2**self._failures, _MAX_RETRY_S):
+        if now_s - self._looked_s < min(_MIN_GAP_S * 3**self._failures, _MAX_RETRY_S):
             return None
         if self._whole_s < motion.renewed_s:
-            return Aim(Urgency.NEW, self.whole)
-        if ready := [blob for blob in self.blobs if self._is_ready(blob)]:
-            return Aim(Urgency.NEW, self._view_of(ready))
-        if any(
-            track.is_unconfirmed and now_s - track.checked_s > _pause_s(track.misses + 2) for track in arrived
-        ):
-            return Aim(Urgency.NEW, self.whole)
-        if not has_plenty:
+            return Aim(Urgency.NEW, whole)
+        if self.ready:
+            return Aim(Urgency.NEW, view_of(self.ready, whole))
+        due = [track for track in arrived if now_s - track.checked_s >= _trusted_s(track)]
+        if not all(track.is_believed for track in due):
+            return Aim(Urgency.NEW, whole)
+        if affordable < Urgency.KNOWN:
             return None
-        if doubtful := [track for track in arrived if now_s - track.checked_s >= _trusted_s(track)]:
-            missed = [track.rect for track in doubtful if track.misses % 2]
-            return Aim(Urgency.KNOWN, self._crop(missed) or self.whole)
-        return Aim(Urgency.KNOWN, self.whole) if now_s - self._whole_s >= _REFRESH_S else None
+        if due:
+            missed = [track.rect for track in due if track.misses % 2]
+            return Aim(Urgency.KNOWN, crop_around(missed, whole) or whole)
+        return Aim(Urgency.KNOWN, whole) if now_s - self._whole_s >= _REFRESH_S else None
 
     def failed(self) -> None:
         self._looked_s, self._failures = self._motion.time_s, min(self._failures + 1, 10)
 
-    def looked(self, view: Rect, arrived: Sequence[Followed]) -> None:
-        now_s = self._motion.time_s
+    def looked(self, view: Rect, blobs: Sequence[Blob], movers: Sequence[Followed]) -> list[Blob]:
+        """Returns the blobs that the look has not explained."""
+        motion, now_s = self._motion, self._motion.time_s
         self._looked_s, self._failures = now_s, 0
-        if view == self.whole:
+        if view is motion.whole:
             self._whole_s = now_s
-        found = [track.rect for track in arrived if track.seen_s == now_s]
-        self._empty_looks = 0 if found else min(self._empty_looks + bool(self.blobs), 10)
-        blobs = [blob for blob in self.all_blobs if not any(blob.rect.overlap(each) > 0.25 for each in found)]
-        self.all_blobs = [blob for blob in blobs if blob.rect.share_in(view) <= 0.9]
-        vain = [
-            dataclasses.replace(blob, vain_looks=blob.vain_looks + 1, vain_s=now_s, vain_area_px=blob.area_px)
-            for blob in blobs
-            if blob.rect.share_in(view) > 0.9
-        ]
-        self._clutter.add([blob for blob in vain if blob.frames > 1 and not blob.has_travelled], now_s)
+        found = [track.rect for track in movers if track.seen_s == now_s]
+        left = [blob for blob in blobs if not any(blob.rect.overlap(each) > 0.25 for each in found)]
+        if any(blob.is_slight and blob not in left for blob in blobs):
+            self._vain_specks = 0
+        elif self.ready and self.ready[0].is_slight:
+            self._vain_specks = min(self._vain_specks + 1, 10)
+        vain = [blob for blob in left if blob.rect.share_in(view) > 0.9]
         for blob in vain:
-            if blob.vain_looks >= _SCENERY_LOOKS and self._motion.is_still(blob.rect):
-                self._motion.absorb(blob.rect.grown(0, 2), (track.rect for track in arrived))
-        self.all_blobs += vain
-        self.blobs = []
+            blob.vain_looks, blob.vain_s, blob.vain_area_px = blob.vain_looks + 1, now_s, blob.area_px
+            if blob.vain_looks >= _SCENERY_LOOKS and motion.is_still(blob.rect):
+                motion.absorb(blob.rect.grown(0, 2), (track.rect for track in movers))
+        if clutter := [blob for blob in vain if blob.frames > 1 and not blob.has_travelled]:
+            self._clutter.add(clutter, now_s)
+        self.news, self.ready = [], []
+        return left
 
     def _is_news(self, blob: Blob) -> bool:
         now_s = self._motion.time_s
-        if now_s - blob.vain_s < _pause_s(blob.vain_looks) and blob.area_px < _LARGER * blob.vain_area_px:
+        if _is_paused(blob, blob.vain_looks, now_s - blob.vain_s, blob.vain_area_px):
             return False
         return blob.has_travelled or not self._clutter.explains(blob, now_s)
 
@@ -142,54 +137,28 @@ class Attention:
         motion = self._motion
         age_s = motion.time_s - blob.first_s + max(0.0, motion.step_s - 0.4)
         longest_s = _MAX_TRAVELLED_SPECK_S if blob.has_travelled else _MAX_SPECK_S
-        is_slight = blob.area_px < max(_SPECK_PX, _THIN * blob.rect.area)
-        if is_slight and age_s < min(_SPECK_S * 2 ** max(self._empty_looks - 1, 0), longest_s):
+        if blob.is_slight and age_s < min(_SPECK_S * 2 ** max(self._vain_specks - 1, 0), longest_s):
             return False
-        if not blob.rect.is_at_edge(motion.shape):
+        if not blob.rect.is_at_edge_of(motion.whole):
             return True
         # What is as large as this may never be in full view, or be gone by then.
         crossed = abs(blob.rect.centre - blob.first_rect.centre) / min(motion.shape)
-        return age_s >= _ENTERING_S or crossed > 0.3
-
-    def _view_of(self, blobs: Sequence[Blob]) -> Rect:
-        """The whole picture also checks the known objects, so a crop is for what that has missed."""
-        whole, rect, is_retry = self.whole, blobs[0].rect, blobs[0].vain_looks % 2
-        if is_retry and (crop := self._crop([blob.rect for blob in blobs])):
-            return crop
-        # A light detector also misses what fills its picture, and finds it when there is a margin around.
-        is_large = rect.width > _LARGE * whole.width and rect.height > _LARGE * whole.height
-        return whole.grown(_MARGIN) if is_large and blobs[0].is_solid and not is_retry else whole
-
-    def _crop(self, rects: Sequence[Rect]) -> Rect | None:
-        """A square around the first of `rects` and as many more as fit, if they are all small."""
-        whole = self.whole
-        if not rects or any(rect.size > _SMALL * whole.size for rect in rects):
-            return None
-        span = rects[0]
-        side = min(_CROP * whole.size, max(8 * span.size, _CROP * whole.size / 2), whole.width, whole.height)
-        side = math.floor(side / _CELL_PX) * _CELL_PX
-        for rect in rects:
-            if span.joined(rect).size < 0.7 * side:
-                span = span.joined(rect)
-        left, top = (
-            min(max(round((middle - side / 2) / 8) * 8, 0), length - side)
-            for middle, length in ((span.centre.real, whole.width), (span.centre.imag, whole.height))
-        )
-        return Rect(left, top, left + side, top + side)
+        return (age_s >= _ENTERING_S or crossed > 0.3) and not blob.is_waning
 
 
-def _pause_s(vain_looks: float) -> float:
-    return min(_FIRST_PAUSE_S * 2 ** min(vain_looks - 1, 10), _MAX_PAUSE_S)
+def _is_paused(blob: Blob, vain_looks: float, waited_s: float, vain_area_px: float) -> bool:
+    pause_s = min(_FIRST_PAUSE_S * 3 ** min(vain_looks - 1, 10), _MAX_PAUSE_S)
+    return waited_s < pause_s and blob.area_px < _LARGER * vain_area_px
 
 
 def _trusted_s(track: Followed) -> float:
     """How long after a look the motion alone is believed."""
+    if not track.is_believed or (track.hidden_s and not track.is_leaving):
+        return CHECK_S / 2
     if track.is_unchanged:
         return math.inf
-    if track.hidden_s and not track.is_leaving:
-        return _CHECK_S / 2
-    return _CHECK_S if track.misses or track.was_crowded else _CLEAR_CHECK_S
+    return CHECK_S if track.misses or track.was_mixed else _CLEAR_CHECK_S
 
 
 def _cells(rect: Rect) -> tuple[slice, slice]:
-    return Rect(*(side / _CELL_PX for side in rect)).grown(0, 0.49).cells
+    return Rect(*[side / _CELL_PX for side in rect]).grown(0, 0.49).cells

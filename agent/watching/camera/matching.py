@@ -1,25 +1,57 @@
-"""Which of a look's boxes is which known object."""
+"""What the motion shows in each of a look's boxes, and which box is which known object."""
 
 import itertools
 from collections.abc import Sequence
 
+from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import are_alike
 from maoi.agent.watching.camera.motion import Motion
+from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import Followed, Sighting
 
-_SCENERY_FILL = 0.1
+NEW_FILL, NEW_LIKENESS = 0.2, 0.7  # a box holds something new: this much foreground, this unlike the scene
 
 
 def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
     """Detectors also box an object under a second name, or a part of it, or it and its neighbour."""
     kept: list[Sighting] = []
     for each in sorted(sightings, key=lambda each: -each.score):
-        rect, rivals = each.rect, [other.rect for other in kept if are_alike(each.label, other.label)]
+        rect = each.rect
+        rivals = [
+            other.rect for other in kept if rect.meets(other.rect) and are_alike(each.label, other.label)
+        ]
         if not any(
             rect.overlap(its) > 0.55 or max(rect.share_in(its), its.share_in(rect)) > 0.85 for its in rivals
         ):
             kept.append(each)
     return kept
+
+
+def with_motion(
+    found: Sequence[Sighting], movers: Sequence[Rect], blobs: Sequence[Blob], motion: Motion
+) -> list[Sighting]:
+    fills = [(rect, motion.filled(rect)) for rect in (*(each.rect for each in found), *movers)]
+    return [
+        each._replace(fill=fill, is_new=_is_new(rect, fill, fills, motion), blob=_blob_in(rect, blobs))
+        for each, (rect, fill) in zip(found, fills, strict=False)
+    ]
+
+
+def _is_new(rect: Rect, fill: float, fills: Sequence[tuple[Rect, float]], motion: Motion) -> bool:
+    """Whether the box holds a change of its own: who walks past a parked car does not move it."""
+    if fill <= NEW_FILL:
+        return False
+    fuller = [other for other, its_fill in fills if its_fill > 1.3 * fill and other.overlap(rect) < 0.5]
+    return (
+        motion.filled(rect, fuller) > 0.75 * NEW_FILL
+        and motion.likeness(rect) < NEW_LIKENESS
+        and motion.filled_around(rect, [other for other, _ in fills]) < max(0.5, 0.75 * fill)
+    )
+
+
+def _blob_in(rect: Rect, blobs: Sequence[Blob]) -> Blob | None:
+    blob = max(blobs, key=lambda blob: blob.rect.overlap(rect), default=None)
+    return blob if blob and blob.rect.overlap(rect) > 0.35 else None
 
 
 def match(
@@ -40,7 +72,7 @@ def match(
 
 def _fixture_fit(track: Followed, sighting: Sighting) -> float:
     overlap = max(sighting.rect.overlap(track.seen_rect), sighting.rect.overlap(track.rect))
-    if not are_alike(track.label, sighting.label) or overlap < (0.5 if sighting.is_new else 0.3):
+    if overlap < (0.5 if sighting.is_new else 0.3) or not are_alike(track.label, sighting.label):
         return 0.0
     return overlap / 10 if sighting.is_new else 1 + overlap
 
@@ -48,17 +80,18 @@ def _fixture_fit(track: Followed, sighting: Sighting) -> float:
 def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
     """Above 1 by overlap, below 1 by nearness alone, and 0 for what cannot be the same object."""
     rect = sighting.rect
-    if sighting.fill < _SCENERY_FILL and not (track.home or track.is_unchanged):
+    size, distance = max(rect.size, track.rect.size), abs(rect.centre - track.rect.centre)
+    reach = max(size * min(0.6 + 0.2 * (motion.time_s - track.seen_s), 2.0), track.reach_px)
+    if distance > reach:
+        return 0.0
+    if sighting.fill < NEW_FILL / 2 and not (track.home or track.is_unchanged):
         return 0.0  # what has arrived is no part of the scene
-    overlap = rect.overlap(track.rect.within(motion.shape))
+    overlap = rect.overlap(track.rect.common(motion.whole))
     if not are_alike(track.label, sighting.label):
-        return overlap / 10 if overlap > (0.2 if track.is_unconfirmed else 0.5) else 0.0
+        return overlap / 10 if overlap > (0.5 if track.is_believed else 0.2) else 0.0
     if overlap > 0.2:
         return 1 + overlap
-    size = max(rect.size, track.rect.size)
-    reach = max(size * min(0.6 + 0.2 * (motion.time_s - track.seen_s), 2.0), track.reach_px)
-    distance = abs(rect.centre - track.rect.centre)
-    is_part = max(rect.share_in(track.rect), track.rect.share_in(rect)) > 0.7
-    if track.is_parked or distance > reach or not (is_part or size < 2.5 * min(rect.size, track.rect.size)):
+    if track.is_parked or (sighting.blob and not track.may_be(sighting.blob)):
         return 0.0
-    return 1 - 0.8 * distance / reach
+    is_part = max(rect.share_in(track.rect), track.rect.share_in(rect)) > 0.7
+    return 1 - 0.8 * distance / reach if is_part or size < 2.5 * min(rect.size, track.rect.size) else 0.0

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -17,19 +18,25 @@ from maoi.core.types.samples import Pixels
 _MARGIN = 0.1  # of an object's height: who stands on a border does not come and go
 _OUTSIDE_S = 0.5
 _INSET = 0.01  # feet below the picture stand in a zone that is drawn nearly to its edge
+_SHORTEST_S = 0.2  # what is in view for less is a slip of the detector
+
+_Key = tuple[int, str, str | None]  # a track's number, its label and a zone
 
 
-@dataclass(frozen=True)
-class Whereabouts:
+class Whereabouts(NamedTuple):
     box: Box
-    time_s: float  # when it was last known to be there
+    came_s: float  # when it came into the picture
+    found_s: float  # when it was last known to be there
+    has_arrived: bool  # a fixture is counted, and gives no events
 
 
 @dataclass
 class _Visit:
     box: Box
-    inside_s: float
+    start_s: float
+    end_s: float
     near_s: float
+    is_told: bool = False
 
 
 class Places:
@@ -39,63 +46,91 @@ class Places:
         self._classes = settings.classes
         self._masks = [_contour(mask) for mask in settings.masks]
         self._zones = {name: _contour(zone) for name, zone in settings.zones.items()}
-        self._visits: dict[tuple[int, str, str | None], _Visit] = {}  # by track, label and zone
-        self._counted: Counter | None = None
-        self._counts: tuple[Count, ...] = ()  # kept, as they are asked for on every frame
+        self._visits: dict[_Key, _Visit] = {}
+        self._known: set[int] = set()
+        # Kept, as they are asked for on every frame.
+        self._counts: tuple[Count, ...] | None = None
+        self.unknown_counts = self._counts_of(None)
 
     def watched(self, shape: Shape) -> Pixels:
-        """1 outside the masks."""
-        watched = np.ones(shape, np.uint8)
+        """255 outside the masks."""
+        watched = np.full(shape, 255, np.uint8)
         for mask in self._masks:
             cv2.fillPoly(watched, [np.rint(mask * shape[::-1]).astype(np.int32)], (0,))
         return watched
 
-    def is_masked(self, box: Box) -> bool:
-        return any(_depth(mask, box) >= 0 for mask in self._masks)
+    def update(self, objects: Mapping[int, Whereabouts], half_step_s: float) -> list[Change]:
+        """The starts and ends that follow from where the objects are now, by their numbers.
 
-    def update(self, objects: Mapping[int, Whereabouts]) -> list[Change]:
-        """The starts and ends that follow from where the objects are now, by their numbers."""
+        Each is dated halfway between the frames on either side of it.
+        """
         starts, kept = [], set()
         for number, where in objects.items():
-            box, time_s = where.box, where.time_s
-            unmasked = min((-_depth(mask, box) for mask in self._masks), default=1.0)
-            depths = [(name, min(unmasked, _depth(zone, box))) for name, zone in self._zones.items()]
-            for zone, depth in [(None, unmasked), *depths]:
+            box, came_s, found_s, has_arrived = where
+            for zone, depth in self._depths(box):
                 key = number, box.label, zone
-                if key not in self._visits and depth > 0:
-                    self._visits[key] = _Visit(box, time_s, time_s)
-                    starts.append(Change("object", "start", key, box.label, time_s, box.score, box, zone))
-                if visit := self._visits.get(key):
-                    if depth > 0:
-                        visit.box, visit.inside_s = box, time_s
-                    if depth > -_MARGIN * (box.bottom - box.top):
-                        visit.near_s = time_s
-                    if time_s - visit.near_s < _OUTSIDE_S:
-                        kept.add(key)
-        ends = []
-        for key in reversed([key for key in self._visits if key not in kept]):
-            visit = self._visits.pop(key)
-            ends.append(
-                Change("object", "end", key, key[1], visit.inside_s, visit.box.score, visit.box, key[2])
-            )
-        return ends + starts
+                if not (visit := self._visits.get(key)):
+                    if depth <= 0:
+                        continue
+                    start_s = found_s - half_step_s if zone or number in self._known else came_s
+                    visit = self._visits[key] = _Visit(box, start_s, found_s, found_s)
+                    self._counts = None
+                if depth > 0:
+                    visit.box, visit.end_s = box, found_s + half_step_s
+                if depth > -_MARGIN * (box.bottom - box.top):
+                    visit.near_s = found_s
+                if found_s - visit.near_s < _OUTSIDE_S:
+                    kept.add(key)
+                if not has_arrived:
+                    visit.start_s = found_s
+                elif not visit.is_told and found_s - (came_s if zone else visit.start_s) >= _SHORTEST_S:
+                    visit.is_told = True
+                    starts.append(
+                        Change("object", "start", key, box.label, visit.start_s, box.score, box, zone)
+                    )
+        self._known = set(objects)
+        return self._end([key for key in self._visits if key not in kept]) + starts
 
-    def forget(self) -> None:
-        self._visits.clear()
+    def end_all(self) -> list[Change]:
+        return self._end(list(self._visits))
 
-    def told(self) -> set[int]:
-        return {number for number, _, _ in self._visits}
+    def is_told(self, number: int, label: str) -> bool | None:
+        """None for an object in a mask."""
+        visit = self._visits.get((number, label, None))
+        return visit.is_told if visit else None
 
-    def counts(self, *, are_known: bool) -> tuple[Count, ...]:
-        present = Counter(key[1:] for key in self._visits) if are_known else None
-        if present != self._counted or not self._counts:
-            self._counted = present
-            self._counts = tuple(
-                Count(label=label, zone=zone, count=None if present is None else present[label, zone])
-                for zone in (None, *self._zones)
-                for label in self._classes
-            )
+    @property
+    def has_told(self) -> bool:
+        return any(visit.is_told for visit in self._visits.values())
+
+    @property
+    def counts(self) -> tuple[Count, ...]:
+        if self._counts is None:
+            self._counts = self._counts_of(Counter(key[1:] for key in self._visits))
         return self._counts
+
+    def _counts_of(self, present: Counter | None) -> tuple[Count, ...]:
+        return tuple(
+            Count(label=label, zone=zone, count=None if present is None else present[label, zone])
+            for zone in (None, *self._zones)
+            for label in self._classes
+        )
+
+    def _depths(self, box: Box) -> list[tuple[str | None, float]]:
+        """In the picture outside its masks, and in each zone."""
+        unmasked = min([-_depth(mask, box) for mask in self._masks]) if self._masks else 1.0
+        return [(None, unmasked)] + [
+            (name, min(unmasked, _depth(zone, box))) for name, zone in self._zones.items()
+        ]
+
+    def _end(self, keys: list[_Key]) -> list[Change]:
+        ends = []
+        for key in reversed(keys):
+            visit, self._counts = self._visits.pop(key), None
+            if visit.is_told:
+                box = visit.box
+                ends.append(Change("object", "end", key, box.label, visit.end_s, box.score, box, key[2]))
+        return ends
 
 
 def _contour(polygon: Polygon) -> np.ndarray:

@@ -1,35 +1,25 @@
 """Rectangles in the pixels of the motion picture. They may reach past its edges."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 Shape = tuple[int, ...]  # height and width
 
 
-class Rect(NamedTuple):
-    left: float
-    top: float
-    right: float
-    bottom: float
+class Rect:
+    """Never changed. Its measures are worked out once and without `max`, as each frame needs hundreds."""
 
-    @property
-    def width(self) -> float:
-        return self.right - self.left if self.right > self.left else 0.0
+    __slots__ = ("area", "bottom", "centre", "height", "left", "right", "size", "top", "width")
 
-    @property
-    def height(self) -> float:
-        return self.bottom - self.top if self.bottom > self.top else 0.0
+    def __init__(self, left: float, top: float, right: float, bottom: float) -> None:
+        self.left, self.top, self.right, self.bottom = left, top, right, bottom
+        self.width = width = right - left if right > left else 0.0
+        self.height = height = bottom - top if bottom > top else 0.0
+        self.area = width * height
+        self.size = (width if width > height else height) or 1.0
+        self.centre = complex((left + right) / 2, (top + bottom) / 2)
 
-    @property
-    def area(self) -> float:
-        return self.width * self.height
-
-    @property
-    def size(self) -> float:
-        return max(self.width, self.height, 1.0)
-
-    @property
-    def centre(self) -> complex:
-        return complex(self.left + self.right, self.top + self.bottom) / 2
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.left, self.top, self.right, self.bottom))
 
     def moved(self, step: complex) -> "Rect":
         x, y = step.real, step.imag
@@ -39,34 +29,51 @@ class Rect(NamedTuple):
         x, y = share * self.width + extra_px, share * self.height + extra_px
         return Rect(self.left - x, self.top - y, self.right + x, self.bottom + y)
 
+    def meets(self, other: "Rect") -> bool:
+        return (
+            self.left < other.right and other.left < self.right
+            and self.top < other.bottom and other.top < self.bottom
+        )  # fmt: skip
+
+    def holds(self, other: "Rect", margin_px: float = 0.0) -> bool:
+        return (
+            self.left + margin_px <= other.left and other.right <= self.right - margin_px
+            and self.top + margin_px <= other.top and other.bottom <= self.bottom - margin_px
+        )  # fmt: skip
+
     def common(self, other: "Rect") -> "Rect":
-        (a, b, c, d), (e, f, g, h) = self, other
-        return Rect(a if a > e else e, b if b > f else f, c if c < g else g, d if d < h else h)
+        if other.holds(self):
+            return self
+        return Rect(
+            max(self.left, other.left),
+            max(self.top, other.top),
+            min(self.right, other.right),
+            min(self.bottom, other.bottom),
+        )
 
     def joined(self, other: "Rect") -> "Rect":
-        return Rect(*map(min, self[:2], other[:2]), *map(max, self[2:], other[2:]))
+        return Rect(
+            min(self.left, other.left),
+            min(self.top, other.top),
+            max(self.right, other.right),
+            max(self.bottom, other.bottom),
+        )
 
     def share_in(self, other: "Rect") -> float:
-        left, top, right, bottom = self
-        if left >= other.right or right <= other.left or top >= other.bottom or bottom <= other.top:
-            return 0.0
-        return self.common(other).area / (self.area or 1.0)
+        return self.common(other).area / (self.area or 1.0) if self.meets(other) else 0.0
 
     def overlap(self, other: "Rect") -> float:
         """Intersection over union."""
-        common = self.share_in(other) * self.area
+        common = self.common(other).area if self.meets(other) else 0.0
         return common and common / (self.area + other.area - common)
 
-    def within(self, shape: Shape) -> "Rect":
-        return self.common(Rect(0, 0, shape[1], shape[0]))
-
-    def is_at_edge(self, shape: Shape, margin_px: float = 2.0) -> bool:
-        return min(self.left, self.top, shape[1] - self.right, shape[0] - self.bottom) < margin_px
+    def is_at_edge_of(self, whole: "Rect") -> bool:
+        return not whole.holds(self, 2.0)
 
     @property
     def cells(self) -> tuple[slice, slice]:
         """An index for the part of an image that it covers."""
-        left, top, right, bottom = self
+        left, top, right, bottom = self.left, self.top, self.right, self.bottom
         return (
             slice(int(top + 0.5) if top > 0 else 0, int(bottom + 0.5) if bottom > 0 else 0),
             slice(int(left + 0.5) if left > 0 else 0, int(right + 0.5) if right > 0 else 0),
