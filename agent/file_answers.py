@@ -62,8 +62,8 @@ class FileInference:
         """The forecast follows the file's last window."""
         signal = open_signal(path, self._settings.sensors)
         window = SignalWindow(self._settings.sensors.signal_window_s, signal.rate_hz)
-        for index, frame in enumerate(signal):
-            window.push(frame, index / signal.rate_hz)
+        for frame in signal:
+            window.push(frame, frame.time_s or 0.0)
         if (sample := window.take(partial=True)) is None:
             raise InputError(f"{path} holds no frames")
         return self._run("tft", sample).model_dump(mode="json")

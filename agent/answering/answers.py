@@ -16,8 +16,9 @@ from maoi.agent.sensing import Readings
 from maoi.agent.streams import NamedSensor
 from maoi.core.types.names import NETWORK_OF
 from maoi.core.types.records import Features
-from maoi.core.types.results import Result
-from maoi.core.types.samples import Sample, Update
+from maoi.core.types.results import Result, SignalOutput
+from maoi.core.types.samples import Sample, SignalSample, Update
+from maoi.models.signal.forecast_checks import ForecastChecker
 
 _MAX_RENEWAL_SHARE = 0.1  # of the budget, that computing kept answers afresh may take
 
@@ -36,6 +37,7 @@ class Answer:
         self.kept = KeptAnswer(settings.still_share) if reuses else None
         self.gate = DetectorGate(settings, has_detector=has_detector and stream.modality == "image")
         self.tracker = ContentTracker(settings)
+        self.forecasts = ForecastChecker()
         self.read_s = 0.0
         self.newest_features = Features()
         self.begin_tick(None, was_asked=False)
@@ -94,6 +96,8 @@ class Answers:
                 modality = answer.stream.modality
                 with self._ledger.step("features", f"features_{modality}") as charge:
                     answer.newest_features = features_of(sample, answer.source, answer.boxes.r_img)
+                    if isinstance(sample, SignalSample):
+                        answer.forecasts.see(sample)
                 time_s, energy_j = time_s + charge.time_s, energy_j + charge.energy_j
                 if answer.kept:
                     with self._ledger.step("comparing", f"comparing_{modality}") as charge:
@@ -117,7 +121,12 @@ class Answers:
                 continue
             assert answer.sample is not None
             answer.was_computed = True
-            runs.append(Run(name, NETWORK_OF[answer.stream.modality], answer.sample, place))
+            sample = (
+                answer.forecasts.for_network(answer.sample)
+                if isinstance(answer.sample, SignalSample)
+                else answer.sample
+            )
+            runs.append(Run(name, NETWORK_OF[answer.stream.modality], sample, place))
             with self._ledger.step("features"):
                 answer.was_detected = name not in tracked and answer.gate.wants(self._update_of(answer))
             if answer.was_detected:
@@ -138,9 +147,12 @@ class Answers:
         elif run.output is None:
             answer.output = None
         else:
-            self._renew(answer, run.output)
+            output = run.output
+            if isinstance(output, SignalOutput) and isinstance(answer.sample, SignalSample):
+                output = answer.forecasts.issue(answer.sample, output)
+            self._renew(answer, output)
             if answer.kept:
-                answer.kept.keep(run.output)
+                answer.kept.keep(output)
 
     def _renew(self, answer: Answer, output: Any) -> None:
         assert answer.sample is not None

@@ -5,6 +5,7 @@ import csv
 import io
 import wave
 from array import array
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Protocol
@@ -86,19 +87,29 @@ class AudioWriter:
             self._wave.close()
 
 
+def _presence_columns(frame: SignalFrame) -> dict[str, np.ndarray]:
+    """What presence needs beside the points: that they are a tracker's targets, or else their strengths."""
+    count = len(frame.points)
+    if frame.tracks is not None and "z" not in frame.columns:
+        return {"target": np.arange(1, count + 1).astype(str)}
+    return {} if frame.strengths is None else {"snr": frame.strengths[:count].astype(np.float32).astype(str)}
+
+
 class SignalWriter:
     """CSV with a row for each point or reading. A frame with no points is a row with blank values."""
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("xb", buffering=0)
         self._shape: tuple[tuple[str, ...], bool] | None = None
+        self._extras: tuple[str, ...] = ()
         self._count = 0
         self._early: list[tuple[SignalFrame, float]] = []
         self._empty_times_s = array("d")  # of the frames before the first point, whose columns are a guess
 
     def write(self, frame: SignalFrame, time_s: float) -> None:
         if len(self._early) < _SETTLING_FRAMES:
-            if self._shape not in (None, (frame.columns, frame.is_series)):
+            is_first_point = len(frame.points) and not self._early and self._shape
+            if is_first_point or self._shape not in (None, (frame.columns, frame.is_series)):
                 self._start_over(frame)
             if self._early or len(frame.points):
                 self._early.append((frame, time_s))
@@ -109,14 +120,17 @@ class SignalWriter:
             if frame.is_series
             else {"frame": self._count, "time_s": f"{time_s:.4f}"}
         )
+        extras = _presence_columns(frame)
         text = io.StringIO()
         rows = csv.writer(text)
         if self._shape is None:
-            self._shape = frame.columns, frame.is_series
-            rows.writerow([*keys, *map(safe_cell, frame.columns)])
+            self._shape, self._extras = (frame.columns, frame.is_series), tuple(extras)
+            rows.writerow([*keys, *map(safe_cell, frame.columns), *self._extras])
         if self._shape != (frame.columns, frame.is_series):
             raise ValueError(f"its columns changed to {', '.join(frame.columns)}")
-        points = frame.points.astype(str).tolist() or [[""] * len(frame.columns)]
+        beside = [extras.get(name, [""] * len(frame.points)) for name in self._extras]
+        points = np.column_stack([frame.points.astype(str), *beside]).tolist()
+        points = points or [[""] * (len(frame.columns) + len(beside))]
         rows.writerows([*keys.values(), *point] for point in points)
         self._append(text.getvalue().encode())
         self._count += 1
@@ -131,7 +145,7 @@ class SignalWriter:
         self._file.truncate()
         empty_times_s, self._empty_times_s = self._empty_times_s, array("d")
         for time_s in () if new.is_series else empty_times_s:
-            self.write(SignalFrame(new.points[:0], new.columns), time_s)
+            self.write(replace(new, points=new.points[:0]), time_s)
         for frame, time_s in early:
             if frame.is_series == new.is_series and set(new.columns) <= set(frame.columns):
                 kept = frame.points[:, [frame.columns.index(name) for name in new.columns]]

@@ -6,6 +6,7 @@ A sensor that tracks people, or says whether anyone is there, is believed. Bare 
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -73,6 +74,7 @@ class PresenceWatcher(Watcher):
     def forget(self) -> None:
         self._room = _Area(None)
         self._areas = [self._room, *(_Area(*zone) for zone in self._settings.zones.items())]
+        self._is_tracker = False
         self._finder = TargetFinder()
         self._sightings: deque[Targets] = deque()
         self._stated_s: deque[float] = deque(maxlen=_STREAMING_FRAMES)
@@ -84,7 +86,12 @@ class PresenceWatcher(Watcher):
         for time_s, frame in fresh:
             if batch and (time_s - batch[0][0] >= self.period_s or len(batch) >= _MAX_BATCH_FRAMES):
                 changes, batch = changes + self._judge(batch), []
-            is_stated = frame.present is not None or frame.tracks is not None
+            if frame.tracks is None and self._is_tracker and not len(frame.points):
+                frame = replace(
+                    frame, tracks=np.empty((0, 2))
+                )  # an empty list does not say what it would hold
+            self._is_tracker = frame.tracks is not None
+            is_stated = frame.present is not None or self._is_tracker
             if is_stated and (self._settings.use_tracks or frame.is_series):
                 changes += self._expire(time_s) + self._believe(frame, time_s)
             elif not frame.is_series:

@@ -31,10 +31,20 @@ class Forecast(Data):
     band: tuple[float, float] = (0.1, 0.9)  # the quantiles that `low` and `high` stand for
 
 
+class ForecastRecord(Data):
+    """How the latest forecasts of a run turned out, about a hundred of them."""
+
+    checked: int  # since the start of the run
+    error_ratio: float | None  # their error over the last value's: under 1 is better. None for a constant
+    coverage: float  # the share of values that fell inside the band
+    band_factor: float  # what the network's band is multiplied by, to bring that to its promise
+
+
 class SignalOutput(Data):
     forecast: Forecast | None
     untrained: bool = False
     note: str | None = None  # why there is no forecast, such as an empty room
+    record: ForecastRecord | None = None  # in a run, once a forecast has been checked
 
 
 class Box(Data):

@@ -47,6 +47,14 @@ class AudioSample:
 
 
 @dataclass(frozen=True)
+class Sequel:
+    """The frames that came straight after an earlier sample, against which its forecast is checked."""
+
+    follows_s: float  # that sample's `start_s`
+    descriptors: Floats
+
+
+@dataclass(frozen=True)
 class SignalSample:
     """A window of frame descriptors: each radar frame's mean point, or a time series' rows."""
 
@@ -56,6 +64,8 @@ class SignalSample:
     start_s: float
     bit_depth: int = 16
     points: Floats | None = None  # (points, columns) of the newest frame, for display; None for a series
+    is_series: bool = False  # then `descriptors` are float64, and a row that repeats is a reading
+    sequel: Sequel | None = None
 
 
 Sample = ImageSample | AudioSample | SignalSample

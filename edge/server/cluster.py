@@ -41,9 +41,9 @@ class Replica:
     async def capability(self) -> Capability:
         return self._worker.capability
 
-    async def first_release_capability(self) -> Capability | Refusal:
+    async def first_release_capability(self, revision: int = 1) -> Capability | Refusal:
         try:
-            return await self._worker.first_release_capability()
+            return await self._worker.first_release_capability(revision)
         except Refusal as refusal:
             return refusal
 
@@ -71,8 +71,8 @@ class _Replicas:
         )
         return computed
 
-    async def first_release_capability(self) -> Capability:
-        capability: Capability = await self._ask(self._handle.first_release_capability, _CONNECT_S)
+    async def first_release_capability(self, revision: int = 1) -> Capability:
+        capability: Capability = await self._ask(self._handle.first_release_capability, _CONNECT_S, revision)
         return capability
 
     async def _ask(self, method: Any, timeout_s: float, *arguments: object) -> Any:

@@ -21,6 +21,7 @@ from maoi.core.types.schema import Data, validated
 from maoi.edge.wire.media import check_duration, check_pixels, decode_picture, decode_sound
 from maoi.edge.wire.payload import SIGNAL_LEVELS
 from maoi.edge.wire.protocol import Refusal, Tensor, datatype_of
+from maoi.edge.wire.releases import REVISION
 from maoi.models.vision.classifier import LogitsWanted
 
 __all__ = ["INPUTS", "Form", "Options", "check_inputs", "decode"]
@@ -52,6 +53,8 @@ class Options(Data):
     detect: StrictBool = False
     logits: StrictBool = False
     for_first_release: StrictBool = False
+    node_revision: int = REVISION  # the server fills it in
+    signal_is_series: StrictBool = False
     signal_rate_hz: float | None = Field(None, ge=1e-9, le=1e6)
     signal_columns: (
         Json[Annotated[tuple[Annotated[str, Field(max_length=1000)], ...], Field(max_length=_MAX_COLUMNS)]]
@@ -156,4 +159,4 @@ def _signal(tensors: Mapping[str, Any], options: Options, limits: ServerSettings
         low, high = tensors["signal_limits"].astype(np.float64)
         values = (low + values * ((high - low) / SIGNAL_LEVELS)).astype(np.float32)
     assert options.signal_rate_hz is not None
-    return SignalSample(values, columns, options.signal_rate_hz, 0.0)
+    return SignalSample(values, columns, options.signal_rate_hz, 0.0, is_series=options.signal_is_series)

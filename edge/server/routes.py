@@ -19,7 +19,7 @@ from maoi.edge.server.uploads import Uploads
 from maoi.edge.server.worker import Workers
 from maoi.edge.wire import messages
 from maoi.edge.wire.protocol import Refusal
-from maoi.edge.wire.releases import is_first_release
+from maoi.edge.wire.releases import node_revision
 from maoi.web.fleet_page import fleet_router
 
 __all__ = ["make_app"]
@@ -71,20 +71,20 @@ def _add_inference(router: APIRouter, service: Service, uploads: Uploads) -> Non
 def _add_agents(router: APIRouter, service: Service, uploads: Uploads) -> None:
     @router.get(messages.SERVER_PATH)
     async def server(request: Request) -> Response:
-        info, _ = await service.info_for(is_first_release(request.headers))
+        info, _ = await service.info_for(revision=node_revision(request.headers))
         return _json(info)
 
     @router.post(messages.PROBE_PATH)
     async def probe(request: Request) -> Response:
         async with uploads.body(request, _MAX_PROBE_BYTES):
             start_s = time.monotonic()
-            _, models = await service.info_for(is_first_release(request.headers))
+            _, models = await service.info_for(revision=node_revision(request.headers))
             return _json(service.receipt(start_s, models))
 
     @router.put(messages.AGENTS_PATH + "/{agent_id}")
     async def report(agent_id: AgentId, request: Request) -> Response:
         async with uploads.body(request, _MAX_REPORT_BYTES) as body:
-            _, models = await service.info_for(is_first_release(request.headers))
+            _, models = await service.info_for(revision=node_revision(request.headers))
             return _json(await service.report(agent_id, body, models))
 
     @router.delete(messages.AGENTS_PATH + "/{agent_id}")

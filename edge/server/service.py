@@ -30,7 +30,7 @@ from maoi.edge.wire.messages import (
     Timing,
 )
 from maoi.edge.wire.protocol import Envelope, Packed, Refusal, Tensor, pack, parse_json, unpack
-from maoi.edge.wire.releases import REVISION, is_first_release_inference
+from maoi.edge.wire.releases import REVISION, inference_revision
 from maoi.models.vision.classifier import ImageLogits
 
 __all__ = ["MODEL_VERSION", "OUTPUTS", "Service"]
@@ -57,17 +57,18 @@ class Service:
         self.metrics = ServerMetrics()
         self.info = self._info_of(workers.capability)
         self._models = workers.capability.digest
-        self._first_release: tuple[ServerInfo, str] | None = None
+        self._by_revision = {REVISION: (self.info, self._models)}
         self._last_busy_s: dict[object, float] = defaultdict(float)  # for each set of inputs
 
-    async def info_for(self, first_release: bool) -> tuple[ServerInfo, str]:
-        """With the digest of its models. A node of the first release has networks of its own."""
-        if not first_release:
-            return self.info, self._models
-        if self._first_release is None:
-            capability = await self.workers.first_release_capability()
-            self._first_release = self._info_of(capability), capability.digest
-        return self._first_release
+    async def info_for(
+        self, first_release: bool = False, *, revision: int = REVISION
+    ) -> tuple[ServerInfo, str]:
+        """With the digest of its models. A node of an earlier release has networks of its own."""
+        revision = 1 if first_release else revision
+        if revision not in self._by_revision:
+            capability = await self.workers.first_release_capability(revision)
+            self._by_revision[revision] = self._info_of(capability), capability.digest
+        return self._by_revision[revision]
 
     def _info_of(self, capability: Capability) -> ServerInfo:
         expiry_s = self._settings.server.expiry_s
@@ -80,10 +81,10 @@ class Service:
         envelope, tensors = unpack(body, headers, "inputs")
         options = check_inputs(tensors, envelope.parameters)
         binary = _wanted_outputs(envelope)
-        if is_first_release_inference(headers, envelope.id):
-            options = options.model_copy(update={"for_first_release": True})
-        _, models = await self.info_for(options.for_first_release)
-        kind = (frozenset(tensors), options.detect, options.for_first_release)
+        revision = 1 if options.for_first_release else inference_revision(headers, envelope.id)
+        options = options.model_copy(update={"node_revision": revision})
+        _, models = await self.info_for(revision=revision)
+        kind = (frozenset(tensors), options.detect, options.node_revision)
         # An update that could not be finished in time is stale already.
         patience_s = (options.timeout or math.inf) / 1e6 - self._last_busy_s[kind]
         async with self._admission.slot(min(patience_s, self._settings.server.max_wait_s)) as queue_s:

@@ -15,7 +15,7 @@ from maoi.core.types.results import Output, Outputs, Result
 from maoi.core.types.samples import (
     Sample,
 )
-from maoi.edge.server.first_release import Calibrate, FirstRelease
+from maoi.edge.server.first_release import Calibrate, Releases
 from maoi.edge.server.inputs import Options, decode
 from maoi.edge.server.lineup import Lineup
 from maoi.edge.wire.messages import Capability
@@ -44,8 +44,8 @@ class Workers(Protocol):
 
     async def ready(self) -> bool: ...
 
-    async def first_release_capability(self) -> Capability:
-        """What answers the first release's nodes. Raises a Refusal while that is loading."""
+    async def first_release_capability(self, revision: int = 1) -> Capability:
+        """What answers the nodes of an earlier revision. Raises a Refusal while that is loading."""
 
 
 class Worker:
@@ -56,17 +56,17 @@ class Worker:
         names = list(identities(settings.models, NETWORKS))
         calibration = calibrate(settings, names)
         self._todays = Lineup.of(Networks.load(settings.models, names, calibration.choices), calibration)
-        self._first_release = FirstRelease(settings, calibrate, self._todays)
+        self._releases = Releases(settings, calibrate, self._todays)
         self.capability = self._todays.capability()
         self._dispatcher = ThreadPoolExecutor(1, "maoi-decode")
         self._lanes = {name: ThreadPoolExecutor(1, f"maoi-{name}") for name in names}
 
     async def compute(self, tensors: Mapping[str, Tensor], options: Options) -> Computed:
-        lineup = self._first_release.lineup() if options.for_first_release else self._todays
+        lineup = self._releases.lineup(options.node_revision)
         return await asyncio.wrap_future(self._dispatcher.submit(self._compute, lineup, tensors, options))
 
-    async def first_release_capability(self) -> Capability:
-        return self._first_release.lineup().capability()
+    async def first_release_capability(self, revision: int = 1) -> Capability:
+        return self._releases.lineup(revision).capability()
 
     async def ready(self) -> bool:
         return True

@@ -54,6 +54,8 @@ def encode(
         payload.tensors.update(_signal(update.signal, settings.edge.lossless))
         payload.parameters["signal_rate_hz"] = float(update.signal.rate_hz)
         payload.parameters["signal_columns"] = json.dumps(update.signal.columns, separators=(",", ":"))
+        if update.signal.is_series:
+            payload.parameters["signal_is_series"] = True
     return payload
 
 

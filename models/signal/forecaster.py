@@ -12,7 +12,7 @@ from maoi.core.types.results import Forecast, SignalOutput
 from maoi.core.types.samples import POINT_COLUMNS, Floats, SignalSample
 from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.signal.design import MAX_COLUMNS, QUANTILES, Design
-from maoi.models.signal.window_inputs import MIN_FRAMES, Encoded, Grid, column_ids, encode
+from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, column_ids, encode
 
 __all__ = ["Forecaster", "load"]
 
@@ -34,11 +34,13 @@ class Forecaster:
         if note:
             return SignalOutput(forecast=None, untrained=not self.trained, note=note)
         grid = Grid.of(self.design, sample.rate_hz)
-        encoded = encode(self.design, grid, frames.T, column_ids(self.design, sample.columns))
+        encoded = encode(
+            self.design, grid, frames.T, column_ids(self.design, sample.columns, not _is_radar(sample))
+        )
         quantiles = self.graph(encoded.feeds)[0]
         if not self.trained:
             return SignalOutput(forecast=None, untrained=True)
-        low, median, high = _rounded(encoded.restore(quantiles), encoded).T.tolist()
+        low, median, high = _rounded(encoded.restore(quantiles), encoded.scale, frames[-1]).T.tolist()
         forecast = Forecast(
             columns=sample.columns,
             step_s=grid.step_s,
@@ -63,7 +65,7 @@ class Forecaster:
         frames = sample.descriptors
         if len(frames) < MIN_FRAMES:
             return frames, "one frame is too few" if len(frames) else "no points in the window"
-        if len(sample.columns) == 1 or not set(sample.columns) <= set(POINT_COLUMNS):
+        if not _is_radar(sample):
             return frames, None
         # A radar's empty frames repeat a descriptor, which must not pass for someone standing still.
         changes = np.flatnonzero((frames[1:] != frames[:-1]).any(axis=1))
@@ -75,11 +77,16 @@ class Forecaster:
         return frames[changes[0] :], None
 
 
-def _rounded(values: np.ndarray, encoded: Encoded) -> np.ndarray:
-    """To a ten-thousandth of each column's variation, which keeps logs and messages short."""
-    variation = np.where(encoded.scale > 0, encoded.scale, np.abs(encoded.centre) / 100)
-    per_unit = 10 ** (4 - np.floor(np.log10(np.where(variation > 0, variation, 1))))[..., None]
-    return np.rint(values * per_unit) / per_unit
+def _is_radar(sample: SignalSample) -> bool:
+    """Other programs, and nodes of earlier releases, do not say which a signal is. Then its names must."""
+    return not sample.is_series and len(sample.columns) > 1 and set(sample.columns) <= set(POINT_COLUMNS)
+
+
+def _rounded(values: np.ndarray, scale: np.ndarray, last: Floats) -> np.ndarray:
+    """To a ten-thousandth of each column's variation, which keeps logs short. A constant stays as read."""
+    per_unit = 10 ** (4 - np.floor(np.log10(np.where(scale > 0, scale, 1))))[..., None]
+    constants = last.astype(str).astype(np.float64)  # 21.37 in float32 is not 21.3700008
+    return np.where(scale[..., None] > 0, np.rint(values * per_unit) / per_unit, constants[:, None, None])
 
 
 def _check(sample: SignalSample) -> None:

@@ -102,6 +102,17 @@ def test_each_node_is_answered_by_the_speech_weights_that_it_was_told_of(http):
         assert result_of(reply.content, reply.headers)[1].outputs.audio == here.run("ds2", sound)
 
 
+@pytest.mark.parametrize(("revision", "weights"), [("2", "radar-v1"), ("3", "radar"), ("4", "radar")])
+def test_each_node_is_answered_by_the_forecaster_that_its_release_ships(http, revision, weights):
+    asked, headers = request("infer"), {REVISION_HEADER: revision}
+    told = http.get(SERVER_PATH, headers=headers).json()["capability"]["networks"]["tft"]
+    here = Networks.load(Settings(models={"signal": weights, **told["choice"]}).models, ["tft"])
+    reply = http.request(**asked | {"headers": asked["headers"] | headers})
+    assert told["weights"] == here.identities["tft"].weights
+    expected = here.run("tft", received(asked["content"], asked["headers"])["tft"])
+    assert result_of(reply.content, reply.headers)[1].outputs.signal == expected
+
+
 def test_a_server_with_yolox_loads_detr_when_an_old_node_calls(server, test_data, monkeypatch, tmp_path):
     """`server` has filled the cache."""
     settings = Settings(models={"detector": str(test_data / "models" / "yolox_nano.onnx")})

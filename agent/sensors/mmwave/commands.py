@@ -21,6 +21,16 @@ _REFUSAL = re.compile(rb"[^\r\n]*(?:\bError\b|not recognized)[^\r\n]*(?=[\r\n])"
 _PROMPT = b":/>"
 _KEPT_BYTES = 1024
 _STREAMED_BYTES = 1 << 16
+_SLOWEST_FRAME_S = 1.5
+_IF_SILENT = "check sensors.radar_command_port, take the flashing jumper off, and reset the board"
+# Once started, a board takes other antennas (channelCfg) only after a reset.
+_IF_REFUSED = (
+    "if it has run another .cfg, press its reset button. Otherwise the .cfg must match its firmware's version"
+)
+
+
+class DeafBoardError(MaoiError):
+    """The board did not answer even the first command."""
 
 
 def send_config(port: serial.Serial, config: RadarConfig, cancelled: threading.Event) -> None:
@@ -41,7 +51,15 @@ def send_config(port: serial.Serial, config: RadarConfig, cancelled: threading.E
             time.sleep(_SETTLE_S)  # its answer straddles the change of speed, and is lost
             port.baudrate = baud
         elif (problem := _await_answer(port, command.split()[0], cancelled)) is not None:
-            raise MaoiError(f"{config.path}, line {number}: {problem}")
+            is_deaf = number == config.commands[0][0] and problem.endswith(_IF_SILENT)
+            raise (DeafBoardError if is_deaf else MaoiError)(f"{config.path}, line {number}: {problem}")
+
+
+def is_streaming(port: serial.Serial) -> bool:
+    heard, deadline_s = b"", time.monotonic() + _SLOWEST_FRAME_S
+    while MAGIC not in heard and time.monotonic() < deadline_s:
+        heard = heard[-len(MAGIC) :] + port.read(_STREAMED_BYTES)
+    return MAGIC in heard
 
 
 def stop_board(port: serial.Serial, config: RadarConfig) -> None:
@@ -85,12 +103,9 @@ def _await_answer(port: serial.Serial, name: str, cancelled: threading.Event) ->
         answer = answer[-_KEPT_BYTES:] + port.read(_KEPT_BYTES)
         if refusal := _REFUSAL.search(answer):
             said = ascii(refusal[0].decode(errors="replace").strip()[:120])
-            return f"the board refused {name} with {said}; the .cfg must match its firmware's version"
+            return f"the board refused {name} with {said}; {_IF_REFUSED}"
         if _DONE.search(answer) or (name == "sensorStart" and MAGIC in answer):
             return None
     if cancelled.is_set():
         return None
-    return (
-        f"the board did not answer {name}; check sensors.radar_command_port, take the flashing jumper off, "
-        "and reset the board"
-    )
+    return f"the board did not answer {name}; {_IF_SILENT}"

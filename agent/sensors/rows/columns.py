@@ -18,6 +18,7 @@ from maoi.agent.sensors.rows.cells import (
 )
 from maoi.agent.sensors.rows.names import names_quantity
 from maoi.agent.sensors.rows.roles import KEYS, Roles, zigzags
+from maoi.agent.sensors.rows.tracked import Slots, slots_among
 from maoi.core.errors import InputError
 from maoi.core.types.samples import POINT_COLUMNS
 
@@ -36,6 +37,7 @@ class Columns:
     is_cloud: bool
     understood: str
     left_out: tuple[str, ...]
+    is_tracker: bool  # its points are the people whom the radar itself tracks
 
 
 def choose_columns(roles: Roles, warn: Callable[[str], None], is_lossy: bool = False) -> Columns:
@@ -67,7 +69,8 @@ def choose_columns(roles: Roles, warn: Callable[[str], None], is_lossy: bool = F
         used |= {at for at in (roles.frame, roles.point, roles.holder("target")) if at is not None}
     unused = [at for at, name in enumerate(roles.names) if at not in used and (name or any(roles.cells[at]))]
     reasons = tuple(roles.title(at) + (f" ({left_out[at]})" if at in left_out else "") for at in unused)
-    return Columns(names, tuple(slots), scales, is_cloud, understood, reasons)
+    is_tracker = is_cloud and _is_tracker(roles, names, scales)
+    return Columns(names, tuple(slots), scales, is_cloud, understood, reasons, is_tracker)
 
 
 def holds_cloud(roles: Roles) -> bool:
@@ -174,22 +177,31 @@ def _is_worn(roles: Roles) -> bool:
     return is_around_zero or (min(axes[1]) < 0 and abs(centre / _GRAVITY[0] - 1) < 0.2)
 
 
-def _slots(roles: Roles) -> list[int]:
-    """The targets' numbers, in a table like x1, y1, speed1, x2... A box has x1 and y2 too, but no speed."""
+def _slots(roles: Roles) -> Slots | None:
+    """Of a table like x1, y1, speed1, x2... A box has x1 and y2 too, but no speed."""
     meanings = {at: roles.meanings[at] for at in _candidates(roles)}
-    found = {(meaning.role, meaning.slot): at for at, meaning in meanings.items()}
-    slots = sorted(slot for role, slot in found if role == "x" and slot is not None and ("y", slot) in found)
-    if not slots or ("x", None) in found:
-        return []
-    is_radar = ("velocity", slots[0]) in found or "target" in roles.names[found["x", slots[0]]].lower()
-    return slots if is_radar or _places_target(roles, found["x", slots[0]], found["y", slots[0]]) else []
+    slots = slots_among(meanings)
+    if not slots or any((meaning.role, meaning.slot) == ("x", None) for meaning in meanings.values()):
+        return None
+    x, y, *_ = slots.positions[0]
+    is_radar = "velocity" in slots.columns or "target" in roles.names[x].lower()
+    return slots if is_radar or _places_target(roles, x, y) else None
 
 
 def _point_columns(roles: Roles) -> tuple[tuple[str, ...], list[tuple[int, ...]]]:
-    slots: list[int | None] = [*_slots(roles)] or [None]
-    holders = {role: [roles.holder(role, _candidates(roles), n) for n in slots] for role in POINT_COLUMNS}
-    whole = {role: [at for at in ats if at is not None] for role, ats in holders.items() if None not in ats}
-    return tuple(whole), list(zip(*whole.values(), strict=True)) or [()]
+    if slots := _slots(roles):
+        return slots.columns, slots.positions
+    holders = {
+        role: at for role in POINT_COLUMNS if (at := roles.holder(role, _candidates(roles))) is not None
+    }
+    return tuple(holders), [tuple(holders.values())]
+
+
+def _is_tracker(roles: Roles, names: tuple[str, ...], scales: tuple[float, ...]) -> bool:
+    """Such radars number their targets or give millimetres, and tell neither height nor strength."""
+    kinds = {meaning.role for meaning in roles.meanings}
+    is_flat = "z" not in names and "strength" not in kinds
+    return bool(_slots(roles)) or (is_flat and ("target" in kinds or set(scales) != {1}))
 
 
 def _cloud_words(

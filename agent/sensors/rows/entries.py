@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from maoi.agent.sensors.rows.cells import MAX_COLUMNS, MAX_VALUE
-from maoi.agent.sensors.rows.framing import presence_reader
 from maoi.agent.sensors.rows.names import meaning_of
+from maoi.agent.sensors.rows.tracked import frame_from
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.types.samples import POINT_COLUMNS
 
@@ -29,7 +28,7 @@ def frame_of(reading: Any, wanted: Sequence[str] | None = None) -> SignalFrame:
         row = _picked(dict(flattened(reading)), wanted)
     else:
         row = _named(reading if _is_list(reading) else [reading], wanted)
-    return _checked([list(row.values())], tuple(row), is_series=True)
+    return frame_from(_checked([list(row.values())], tuple(row)), tuple(row), is_series=True)
 
 
 def points_in(reading: Any) -> Any | None:
@@ -119,13 +118,10 @@ def _cloud(points: Any, wanted: Sequence[str] | None) -> SignalFrame:
     rows = [_point(point, wanted) for point in points]
     if any(row.keys() != rows[0].keys() for row in rows):
         raise ValueError("its points differ in their columns")
-    frame = _checked([list(row.values()) for row in rows], tuple(rows[0]), is_series=False)
-    in_slots = isinstance(points[0], Mapping) and any(
-        meaning_of(str(name)).to_metres != 1 for name in points[0]
-    )
-    if in_slots and "z" not in frame.columns:  # such trackers fill their empty slots with zeros
-        return replace(frame, points=frame.points[frame.points.any(axis=1)])
-    return frame
+    columns = tuple(rows[0])
+    fields = [meaning_of(str(name)) for name in points[0]] if isinstance(points[0], Mapping) else []
+    is_tracker = "z" not in columns and any(field.to_metres != 1 for field in fields)
+    return frame_from(_checked([list(row.values()) for row in rows], columns), columns, is_tracker=is_tracker)
 
 
 def _point(point: Any, wanted: Sequence[str] | None) -> dict[str, Any]:
@@ -146,7 +142,7 @@ def _point(point: Any, wanted: Sequence[str] | None) -> dict[str, Any]:
     return found
 
 
-def _checked(rows: list[list[Any]], columns: tuple[str, ...], is_series: bool) -> SignalFrame:
+def _checked(rows: list[list[Any]], columns: tuple[str, ...]) -> np.ndarray:
     if not columns:
         raise ValueError("it holds no numbers but times and counters; sensors.radar_columns picks columns")
     if len(columns) > MAX_COLUMNS or len(rows) > MAX_POINTS:
@@ -155,6 +151,4 @@ def _checked(rows: list[list[Any]], columns: tuple[str, ...], is_series: bool) -
         for name, value in zip(columns, row, strict=True):
             if not (isinstance(value, _Number) and -MAX_VALUE < value < MAX_VALUE):
                 raise ValueError(f"'{name}' is not a number between -{MAX_VALUE:g} and {MAX_VALUE:g}")
-    points = np.array(rows, np.float32)
-    present = presence_reader(columns)(points[0]) if is_series else None
-    return SignalFrame(points, columns, is_series=is_series, present=present)
+    return np.array(rows, np.float64)

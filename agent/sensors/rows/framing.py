@@ -8,10 +8,10 @@ import numpy as np
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, MAX_VALUE, STATES, unusable
 from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns
 from maoi.agent.sensors.rows.dates import unix_unit_s
-from maoi.agent.sensors.rows.names import states_presence
 from maoi.agent.sensors.rows.roles import Roles
+from maoi.agent.sensors.rows.tracked import frame_from, says_untracked
+from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
-from maoi.core.types.samples import Floats
 
 SAMPLE_ROWS = 500
 _WRITING_S = 0.002  # no radar's frames come so fast
@@ -35,9 +35,6 @@ class Framing:
             self._key = (roles.frame,)
         if columns.is_cloud:
             self._study_cloud(is_live)
-        # Trackers with a fixed number of slots fill the empty ones with zeros.
-        in_slots = len(columns.slots) > 1 or set(columns.scales) != {1}
-        self._zeros_are_empty = columns.is_cloud and in_slots and "z" not in columns.names
 
     @property
     def is_by_row(self) -> bool:
@@ -67,7 +64,7 @@ class Framing:
         """An empty list where nobody is there, and None where the sensor gave no reading."""
         points = []
         for slot in self._columns.slots:
-            if self._columns.is_cloud and not any(cells[at] for at in slot):
+            if self._is_empty(cells, slot):
                 continue
             try:
                 point = [self._value(cells[at], line, at) for at in slot]
@@ -77,13 +74,20 @@ class Framing:
                 raise
             if abs(largest := max(point, key=abs)) > MAX_VALUE:
                 raise InputError(f"{self._roles.table.path}, line {line}: {unusable(largest)}")
-            if largest or not self._zeros_are_empty:
-                points.append(point)
+            points.append(point)
         return points
 
-    def array(self, points: list[list[float]]) -> Floats:
-        scales = self._columns.scales
-        return (np.array(points).reshape(-1, len(scales)) * scales).astype(np.float32)
+    def frame(self, points: list[list[float]]) -> SignalFrame:
+        columns = self._columns
+        values = np.array(points).reshape(-1, len(columns.scales)) * columns.scales
+        return frame_from(
+            values, columns.names, is_series=not columns.is_cloud, is_tracker=columns.is_tracker
+        )
+
+    def _is_empty(self, cells: list[str], slot: tuple[int, ...]) -> bool:
+        if self._columns.is_tracker and says_untracked(self._roles.names[slot[0]], cells[slot[0]]):
+            return True
+        return self._columns.is_cloud and not any(cells[at] for at in slot)
 
     def _value(self, cell: str, line: int, at: int) -> float:
         if cell[:1].isalpha() and not self._columns.is_cloud and cell.lower() in STATES:
@@ -140,17 +144,6 @@ class Framing:
                 + ("The file is read as one frame" if self.is_one_frame else "Each row is read as a frame")
                 + f"; if it is the time, say so with {COLUMNS_OPTION}time={roles.time[0] + 1}"
             )
-
-
-def presence_reader(names: Sequence[str]) -> Callable[[Floats], bool | None]:
-    """Whether anyone is there, for the row of a series with columns of 0 and 1 that are named so."""
-    positions = [at for at, name in enumerate(names) if states_presence(name)]
-
-    def read(row: Floats) -> bool | None:
-        states = [bool(row[at]) for at in positions if row[at] in (0, 1)]
-        return any(states) if states else None
-
-    return read
 
 
 def _pause_between_bursts(roles: Roles) -> float | None:

@@ -55,7 +55,10 @@ _PATTERNS = {  # for other names, as words in lower case
     "identity": re.compile(r"\bid$"),
 }
 _TARGET = r"(?:targets?|tgt|t|obj|person)?"
-_NUMBERED = re.compile(rf"{_TARGET}(?P<before>\d)(?P<first>[a-z]+)|{_TARGET}(?P<second>[a-z]+)(?P<after>\d)")
+_RADAR = r"(?:(?P<radar>.+?)(?=target\d(?:x|y|speed)$))?"  # as in "sensor.hall_target_1_x"
+_NUMBERED = re.compile(
+    rf"{_RADAR}{_TARGET}(?P<before>\d)(?P<first>[a-z]+)|{_TARGET}(?P<second>[a-z]+)(?P<after>\d)"
+)
 _BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _UNIT_ENDING = re.compile(
     r"[ _./-](?:in[ _])?([mc]?m[ _/]?(?:per_|p)?s(?:ec)?|[mck]?m|km[/_p]?h|kph|mph|ft|[uμn]s|s|secs?|seconds"
@@ -93,6 +96,7 @@ class Meaning(NamedTuple):
     rank: int  # among names of the same role, the lowest wins
     unit: str
     slot: int | None = None  # of a table with columns for each target: 2 in "x2"
+    radar: str = ""  # whose slot it is, if the name says
 
     @property
     def unit_s(self) -> float | None:
@@ -119,7 +123,7 @@ def meaning_of(name: str, unit: str = "") -> Meaning:
     if key not in _ROLE_OF and (found := _NUMBERED.fullmatch(key)):
         numbered = meaning_of(found["first"] or found["second"], unit)
         if numbered.role in POINT_COLUMNS:
-            return numbered._replace(slot=int(found["before"] or found["after"]))
+            return numbered._replace(slot=int(found["before"] or found["after"]), radar=found["radar"] or "")
     if key not in _ROLE_OF and (found := _JOINED_UNIT.fullmatch(key)):
         key, unit = found[1] or found[3], found[2] or found[4]
     others = ((role, _LAST_RANK) for role, pattern in _PATTERNS.items() if pattern.search(words))

@@ -54,12 +54,12 @@ class Roles:
         self.time = self._time_columns(split_time)
         self.time_is_split = len(self.time) > 1 and self.time == split_time
 
-    def holder(self, role: str, among: Sequence[int] | None = None, slot: int | None = None) -> int | None:
+    def holder(self, role: str, among: Sequence[int] | None = None) -> int | None:
         if role in self.assigned:
             return self.assigned[role]
         among = range(len(self.names)) if among is None else among
-        found = [at for at in among if (self.meanings[at].role, self.meanings[at].slot) == (role, slot)]
-        if slot is None and (role in KEYS or self._holds_points):  # a file may begin with many empty frames
+        found = [at for at in among if (self.meanings[at].role, self.meanings[at].slot) == (role, None)]
+        if role in KEYS or self._holds_points:  # a file may begin with many empty frames
             found = [at for at in found if any(self.cells[at])]
         if role in ("time", "date"):  # a stamp that never moves loses to one that does
             found = [at for at in found if len(set(self.cells[at])) > 1] or found
@@ -140,12 +140,29 @@ class Roles:
         return InputError(f"{self.table.path} {cause}. Say which to use, as in {COLUMNS_OPTION}{example}")
 
     def _parts_the_readings(self, at: int, count: int) -> bool:
-        """Whether another column has a level of its own for each of this one's numbers."""
+        """Whether another column has a level of its own for each of this one's numbers, at the same times.
+
+        The levels alone prove nothing: a valve that switches at every row gives its flow two as well.
+        """
         name = self.names[at]
-        if count > _MAX_UNNAMED_SENSORS or self.meanings[at].unit or names_quantity(name):
+        if (
+            count > _MAX_UNNAMED_SENSORS
+            or self.meanings[at].unit
+            or names_quantity(name)
+            or not self._come_together(count)
+        ):
             return False
         others = (other for other in range(len(self.names)) if other != at and other not in self.time)
         return not states_presence(name) and any(zigzags(self.numbers(other), count) for other in others)
+
+    def _come_together(self, count: int) -> bool:
+        """Whether the rows come in groups of `count`, with a far longer time between groups than within."""
+        if not self.time:
+            return False
+        cells, stamps = self.cells[self.time[-1]], self.numbers(self.time[-1])
+        steps = [b - a for a, b in pairwise(stamps)] or [float(a != b) for a, b in pairwise(cells)]
+        *within, between = sorted(sum(steps[start::count]) for start in range(count))
+        return between > _ZIGZAG_RATIO * max(within)
 
     def _name_unnamed(self, wanted: Sequence[str]) -> Sequence[str]:
         """Without a header the setting names all the columns, or those of numbers. Returns what is left."""

@@ -1,41 +1,75 @@
-"""A radar that ESPHome or Home Assistant gives as a sensor for each coordinate, such as "Target-1 X"."""
+"""A radar that tracks people, and reports each in a numbered slot: `x1,y1,speed1`, or "Hall Target-1 X".
 
-import re
-from collections.abc import Sequence
+The slots may be a table's columns, or sensors of ESPHome or Home Assistant that were set side by side.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from maoi.agent.sensors.rows.names import meaning_of
-from maoi.core.types.samples import Floats
-
-_COORDINATE = re.compile(r"(.*)target[ _-]?(\d)[ _-]?(x|y|speed)", re.IGNORECASE)
-_COLUMNS = {"x": "x", "y": "y", "speed": "velocity"}
+from maoi.agent.sensors.rows.names import Meaning, meaning_of, states_presence
+from maoi.agent.sensors.sensor import SignalFrame
+from maoi.core.types.samples import POINT_COLUMNS, Floats
 
 
-class Tracked(NamedTuple):
+class Slots(NamedTuple):
     columns: tuple[str, ...]
-    slots: list[list[int]]  # where each target has those columns
+    positions: list[tuple[int, ...]]  # where each target has those columns
     units: tuple[str, ...]  # empty where none is stated
 
-    def points(self, row: Floats) -> Floats:
+    def frame(self, row: Floats) -> SignalFrame:
         scales = [meaning_of("x", unit).to_metres for unit in self.units]
-        points = (row[self.slots] * scales).astype(np.float32)
-        return points[points[:, :2].any(axis=1)]
+        return frame_from(row[self.positions] * scales, self.columns, is_tracker=True)
+
+
+def slots_among(meanings: Mapping[int, Meaning]) -> Slots | None:
+    """Those of the first radar, given what the name at each position means."""
+    numbered = {at: meaning for at, meaning in meanings.items() if meaning.slot is not None}
+    radar = next((meaning.radar for meaning in numbered.values()), "")
+    surest_last = sorted(numbered.items(), key=lambda pair: -pair[1].rank)
+    found = {(meaning.role, meaning.slot): at for at, meaning in surest_last if meaning.radar == radar}
+    if not (slots := sorted(slot or 0 for role, slot in found if role == "x" and ("y", slot) in found)):
+        return None
+    columns = tuple(role for role in POINT_COLUMNS if all((role, slot) in found for slot in slots))
+    positions = [tuple(found[role, slot] for role in columns) for slot in slots]
+    return Slots(columns, positions, tuple(meanings[at].unit for at in positions[0]))
+
+
+def slots_of_sensors(names: Sequence[str], units: Sequence[str]) -> Slots | None:
+    """Such sensors give speeds in mm/s, cm/s or m/s, so one without a unit is left out."""
+    meanings = enumerate(map(meaning_of, names, units))
+    return slots_among(
+        {at: one for at, one in meanings if _is_target(names[at]) and (one.unit or one.role != "velocity")}
+    )
 
 
 def says_untracked(sensor: str, cell: str) -> bool:
     """So ESPHome marks an empty slot. A radar that is away is "unavailable"."""
-    return cell.lower() in ("unknown", "nan") and bool(_COORDINATE.fullmatch(sensor))
+    return cell.lower() in ("unknown", "nan") and _is_target(sensor)
 
 
-def tracked_among(names: Sequence[str], units: Sequence[str]) -> Tracked | None:
-    """The first radar's targets. Speeds come in mm/s, cm/s or m/s, so one without a unit is left out."""
-    found = [(at, parts) for at, name in enumerate(names) if (parts := _COORDINATE.fullmatch(name))]
-    own = {(parts[2], parts[3].lower()): at for at, parts in found if parts[1] == found[0][1][1]}
-    if not (targets := sorted(target for target, axis in own if axis == "x" and (target, "y") in own)):
-        return None
-    has_speed = all((target, "speed") in own and units[own[target, "speed"]] for target in targets)
-    axes = list(_COLUMNS)[: 2 + has_speed]
-    slots = [[own[target, axis] for axis in axes] for target in targets]
-    return Tracked(tuple(map(_COLUMNS.__getitem__, axes)), slots, tuple(units[at] for at in slots[0]))
+def frame_from(
+    values: Floats, columns: tuple[str, ...], *, is_series: bool = False, is_tracker: bool = False
+) -> SignalFrame:
+    """A series keeps every digit, and states presence in columns of 0 and 1 that are named so."""
+    if is_series:
+        return SignalFrame(values, columns, is_series=True, present=stated_presence(columns, values[0]))
+    points = values.astype(np.float32)
+    if not is_tracker or columns[:2] != ("x", "y"):
+        return SignalFrame(points, columns)
+    points = points[points[:, :2].any(axis=1)]  # an empty slot is zeros
+    return SignalFrame(points, columns, present=bool(len(points)), tracks=points[:, :2])
+
+
+def stated_presence(names: Sequence[str], row: Floats) -> bool | None:
+    states = [
+        bool(value)
+        for name, value in zip(names, row, strict=True)
+        if states_presence(name) and value in (0, 1)
+    ]
+    return any(states) if states else None
+
+
+def _is_target(sensor: str) -> bool:
+    return "target" in sensor.lower() and meaning_of(sensor).slot is not None

@@ -112,9 +112,13 @@ def test_a_capture_however_it_was_written(tmp_path, write):
     assert "LD2450" in open_signal(path).understood
 
 
-def test_a_related_model_is_named_and_not_misread(tmp_path):
-    ld2420 = NORMAL[:4] + b"\x23\0\x01" + bytes(34) + NORMAL[-4:]
-    (path := tmp_path / "a").write_bytes(ld2420 * 3)
+@pytest.mark.parametrize(
+    "report",
+    [NORMAL[:4] + b"\x23\0\x01" + bytes(34) + NORMAL[-4:], b"\x6e\x02\x96\x00\x62"],
+    ids=["LD2420", "LD2410S"],
+)
+def test_a_related_model_is_named_and_not_misread(tmp_path, report):
+    (path := tmp_path / "a").write_bytes(report * 3)
     with pytest.raises(InputError, match="Hi-Link radar other than"):
         open_signal(path)
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from maoi.agent.sensors.files import open_signal
 from maoi.agent.sensors.mmwave import MAGIC, UartParser, read_config
 from maoi.agent.sensors.mmwave.parser import MAX_FRAME_BYTES
 from maoi.core.errors import InputError
@@ -28,6 +29,8 @@ DIALECTS = {
         ti_frame([(1010, bytes(112)), (1020, SCALES + struct.pack("<2bh2H", 50, -100, 3, 8, 0))]),
         [-1.476921, 0.948320, 0.958851, 1.5],
     ),
+    "1000": (ti_frame([(1000, struct.pack("<4f", 2, -1, 0.5, 1.5))]), [-1.476921, 0.948320, 0.958851, 1.5]),
+    "tracks": (ti_frame([(1010, struct.pack("<I6f84x", 7, 3, 4, 0, 0, 1, 0))]), [3, 4, 0, 0.8]),
     "301": (
         ti_frame([(301, struct.pack("<4f2H4h2B", 0.5, 0.25, 1, 1, 1, 0, 2, 4, -6, 8, 0, 0))], 0x05040001),
         [1, 2, -3, 2],
@@ -46,6 +49,33 @@ def parsed(data, chunk=None, parser=None):
 def test_each_dialect_gives_its_point_however_the_bytes_are_cut(dialect, chunk):
     frame, point = DIALECTS[dialect]
     assert np.concatenate(parsed(frame * 3, chunk)) == pytest.approx(np.array([point] * 3), abs=1e-5)
+
+
+def test_a_tracker_is_believed_when_it_sends_no_points_and_when_it_sends_no_list():
+    track, points = (1010, struct.pack("<I6f84x", 7, 3, 4, 0, 0, 0, 0)), (1020, SCALES + bytes(8))
+    tlvs = [[points, track], [track, (1021, b"\1\0\0\0")], [points, (1021, bytes(4))], []]
+    frames = UartParser().feed(b"".join(map(ti_frame, tlvs)))
+    assert [(len(frame.points), frame.tracks.tolist(), frame.present) for frame in frames] == [
+        (1, [[3, 4]], None),
+        (0, [[3, 4]], True),
+        (1, [], False),
+        (0, [], None),
+    ]
+
+
+def test_side_information_gives_each_point_its_snr():
+    [frame] = UartParser().feed(ti_frame([(1, bytes(32)), (7, struct.pack("<4h", 100, 1, 200, 1))]))
+    assert frame.strengths == pytest.approx([10, 100])
+
+
+@pytest.mark.parametrize(
+    ("tlvs", "points"), [([(1040, bytes(64))], 0), ([(2, bytes(64))], 20), ([(1010, bytes(72))], 0)]
+)
+def test_a_frame_that_is_not_understood_is_never_an_empty_room(tmp_path, tlvs, points):
+    frame = ti_frame(tlvs)
+    (tmp_path / "board.dat").write_bytes((frame[:28] + struct.pack("<I", points) + frame[32:]) * 5)
+    with pytest.raises(InputError, match=f"5 broken.*TLV {tlvs[0][0]}"):
+        open_signal(tmp_path / "board.dat")
 
 
 def test_without_a_cfg_an_old_board_s_velocity_is_left_out():
@@ -110,7 +140,9 @@ def test_fuzzed_frames_never_raise_and_the_parser_recovers():
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=200)
 @given(
-    st.lists(st.tuples(st.sampled_from([1, 7, 301, 1020]), st.binary(max_size=64)), max_size=3),
+    st.lists(
+        st.tuples(st.sampled_from([1, 7, 301, 1000, 1010, 1020, 1021]), st.binary(max_size=64)), max_size=3
+    ),
     st.sampled_from([0x01020005, 0x03060000]),
 )
 def test_well_framed_nonsense_never_raises(tlvs, version):

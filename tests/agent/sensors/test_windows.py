@@ -70,6 +70,39 @@ def test_no_rate_is_made_up_from_a_burst():
     assert window.take(partial=True) is None
 
 
+def series_window(times_s, window_s, rate_hz):
+    window = SignalWindow(window_s, rate_hz)
+    for time_s in times_s:
+        window.push(SignalFrame(np.array([[1e9 + time_s]]), ("total",), is_series=True), time_s)
+    return window
+
+
+@pytest.mark.parametrize("pause_s", [20, 3600])
+def test_rows_from_before_a_gap_are_not_in_the_window(pause_s):
+    after_s = [100 + pause_s + second for second in range(5)]
+    sample = series_window([*range(100), *after_s], 60, 1.0).take()
+    assert ((sample.descriptors.ravel() - 1e9).tolist(), sample.rate_hz) == (after_s, 1)
+
+
+@pytest.mark.parametrize(("declared_hz", "step_s"), [(1, 60), (1 / 60, 1), (None, 60), (None, 3600)])
+def test_a_series_has_the_step_of_its_newest_rows(declared_hz, step_s):
+    sample = series_window([row * step_s for row in range(9)], 3, declared_hz).take()
+    assert 1 / sample.rate_hz == pytest.approx(step_s)
+
+
+def test_a_sample_carries_what_followed_the_one_before_however_long_ago():
+    window = series_window(range(5), 3, 1.0)
+    first = window.take()
+    for second in range(5, 20):
+        window.push(SignalFrame(np.array([[second]]), ("total",), is_series=True), second)
+    sequel = window.take().sequel
+    assert (first.sequel, sequel.follows_s, sequel.descriptors[:2].tolist()) == (
+        None,
+        first.start_s,
+        [[5], [6]],
+    )
+
+
 def test_other_columns_start_the_window_afresh():
     window = SignalWindow(2.0, rate_hz=1.0)
     for second, column in enumerate("xxy"):

@@ -1,8 +1,11 @@
 """Tables with a row for each point, or for each reading of a time series."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice, pairwise
+
+import numpy as np
 
 from maoi.agent.sensors.files.layouts.layout import (
     MAX_FRAME_POINTS,
@@ -22,8 +25,9 @@ from maoi.agent.sensors.files.layouts.unpacking import (
 from maoi.agent.sensors.files.notes import Notes
 from maoi.agent.sensors.rows.cells import COLUMNS_OPTION, GAPS, listed
 from maoi.agent.sensors.rows.columns import COUNTING_ROWS, choose_columns, holds_cloud, rises_steadily
-from maoi.agent.sensors.rows.framing import SAMPLE_ROWS, Framing, presence_reader
+from maoi.agent.sensors.rows.framing import SAMPLE_ROWS, Framing
 from maoi.agent.sensors.rows.roles import Roles
+from maoi.agent.sensors.rows.tracked import stated_presence
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.tables import is_number
@@ -70,7 +74,11 @@ class _Reader:
         has_stamps = roles.time and not settings.radar_rate_hz and not self._framing.is_one_frame
         self._stamps = Stamps(roles, columns.is_cloud, notes.warn) if has_stamps else None
         self._sensor = listed([roles.first(at) for at in roles.sensors() if not columns.is_cloud])
-        self._presence = presence_reader([f"{self._sensor} {name}" for name in columns.names])
+        self._full_names = [f"{self._sensor} {name}" for name in columns.names]
+        strengths = (
+            at for at, one in enumerate(roles.meanings) if one.role == "strength" and roles.numbers(at)
+        )
+        self._strength = next(strengths, None) if columns.is_cloud and not columns.is_tracker else None
         if roles.frame is not None:
             self._require_order(roles.cells[roles.frame])
 
@@ -89,6 +97,7 @@ class _Reader:
         read_stamp, opens = self._stamps.reader() if self._stamps else None, self._framing.starts()
         points: list[list[float]] | None = None
         stamp_s = number = None
+        strengths: list[float] = []
         has_gap = False
         for line, cells in self._table.rows():
             if (found := self._points(cells, line)) is None:
@@ -96,18 +105,21 @@ class _Reader:
                 continue
             if opens(cells) or points is None:
                 if points is not None:
-                    yield self._frame(points, stamp_s, number)
-                points = []
+                    yield self._frame(points, strengths, stamp_s, number)
+                points, strengths = [], []
                 stamp_s = read_stamp(cells, line) if read_stamp else None
                 number = self._frame_number(cells, line)
             points += found
+            if found and self._strength is not None:
+                with suppress(InputError):  # presence can do without this frame's strengths
+                    strengths.append(self._table.number(cells[self._strength], line))
             if len(points) > MAX_FRAME_POINTS:
                 raise too_many_points(f"{self._table.path}, line {line}")
             if not self._columns.is_cloud:  # it is whole, even if the next row is damaged
-                yield self._frame(points, stamp_s, number)
+                yield self._frame(points, strengths, stamp_s, number)
                 points = None
         if points is not None:
-            yield self._frame(points, stamp_s, number)
+            yield self._frame(points, strengths, stamp_s, number)
 
     def _points(self, cells: list[str], line: int) -> list[list[float]] | None:
         try:
@@ -127,11 +139,14 @@ class _Reader:
         cell = "" if self._roles.frame is None else cells[self._roles.frame]
         return self._table.number(cell, line, "frame") if is_number(cell) else None
 
-    def _frame(self, points: list[list[float]], stamp_s: float | None, number: float | None) -> StoredFrame:
-        array = self._framing.array(points)
-        return StoredFrame(
-            array, stamp_s, number, None if self._columns.is_cloud else self._presence(array[0])
-        )
+    def _frame(
+        self, points: list[list[float]], strengths: list[float], stamp_s: float | None, number: float | None
+    ) -> StoredFrame:
+        frame = self._framing.frame(points)
+        is_named = frame.is_series and self._sensor
+        present = stated_presence(self._full_names, frame.points[0]) if is_named else frame.present
+        known = np.array(strengths, np.float32) if 0 < len(strengths) == len(points) else None
+        return StoredFrame(frame.points, stamp_s, number, present, frame.tracks, known)
 
     def _require_order(self, keys: tuple[str, ...]) -> None:
         steps = [

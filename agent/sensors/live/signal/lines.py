@@ -12,12 +12,12 @@ from maoi.agent.sensors.live.signal.readings import SteadyColumns
 from maoi.agent.sensors.rows.cells import MAX_COLUMNS, is_missing, listed
 from maoi.agent.sensors.rows.columns import COUNTING_ROWS, Columns, choose_columns
 from maoi.agent.sensors.rows.entries import MAX_POINTS, frame_of
-from maoi.agent.sensors.rows.framing import Framing, presence_reader
+from maoi.agent.sensors.rows.framing import Framing
 from maoi.agent.sensors.rows.names import name_by_sensor
-from maoi.agent.sensors.rows.printed.lines import BY_SENSOR, Cloud, PrintedLines
+from maoi.agent.sensors.rows.printed.lines import BY_SENSOR, Cloud, PrintedLines, is_esphomes
 from maoi.agent.sensors.rows.printed.turns import Row
 from maoi.agent.sensors.rows.roles import Roles
-from maoi.agent.sensors.rows.tracked import says_untracked, tracked_among
+from maoi.agent.sensors.rows.tracked import frame_from, says_untracked, slots_of_sensors
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
 
@@ -78,7 +78,9 @@ class LineParser:
         except (ValueError, RecursionError) as error:
             self._drop(text, error)
             return []
-        if not rows and not has_digit:
+        if not rows and not self._tables and is_esphomes(text):
+            self.problem = "ESPHome prints no states here: set its logger's level to VERBOSE"
+        elif not rows and not has_digit:
             self.problem = f"the line {text[:60]!r} holds no number"
         return self._frames(rows, text)
 
@@ -179,12 +181,7 @@ class _Table:
 
     def close(self) -> list[SignalFrame]:
         points, self._points = self._points, None
-        if points is None or self._framing is None:
-            return []
-        names, array = self._columns.names, self._framing.array(points)
-        if self._columns.is_cloud:
-            return [SignalFrame(array, names)]
-        return [SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))]
+        return [] if points is None or self._framing is None else [self._framing.frame(points)]
 
     def _choose(self, cells: list[str]) -> Framing:
         roles = Roles(self, [cells], self._wanted)
@@ -241,9 +238,10 @@ class _Table:
             for sensor, values in self._newest.items()
             for name, value in values.items()
         }
-        names, array = tuple(row), np.array([list(row.values())], np.float32)
-        tracked = tracked_among(names, [self._sensor_units.get(name, "") for name in names])
-        if tracked and all(tracked.units):
-            points = tracked.points(array[0])
-            return SignalFrame(points, tracked.columns, present=bool(len(points)))
-        return SignalFrame(array, names, is_series=True, present=presence_reader(names)(array[0]))
+        names, values = tuple(row), np.array([list(row.values())], np.float64)
+        slots = slots_of_sensors(names, [self._sensor_units.get(name, "") for name in names])
+        return (
+            slots.frame(values[0])
+            if slots and all(slots.units)
+            else frame_from(values, names, is_series=True)
+        )

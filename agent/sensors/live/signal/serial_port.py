@@ -1,6 +1,7 @@
 """A serial port that carries a radar's frames, or lines of text from any sensor."""
 
 import errno
+import logging
 import os
 import time
 from contextlib import ExitStack, suppress
@@ -13,10 +14,18 @@ from maoi.agent.sensors.live.devices import access_problem, command_port_of
 from maoi.agent.sensors.live.signal.decoding import Decoder
 from maoi.agent.sensors.live.source import Connection
 from maoi.agent.sensors.mmwave import RadarConfig
-from maoi.agent.sensors.mmwave.commands import COMMAND_BAUD, send_config, stop_board
+from maoi.agent.sensors.mmwave.commands import (
+    COMMAND_BAUD,
+    DeafBoardError,
+    is_streaming,
+    send_config,
+    stop_board,
+)
 from maoi.core.errors import MaoiError
 from maoi.core.redact import redact
 from maoi.core.settings.sensors import SensorSettings
+
+log = logging.getLogger(__name__)
 
 USUAL_BAUDS = (921_600, 115_200, 9600, 1_250_000, 57_600, 230_400, 460_800, 38_400, 19_200)
 _LISTEN_S = 2.5  # at each speed, from its first byte
@@ -73,8 +82,18 @@ class SerialPort:
             port.baudrate = COMMAND_BAUD
         else:
             commands = stack.enter_context(_open(name, COMMAND_BAUD))
-        send_config(commands, config, connection.cancelled)
-        stack.callback(stop_board, commands, config)
+        try:
+            send_config(commands, config, connection.cancelled)
+            stack.callback(stop_board, commands, config)
+        except DeafBoardError:
+            # In its low-power mode, an xWRL board stops listening for good after its first frame.
+            if not is_streaming(port):
+                raise
+            log.warning(
+                "The radar is running and takes no commands, so it keeps the profile that it has. "
+                "To give it %s, press its reset button",
+                config.path,
+            )
         if commands is port:
             self._is_baud_known = True
         else:

@@ -23,7 +23,7 @@ _LOG_TAGS = re.compile(r"(?:\[[^\[\]{,]*\])++:? *(?=[^\s,;])|[EWIDV] \(\d+\) [\w
 _ESPHOME_LINE = re.compile(r"\[([A-Z]{1,2})\]\[[\w.]+(?::\d+)?\]")
 _ESPHOME_STATE = re.compile(
     r"\[(?:binary_)?sensor(?::\d+)?\]\S* '(.+)'(?:: Sending (?:initial )?state|: New state is| >>|:) "
-    r"(\S+)(?: (?!with )(\S+))?"
+    r"(?!Received new state)(\S+)(?: (?!with )(\S+))?"  # at the VERBOSE level, each raw value comes first
 )
 _LINE_PROTOCOL = re.compile(r"([^\W\d](?:\\.|[^\s\\])*+) (\w+=(?:\"[^\"]*\"|\\.|[^\s\"\\])++) (\d{10,19})")
 _PROTOCOL_FIELD = re.compile(r'(\w+)=(?:"[^"]*"|([^,]+?)[iu]?(?=,|$))')
@@ -60,6 +60,10 @@ def looks_printed(line: str) -> bool:
         return bool(labelled(text)) and not re.match(r"[^:=]*[,;\t]|\s*[#{]", text)
     except ValueError:
         return False
+
+
+def is_esphomes(line: str) -> bool:
+    return bool(_ESPHOME_LINE.search(line))
 
 
 class PrintedLines:

@@ -101,6 +101,7 @@ def test_a_recording_that_starts_in_an_empty_room_keeps_its_targets(tmp_path):
         writer.write(frame, at / 10)
     writer.close()
     assert values(open_signal(tmp_path / "radar.csv")) == [[]] * 100 + [[POINT]] * 3
+    assert [frame.present for frame in open_signal(tmp_path / "radar.csv")] == [False] * 100 + [True] * 3
 
 
 @pytest.mark.parametrize("empty", ["nan", "0"])
@@ -131,6 +132,54 @@ def test_home_assistants_targets_are_points_and_an_absent_radar_is_no_empty_room
     assert "millimetres are assumed" in signal.warnings[0]
     assert "left out: sensor.hall_light" in signal.understood
     assert values(opened(*lines, columns=("sensor.hall_target_1_x",))) == [[[500]], [[-250]]]
+
+
+def test_a_verbose_esphomes_raw_values_are_neither_readings_nor_faults(opened):
+    lines = [
+        f"[12:00:{at:02}][V][sensor:{line}]: 'Hall'{text}"
+        for at in range(9)
+        for line, text in ((43, f": Received new state {at}.123456"), (94, f" >> {at}.1 °C"))
+    ]
+    parser, signal = LineParser(), opened(*lines)
+    frames = parser.feed("\n".join(lines).encode()) + parser.finish()
+    assert values(signal) == values(frames) == [[[at + 0.1]] for at in range(9)]
+    assert (parser.broken_frames, signal.warnings) == (0, ())
+
+
+def test_an_esphome_that_prints_no_states_is_told_how_to():
+    parser = LineParser()
+    assert parser.feed(b"[I][app:100]: ESPHome version 2026.10.0\n") == []
+    assert "VERBOSE" in parser.problem
+
+
+@pytest.mark.parametrize("name", ["{axis}{n}", "Target-{n} {axis}", "sensor.hall_target_{n}_{axis}"])
+def test_a_trackers_slots_are_tracks_in_columns_as_in_rows(opened, name):
+    names = [name.format(n=n, axis=axis) for n in (1, 2) for axis in "xy"]
+    rows = [(500, 2000, 0, 0), (0, 0, 0, 0), (500, 2000, -250, 1000)]
+    wide = ["time_s," + ",".join(f"{one} (mm)" for one in names)]
+    wide += [",".join(map(str, (at, *row))) for at, row in enumerate(rows)]
+    long = ["time_s,entity_id,state,unit"]
+    long += [
+        f"{at},{one},{cell},mm" for at, row in enumerate(rows) for one, cell in zip(names, row, strict=True)
+    ]
+    for lines in [wide, long][: 1 + ("target" in name.lower())]:
+        tracks = [frame.tracks.tolist() for frame in opened(*lines)]
+        assert tracks == [[[0.5, 2]], [], [[0.5, 2], [-0.25, 1]]]
+
+
+def test_a_points_strength_is_kept_for_presence(opened):
+    first, second = opened("frame,x_mm,y_mm,snr", "0,500,2000,9", "0,500,1000,30", "1,500,2000,")
+    assert (first.strengths.tolist(), second.strengths, first.tracks) == ([9, 30], None, None)
+
+
+def test_a_meters_total_keeps_its_digits_however_it_is_saved(opened):
+    totals = [18_234_567.2, 18_234_567.3, 18_234_567.5]
+    table = ["time_s,energy_wh", *(f"{at},{total}" for at, total in enumerate(totals))]
+    long = ["time_s,sensor,value", *(f"{at},{n},{total}" for at, total in enumerate(totals) for n in "ab")]
+    objects = [f'{{"energy": {total}}}' for total in totals]
+    for lines in (table, long, objects):
+        for frames in (opened(*lines), from_a_port(*lines)):
+            assert [frame.points[0, 0] for frame in frames] == totals
 
 
 def test_a_log_copied_from_a_web_page_may_have_hard_spaces(opened):

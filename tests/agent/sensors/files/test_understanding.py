@@ -113,6 +113,13 @@ def test_a_name_typed_another_way_is_the_same_sensor(opened, typed):
     assert values(opened("time_s,sensor,value", *rows)) == BOTH
 
 
+def test_a_valve_that_switches_at_every_row_is_a_reading_and_the_other_way_is_named(opened):
+    lines = ["time_s,valve,flow", *(f"{i},{i % 2},{t / 50 + 12 * (i % 2)}" for i, t in enumerate(TEMPS))]
+    signal = opened(*lines)
+    assert (signal.columns, "sensor=NAME" in signal.warnings[0]) == (("valve", "flow"), True)
+    assert opened(*lines, columns=("sensor=valve",)).columns == ("0.flow", "1.flow")
+
+
 def test_a_blinking_output_is_no_sensors_number(opened):
     signal = opened("time_s,led,temp", *(f"{i},{i % 2},{t}" for i, t in enumerate(TEMPS)))
     assert (signal.columns, signal.warnings) == (("led", "temp"), ())

@@ -99,7 +99,8 @@ def test_a_refused_command_is_named_with_its_line(tmp_path):
     with PtyRadar(tmp_path) as board:
         board.cfg.write_text(CFG.replace("flushCfg", "bpmConfig 1"))
         with radar(board) as sensor:
-            assert "board.cfg, line 3: the board refused bpmConfig" in until_state(sensor, "down").detail
+            detail = until_state(sensor, "down").detail
+            assert "board.cfg, line 3: the board refused bpmConfig" in detail and "reset button" in detail
         assert "sensorStart" not in board.commands
 
 
@@ -109,6 +110,16 @@ def test_a_mute_board_gets_advice(tmp_path, monkeypatch):
         board.is_mute = True
         with radar(board) as sensor:
             assert "flashing jumper" in until_state(sensor, "down").detail
+
+
+@pytest.mark.parametrize("one_port", [False, True])
+def test_a_running_board_that_takes_no_commands_is_read_as_it_is(tmp_path, monkeypatch, caplog, one_port):
+    monkeypatch.setattr(commands, "ANSWER_S", 0.1)
+    with PtyRadar(tmp_path, needs_cfg=False, one_port=one_port, baud=None) as board:
+        board.is_mute = True
+        with radar(board) as sensor:
+            assert next_sample(sensor).descriptors[:, 1] == pytest.approx(2.5)
+    assert "keeps the profile" in caplog.text
 
 
 def test_an_empty_room_is_a_working_radar(tmp_path):

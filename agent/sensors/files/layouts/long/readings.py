@@ -34,7 +34,7 @@ class Readings:
         self.units: dict[str, str] = {}
         # By sensor and column: the rows that hold it, and its values there.
         self.series: dict[tuple[str, int], tuple[array[int], array[float]]] = defaultdict(
-            lambda: (array("i"), array("f"))
+            lambda: (array("i"), array("d"))
         )
         skipped = {*keys, *roles.time, *roles.sensors()}
         self._positions = (
@@ -61,7 +61,7 @@ class Readings:
             sensor = ".".join(cells[at] for at in self.keys if cells[at]) or sensor
             sensor = spellings.setdefault(sensor_key(sensor), sensor)
             if self.stamps and not self.stamps.text(cells):
-                self.series.setdefault((sensor, -1), (array("i"), array("f")))
+                self.series.setdefault((sensor, -1), (array("i"), array("d")))
                 continue
             row = len(self.row_sensors)
             self.row_sensors.append(self.sensors.setdefault(sensor, len(self.sensors)))

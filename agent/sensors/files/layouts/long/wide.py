@@ -17,10 +17,9 @@ from maoi.agent.sensors.rows.cells import (
     MAX_COLUMNS,
     listed,
 )
-from maoi.agent.sensors.rows.framing import presence_reader
 from maoi.agent.sensors.rows.names import name_by_sensor
 from maoi.agent.sensors.rows.roles import Roles
-from maoi.agent.sensors.rows.tracked import Tracked, tracked_among
+from maoi.agent.sensors.rows.tracked import Slots, frame_from, slots_of_sensors
 from maoi.core.errors import InputError
 
 _BLOCK_FRAMES = 4096
@@ -61,41 +60,45 @@ class Wide:
         )
 
     def _frames(self) -> Iterator[StoredFrame]:
-        presence, known = presence_reader(tuple(self._columns)), np.flatnonzero(self._is_known)
+        names, known = tuple(self._columns), np.flatnonzero(self._is_known)
         for start in range(0, len(known), _BLOCK_FRAMES):
             frames = known[start : start + _BLOCK_FRAMES]
             block = np.column_stack([self._held(name, frames) for name in self._columns])
             for row, time_s in zip(block, self._times_s[frames].tolist(), strict=True):
-                points = self._tracked.points(row) if self._tracked else row[None]
-                present = bool(len(points)) if self._tracked else presence(row)
-                yield StoredFrame(points, time_s if self._readings.stamps else None, None, present)
+                frame = (
+                    self._tracked.frame(row)
+                    if self._tracked
+                    else frame_from(row[None], names, is_series=True)
+                )
+                stamp_s = time_s if self._readings.stamps else None
+                yield StoredFrame(frame.points, stamp_s, None, frame.present, frame.tracks)
 
-    def _radar_in(self, series: dict[str, tuple[NDArray[np.int32], NDArray[np.float32]]]) -> Tracked | None:
+    def _radar_in(self, series: dict[str, tuple[NDArray[np.int32], NDArray[np.float64]]]) -> Slots | None:
         """If there is one, `series` is cut down to its columns."""
         names = list(series)
-        if not (tracked := tracked_among(names, [self._units.get(name, "") for name in names])):
+        if not (tracked := slots_of_sensors(names, [self._units.get(name, "") for name in names])):
             return None
-        used = {names[at]: series.pop(names[at]) for slot in tracked.slots for at in slot}
+        used = {names[at]: series.pop(names[at]) for slot in tracked.positions for at in slot}
         self._left_out[:0] = series
         series.clear()
         series.update(used)
-        y = used[names[tracked.slots[0][1]]][1]
+        y = used[names[tracked.positions[0][1]]][1]
         if not tracked.units[1] and (np.abs(y[np.isfinite(y)]) > FARTHEST_M).any():
             self._notes.warn("its targets' positions have no unit, and millimetres are assumed")
             tracked = tracked._replace(units=("mm", "mm", *tracked.units[2:]))
-        return tracked._replace(slots=np.arange(len(used)).reshape(len(tracked.slots), -1).tolist())
+        return tracked._replace(positions=np.arange(len(used)).reshape(len(tracked.positions), -1).tolist())
 
-    def _held(self, name: str, frames: NDArray[np.intp]) -> NDArray[np.float32]:
+    def _held(self, name: str, frames: NDArray[np.intp]) -> NDArray[np.float64]:
         reported, values = self._columns[name]
         last = np.searchsorted(reported, frames, side="right") - 1
-        return np.where(last >= 0, values[last], np.float32(math.nan))
+        return np.where(last >= 0, values[last], math.nan)
 
-    def _chosen(self) -> dict[str, tuple[NDArray[np.int32], NDArray[np.float32]]]:
+    def _chosen(self) -> dict[str, tuple[NDArray[np.int32], NDArray[np.float64]]]:
         roles, chosen, known_names = self._roles, {}, {}
         wanted = {entry.casefold(): entry for entry in roles.not_found}
         used_sensors, used_positions = set(), {*self._readings.keys, *roles.time}
         for (sensor, at), (rows, stored) in self._readings.series.items():
-            values = np.array(stored, np.float32)
+            values = np.array(stored, np.float64)
             if np.isnan(values).all():
                 continue
             name = name_by_sensor(sensor, " ".join(roles.names[at].split()) or "value")
