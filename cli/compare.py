@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
+from maoi.cli.experiment import warn_only_once
 from maoi.cli.wording import printable
 from maoi.core.files import check_writable
 from maoi.core.installation import require_pytorch
 
 if TYPE_CHECKING:
     from maoi.comparison.study import Study
+
+_USED_S = 300.0  # of a longer recording, only the start is played
 
 
 def compare(
@@ -40,9 +43,11 @@ def compare(
     from maoi.comparison.recordings import recording_at, sample_recordings
     from maoi.comparison.study import Scope, run_study
 
+    warn_only_once()
     settings = settings_from(config, assignments)
-    recordings = [*sample_recordings()[: 2 if quick else None], *map(recording_at, recording or ())]
-    scope = Scope(simulated_s=480, fleet_nodes=8, measured_updates=4, confirm_s=0) if quick else Scope()
+    own = [dataclasses.replace(recording_at(path), spans_s=((0.0, _USED_S),)) for path in recording or ()]
+    recordings = [*sample_recordings()[: 2 if quick else None], *own]
+    scope = Scope(simulated_s=240, fleet_nodes=8, measured_updates=4, confirm_s=0) if quick else Scope()
     scope = dataclasses.replace(scope, budgets_w=sorted(set(budget))) if budget else scope
     check_writable(folder / "scores.csv")
     study = run_study(settings, recordings, scope, lambda text: err.print(printable(text)))

@@ -13,6 +13,7 @@ from maoi.cli.calibrate import calibrate
 from maoi.cli.common import out, print_error
 from maoi.cli.compare import compare
 from maoi.cli.doctor import doctor
+from maoi.cli.experiment import experiment
 from maoi.cli.experiments import experiments
 from maoi.cli.export import export
 from maoi.cli.features import features
@@ -34,7 +35,7 @@ from maoi.core.installation import explain_missing
 _COMMANDS = {
     "Running": (run, serve, report, history, record, doctor),
     "Files": (features, infer),
-    "Planning": (profile, calibrate, solve, compare, score, experiments),
+    "Planning": (profile, calibrate, solve, experiment, compare, score, experiments),
     "Networks": (teach, bench, export),
 }
 

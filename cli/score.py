@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json, settings_from
+from maoi.cli.experiment import warn_only_once
 from maoi.cli.wording import printable
 from maoi.core.errors import InputError
 from maoi.core.files import check_writable
@@ -25,6 +26,7 @@ _COLUMNS = {
     "starts_per_visit": ("starts", ".2f"),
     "count_error": ("count ±", ".2f"),
     "maoi": ("MAoI", ".1f"),
+    "wrong_share": ("wrong", ".1%"),
 }
 
 
@@ -70,6 +72,7 @@ def score(
 
     if not files and not empty:
         raise InputError("name a labelled recording to score")
+    warn_only_once()
     settings = settings_from(config, assignments)
     recordings = [read_labelled(path, settings.sensors) for path in files or ()]
     recordings += [read_labelled(path, settings.sensors, is_empty=True) for path in empty or ()]

@@ -1,1 +1,1 @@
-"""`maoi compare`: sampling policies on the same recordings, at the same power budget."""
+"""Policies on the repeatable agent, side by side: `maoi experiment`, `maoi compare` and `maoi score`."""

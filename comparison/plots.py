@@ -21,6 +21,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     policies.LOCAL: {"color": "#E69F00", "marker": "^"},
     policies.OFFLOAD: {"color": "#009E73", "marker": "D"},
     policies.PAPER: {"color": "#CC79A7", "marker": "v"},
+    policies.CALIBRATED: {"color": "#D55E00", "marker": "P"},
     policies.OURS: {"color": "#0072B2", "marker": "o", "linewidth": 2.6, "zorder": 1.5, "markersize": 9},
 }
 
@@ -50,9 +51,9 @@ def _figure(recording: str, results: dict[Scenario, dict[str, Entry]], estimated
     for axes, label in zip(grid[:, 0], rows.values(), strict=True):
         axes.set_ylabel(label)
     figure.legend(
-        *grid[0, -1].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+        *grid[0, -1].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
     )
-    title = f"{recording}: measured costs replayed on a simulated clock. Hollow marks break the budget."
+    title = f"{recording}: repeatable runs with simulated links. Hollow marks break the budget."
     figure.suptitle(title, parse_math=False)
     return figure
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,15 +14,16 @@ from typing import Any
 
 import tomli_w
 
+from maoi.agent.assembly import open_node
 from maoi.agent.loop import Loop
-from maoi.agent.node import Node, open_node
-from maoi.comparison.policies import Policy
+from maoi.agent.node import Node
+from maoi.comparison.policies import Entrant, changed
 from maoi.core.child_process import last_line, run_apart
 from maoi.core.errors import MaoiError
 from maoi.core.settings import Settings
-from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.calibration import Calibration, Law
 from maoi.core.types.names import NetworkName
-from maoi.core.types.records import UpdateRecord
+from maoi.core.types.records import SummaryRecord, UpdateRecord
 from maoi.core.types.samples import Sample
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.interface import Network, Reference
@@ -29,19 +31,39 @@ from maoi.models.runtime.loading import Networks
 from maoi.profiling.measure.inputs import typical_sample
 
 _SERVER_START_S = 600.0
+_PACE_S = 1.5  # long enough for the processor's caches to go cold, as they do between real updates
 
 
-def run_in_real_time(policy: Policy, settings: Settings, url: str, **limits: float) -> list[UpdateRecord]:
+def in_plain_pytorch(calibration: Calibration, settings: Settings, updates: int) -> Calibration:
+    """The calibration, with what each network takes in plain PyTorch on the recording of `settings`."""
+    quick = changed(settings, {"plan": {"min_interval_s": _PACE_S}, "features": {"boxes_max_age_s": 0}})
+    entrant = Entrant("fixed", "local", plain_pytorch=True)
+    records, _ = run_in_real_time(entrant, quick, None, updates=updates + 1)
+    networks = dict(calibration.networks)
+    for name, cost in calibration.networks.items():
+        if not _is_onnx_only(name, settings) and (
+            runs := [each for each in records[1:] if name in each.spent_s]
+        ):
+            time_s = statistics.median(each.spent_s[name] for each in runs)
+            cpu_s = statistics.median(each.spent_j[name] for each in runs) / calibration.power.core_w
+            networks[name] = cost.model_copy(update={"time_s": Law(fixed=time_s), "cpu_s": Law(fixed=cpu_s)})
+    return calibration.model_copy(update={"networks": networks})
+
+
+def run_in_real_time(
+    entrant: Entrant, settings: Settings, url: str | None, **limits: float
+) -> tuple[list[UpdateRecord], SummaryRecord]:
     """`limits` are those of `Loop.run`."""
-    edge = settings.edge.model_copy(update={"url": url, "token_file": None, "ca_file": None})
-    settings = policy.applied_to(settings).model_copy(update={"edge": edge, "outputs": OutputSettings()})
+    settings = changed(
+        entrant.applied_to(settings), {"edge": {"url": url, "token_file": None, "ca_file": None}}
+    )
     arguments = {
         "values": settings.model_dump(mode="json"),
-        "plain_pytorch": policy.plain_pytorch,
+        "plain_pytorch": entrant.plain_pytorch,
         "limits": limits,
     }
-    records = run_apart(f"{__name__}:_run", arguments, "running in real time")
-    return [UpdateRecord.model_validate(record) for record in records]
+    *records, summary = run_apart(f"{__name__}:_run", arguments, "running in real time")
+    return [UpdateRecord.model_validate(record) for record in records], SummaryRecord.model_validate(summary)
 
 
 def _run(values: dict[str, Any], plain_pytorch: bool, limits: dict[str, Any]) -> list[dict[str, Any]]:
@@ -49,8 +71,9 @@ def _run(values: dict[str, Any], plain_pytorch: bool, limits: dict[str, Any]) ->
         node = replace(node, networks=_plain_networks(node)) if plain_pytorch else node
         for name in node.networks.identities:  # a first call compiles and allocates
             node.networks.run(name, typical_sample(node.settings, name))
-        records = Loop(node).run(threading.Event(), **limits)
-        return [record.model_dump(mode="json") for record in records]
+        loop = Loop(node)
+        records = [*loop.run(threading.Event(), **limits), loop.summary]
+        return [record.model_dump(mode="json") for record in records if record]
 
 
 @dataclass(frozen=True)
@@ -66,11 +89,16 @@ class _PlainNetwork:
         return self.ours.size_of(self.name, sample)
 
 
+def _is_onnx_only(name: NetworkName, settings: Settings) -> bool:
+    """A user's ONNX file has no PyTorch form."""
+    return str(getattr(settings.models, name, "")).lower().endswith(".onnx")
+
+
 def _plain_networks(node: Node) -> Networks:
     plain: dict[NetworkName, Network] = {}
     for name in node.networks.identities:
         recipe = recipe_for(name, node.settings.models)
-        if recipe is None or recipe.kind == "yolo":  # an ONNX file has no PyTorch form
+        if recipe is None or _is_onnx_only(name, node.settings):
             plain[name] = node.networks.network(name)
         else:
             plain[name] = _PlainNetwork(name, recipe.reference(), node.networks)

@@ -1,5 +1,7 @@
 """The recordings that policies are compared on."""
 
+import contextlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,11 +9,15 @@ from maoi import sample_data
 from maoi.agent.sensors.files import modality_of
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
-from maoi.core.types.names import Modality
+from maoi.core.settings.outputs import OutputSettings
+from maoi.core.types.names import MODALITIES, Modality
 
-MAX_LENGTH_S = 300.0  # of a longer recording only the start is used: its frames are held in memory
-# The ticks whose windows lie in the sample clips' busy stretch, which wraps around, and in their calm one.
-_BUSY_SPAN_S, _CALM_SPAN_S = (23.0, 42.0), (15.0, 22.0)
+SAMPLE_FILES: dict[Modality, Path] = {
+    "image": sample_data.CAMERA,
+    "audio": sample_data.MIC,
+    "signal": sample_data.RADAR,
+}
+_CALM_S, _BUSY_S = ((12.0, 22.0),), ((22.0, 30.0), (0.0, 12.0))  # of the sample clips
 _FLAG_OF: dict[Modality, str] = {"image": "camera", "audio": "mic", "signal": "radar"}
 
 
@@ -24,37 +30,37 @@ class Recording:
     def playing_in(self, settings: Settings) -> Settings:
         sources = {flag: str(self.files.get(modality, "off")) for modality, flag in _FLAG_OF.items()}
         sensors = settings.sensors.model_copy(update={**sources, "live": False})
-        return settings.model_copy(update={"sensors": sensors})
+        return settings.model_copy(update={"sensors": sensors, "outputs": OutputSettings()})
 
 
 def sample_recordings() -> list[Recording]:
-    files: dict[Modality, Path] = {
-        "image": sample_data.CAMERA,
-        "audio": sample_data.MIC,
-        "signal": sample_data.RADAR,
-    }
     return [
-        Recording("bursty", files),
-        Recording("calm", files, (_CALM_SPAN_S,)),
-        Recording("shifts", files, 26 * (_CALM_SPAN_S,) + 6 * (_BUSY_SPAN_S,)),  # three minutes, then two
-        Recording("mostly-calm", files, 40 * (_CALM_SPAN_S,) + (_BUSY_SPAN_S,)),
-        Recording("busy", files, (_BUSY_SPAN_S,)),
+        Recording("bursty", SAMPLE_FILES),
+        Recording("calm", SAMPLE_FILES, _CALM_S),
+        Recording("shifts", SAMPLE_FILES, 18 * _CALM_S + 6 * _BUSY_S),  # three minutes, then two
+        Recording("mostly-calm", SAMPLE_FILES, 28 * _CALM_S + _BUSY_S),
+        Recording("busy", SAMPLE_FILES, _BUSY_S),
     ]
 
 
 def recording_at(path: Path) -> Recording:
     """One file, or a folder with at most one file for each modality, as `maoi record` leaves it."""
     if not path.is_dir():
-        return Recording(path.stem, {modality_of(path): path})
-    files: dict[Modality, Path] = {}
+        return recording_of(path.stem, [path])
+    found: dict[Path, Modality] = {}
     for file in sorted(path.iterdir()):
-        try:
-            modality = modality_of(file)
-        except InputError:  # notes and settings may lie beside the clips
-            continue
-        if modality in files:
-            raise InputError(f"{path} holds two {modality} files: {files[modality].name} and {file.name}")
-        files[modality] = file
-    if not files:
+        with contextlib.suppress(InputError):  # notes and settings may lie beside the clips
+            found[file] = modality_of(file)
+    boxes = {file.with_suffix(".csv") for file, modality in found.items() if modality == "image"}
+    clips = [file for file in found if file not in boxes and not file.name.endswith(".events.csv")]
+    if not clips:
         raise InputError(f"{path} holds no video, sound or radar file")
-    return Recording(path.resolve().name, files)
+    return recording_of(path.resolve().name, clips)
+
+
+def recording_of(name: str, paths: Iterable[Path]) -> Recording:
+    files: dict[Modality, Path] = {}
+    for path in paths:
+        if files.setdefault(modality := modality_of(path), path) != path:
+            raise InputError(f"{name} has two {modality} files: {files[modality].name} and {path.name}")
+    return Recording(name, {modality: files[modality] for modality in MODALITIES if modality in files})

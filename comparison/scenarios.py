@@ -1,27 +1,34 @@
 """Each policy, at its best, in one scenario."""
 
 import functools
-import math
-from dataclasses import dataclass
+import random
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from maoi.comparison import policies
-from maoi.comparison.policies import Policy
-from maoi.comparison.policy_scores import Score
-from maoi.comparison.simulated.edge import Link
-from maoi.comparison.simulated.runs import Simulation
-from maoi.core.types.names import MODALITIES, Place
-from maoi.core.types.records import LinkState
-from maoi.solver.measured.paper_policy import jso_decisions
+from maoi.comparison.playing.stage import Part, Stage
+from maoi.comparison.policies import Entrant
+from maoi.comparison.policy_scores import Score, mean_score
+from maoi.core.types.calibration import Calibration
+from maoi.core.types.names import Place
+from maoi.edge.replayed.shared import Link, SharedEdge
+from maoi.edge.replayed.trace import LinkTrace
 
-_WIFI = LinkState(round_trip_s=0.005, throughput_bps=20e6)
-GOOD = Link("good", ((math.inf, _WIFI),))
-FAILING = Link("failing", ((120, _WIFI), (60, LinkState(round_trip_s=0.1, throughput_bps=150e3)), (60, None)))
-SHARED = Link("shared", ((math.inf, LinkState(round_trip_s=0.005, throughput_bps=2e6)),))
+
+class NamedLink(NamedTuple):
+    name: str
+    link: Link
+
+
+GOOD = NamedLink("good", Link(LinkTrace.of_phases([(1, 20e6)]), 0.005))
+FAILING = NamedLink("failing", Link(LinkTrace.of_phases([(120, 20e6), (60, 150e3), (60, 0)]), 0.005))
+SHARED = NamedLink("shared", Link(LinkTrace.of_phases([(1, 2e6)]), 0.005))
 
 BUDGET_TOLERANCE = 1.02
 _FLEET_TIME_SHARE = 0.2  # of the simulated time: together the nodes still make more updates than one alone
-_FIT_ROUNDS = 6
-_FIT_TOLERANCE = 0.995
+_MIN_UPDATES = 3  # however long the interval, so that there is something to score
+_FIT_ROUNDS = 4
+_FIT_TOLERANCE = 0.99
 _RELIEF_STEP = 1.15
 
 
@@ -29,7 +36,7 @@ _RELIEF_STEP = 1.15
 class Scenario:
     recording: str
     power_budget_w: float
-    link: Link | None
+    link: NamedLink | None
     nodes: int = 1
 
     @property
@@ -41,45 +48,76 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Entry:
-    policies: tuple[Policy, ...]  # one, or one for each node
+    entrant: Entrant
     score: Score
 
 
 class Contest:
-    """Remembers its runs: a local policy scores the same whatever the link."""
+    """On one recording. Remembers its runs: a local policy scores the same whatever the link."""
 
-    def __init__(self, simulation: Simulation, duration_s: float) -> None:
-        self._simulation, self._settings = simulation, simulation.settings
-        self._score, self._duration_s = functools.cache(simulation.score), duration_s
+    def __init__(self, stage: Stage, part: Part, plain_pytorch: Calibration, duration_s: float) -> None:
+        self._stage, self._part, self._plain_pytorch = stage, part, plain_pytorch
+        self._duration_s, self.score = duration_s, functools.cache(self._score)
 
     def entries(self, scenario: Scenario) -> dict[str, Entry]:
-        budget_w = scenario.power_budget_w
-        alone = Scenario(scenario.recording, budget_w, None)
+        alone = Scenario(scenario.recording, scenario.power_budget_w, None)
         entries = {
             policies.TORCH: self._best_fixed(alone, "local", plain_pytorch=True),
             policies.LOCAL: self._best_fixed(alone, "local"),
         }
         if scenario.link is not None:
             entries[policies.OFFLOAD] = self._best_fixed(scenario, "edge")
-        return entries | {
-            policies.PAPER: self._enter(scenario, *self._paper_policies(scenario)),
-            policies.STEADY: self._enter(scenario, Policy("auto", None, budget_w, "steady")),
-            policies.OURS: self._enter(
-                scenario, Policy("auto", None, budget_w, "content", reuse=self._settings.watch.reuse)
-            ),
+        steady = Entrant("maoi", power_budget_w=scenario.power_budget_w)
+        planning = {
+            policies.PAPER: replace(steady, policy="jso-paper"),
+            policies.CALIBRATED: replace(steady, policy="jso"),
+            policies.STEADY: steady,
+            policies.OURS: replace(steady, pacing="content", reuse=self._part.settings.watch.reuse),
         }
+        return entries | {name: self._enter(scenario, entrant) for name, entrant in planning.items()}
 
-    def _enter(self, scenario: Scenario, *chosen: Policy) -> Entry:
+    def _enter(self, scenario: Scenario, entrant: Entrant) -> Entry:
         duration_s = self._duration_s * (_FLEET_TIME_SHARE if scenario.nodes > 1 else 1)
-        return Entry(chosen, self._score(chosen * (scenario.nodes // len(chosen)), scenario.link, duration_s))
+        return Entry(entrant, self.score(entrant, scenario.link, scenario.nodes, duration_s))
+
+    def _score(self, entrant: Entrant, link: NamedLink | None, nodes: int, duration_s: float) -> Score:
+        """The nodes start at different times, and at different places in the recording."""
+        stage, base, seeded = self._stage, self._part, random.Random(0)
+        settings, server = entrant.applied_to(base.settings), stage.calibration(base)
+        length_s = max(clip.length_s for clip in stage.clips(base).values())
+        spread_s = entrant.interval_s or settings.plan.min_interval_s
+        parts = [
+            Part(
+                settings.model_copy(update={"name": f"node {index}"}),
+                base.recording,
+                skip_s=round(length_s * index / nodes, 1),
+                start_s=seeded.uniform(0, spread_s) if index else 0.0,
+                calibration=self._plain_pytorch if entrant.plain_pytorch else server,
+            )
+            for index in range(nodes)
+        ]
+        runs = stage.play(parts, duration_s, SharedEdge(link.link, server) if link else None)
+        if min(len(run.updates) for run in runs) < _MIN_UPDATES:
+            longest_s = (
+                max(update.interval_s for run in runs for update in run.updates) if runs[0].updates else 0
+            )
+            return self._score(entrant, link, nodes, max(2 * duration_s, _MIN_UPDATES * longest_s))
+        yardstick = stage.yardstick(base)
+        return mean_score(
+            [
+                yardstick.score(run.updates, run.summary, part.skip_s)
+                for run, part in zip(runs, parts, strict=True)
+            ]
+        )
 
     def _best_fixed(self, scenario: Scenario, place: Place, *, plain_pytorch: bool = False) -> Entry:
         """With hindsight: the shortest interval that keeps the budget, or a longer one if that is fresher."""
-        shortest_s = self._settings.plan.min_interval_s
+        shortest_s = self._part.settings.plan.min_interval_s
         tried: dict[float, Entry] = {}
 
         def attempt(interval_s: float) -> Score:
-            tried[interval_s] = self._enter(scenario, Policy(place, interval_s, plain_pytorch=plain_pytorch))
+            entrant = Entrant("fixed", place, interval_s, plain_pytorch=plain_pytorch)
+            tried[interval_s] = self._enter(scenario, entrant)
             return tried[interval_s].score
 
         interval_s, rounds = shortest_s, 0
@@ -95,15 +133,3 @@ class Contest:
             interval_s *= _RELIEF_STEP
         kept = [entry for entry in tried.values() if entry.score.power_w <= scenario.power_budget_w]
         return min(kept, key=lambda entry: entry.score.maoi)
-
-    def _paper_policies(self, scenario: Scenario) -> list[Policy]:
-        """Its feasible plan for the recording's mean weights, run on our engines."""
-        slopes = self._simulation.yardstick.slopes
-        psi = [float(slopes[modality].mean()) - 1 if modality in slopes else 0.0 for modality in MODALITIES]
-        decisions = jso_decisions(
-            [psi] * scenario.nodes,
-            scenario.power_budget_w,
-            has_edge=scenario.link is not None,
-            min_interval_s=self._settings.plan.min_interval_s,
-        )
-        return [Policy(decision.place, decision.interval_s) for decision in decisions]

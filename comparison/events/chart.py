@@ -8,8 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from maoi.comparison.events.benchmark import POOLED, Row
-from maoi.comparison.events.tellers import ALWAYS_ON, PERIODIC, TICKS_ONLY, WATCHING_AGENT
+from maoi.comparison.events.benchmark import ALWAYS_ON, PERIODIC, POOLED, TICKS_ONLY, WATCHING_AGENT, Row
 from maoi.core.files import write_atomically
 
 _STYLES: dict[str, dict[str, Any]] = {

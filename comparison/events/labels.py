@@ -1,15 +1,18 @@
 """What really happened in a recording, from the labels file beside it."""
 
 import bisect
+import itertools
+import math
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from maoi.agent.sensors.files import modality_of, open_audio, open_signal, open_video
 from maoi.comparison.events.linking import Chain, Corners, Mark, area, linked
+from maoi.comparison.playing.clips import refuse_too_long
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.tables import Table, read_table
@@ -21,6 +24,9 @@ KIND_OF: dict[Modality, EventKind] = {"audio": "command", "image": "object", "si
 MAX_ROWS = 1_000_000
 _EDGE_PX = 1.5
 _EMERGING_S = 1.0
+_SEAM_S = 0.25
+_TOO_LATE_S = 1.0  # what falls due this near a run's end need not be told
+_DROPOUT_S = 1.0  # of a radar's own track, while the person stays
 
 
 @dataclass
@@ -33,6 +39,17 @@ class Happening:
     end_s: float
     boxes: list[tuple[float, Corners]] = field(default_factory=list)
 
+    def within(self, start_s: float, end_s: float, shift_s: float) -> "Happening":
+        """Its part of a stretch. What began before the stretch, or is due after it, needs no telling."""
+        is_due = self.due_s is not None and start_s <= self.first_s and self.due_s <= end_s
+        return Happening(
+            self.label,
+            max(self.first_s, start_s) + shift_s,
+            self.due_s + shift_s if is_due and self.due_s is not None else None,
+            min(self.end_s, end_s) + shift_s,
+            [(time_s + shift_s, box) for time_s, box in self.boxes if start_s <= time_s <= end_s],
+        )
+
 
 @dataclass(frozen=True)
 class Labelled:
@@ -41,24 +58,67 @@ class Labelled:
     length_s: float
     happenings: Sequence[Happening]
     span_s: tuple[float, float]  # outside it, nothing is known
+    gaps_s: Sequence[tuple[float, float]] = ()  # nor within these
+    is_from_tracks: bool = False  # the truth is the radar's own tracks, which the agent must then not see
 
     @property
     def kind(self) -> EventKind:
         return KIND_OF[self.modality]
 
+    def cut_to(self, spans_s: Sequence[tuple[float, float]]) -> "Labelled":
+        """The truth of these stretches, one after the other. None means all of it."""
+        happenings: list[Happening] = []
+        gaps_s, played_s = [], 0.0
+        for start_s, end_s in spans_s:
+            end_s, shift_s = min(end_s, self.length_s), played_s - start_s
+            for each in self.happenings:
+                if each.end_s > start_s and each.first_s < end_s:
+                    _append(happenings, each.within(start_s, end_s, shift_s), self.kind)
+            first_s, last_s = self.span_s
+            unknown_s = [(0.0, first_s), *self.gaps_s, (last_s, self.length_s)]
+            gaps_s += [(max(a, start_s) + shift_s, min(b, end_s) + shift_s) for a, b in unknown_s]
+            played_s += end_s - start_s
+        gaps_s = [(start_s, end_s) for start_s, end_s in gaps_s if end_s - start_s > 1e-6]
+        cut = replace(self, length_s=played_s, happenings=happenings, span_s=(0.0, played_s), gaps_s=gaps_s)
+        return cut if spans_s else self
+
+    def as_played(self, skip_s: float, duration_s: float) -> "Labelled":
+        """The truth of a run that begins `skip_s` into the recording, and plays it over and over."""
+        skip_s %= self.length_s
+        laps_s = (lap * self.length_s for lap in range(math.ceil((skip_s + duration_s) / self.length_s)))
+        played = self.cut_to([(max(0.0, skip_s - at_s), skip_s + duration_s - at_s) for at_s in laps_s])
+        for each in played.happenings:
+            if each.due_s is not None and each.due_s > duration_s - _TOO_LATE_S:
+                each.due_s = None
+        return played
+
+
+def _append(happenings: list[Happening], new: Happening, kind: EventKind) -> None:
+    """A presence goes on across a cut."""
+    if kind == "presence" and happenings and new.first_s - happenings[-1].end_s < _SEAM_S:
+        happenings[-1].end_s = new.end_s
+    else:
+        happenings.append(new)
+
 
 def read_labelled(path: Path, settings: SensorSettings, *, is_empty: bool = False) -> Labelled:
+    if (labelled := find_labels(path, settings, is_empty=is_empty)) is None:
+        raise InputError(
+            f"{path} has no labels: write {path.stem}.events.csv, or pass it with --empty if nothing happens"
+        )
+    return labelled
+
+
+def find_labels(path: Path, settings: SensorSettings, *, is_empty: bool = False) -> Labelled | None:
     modality = modality_of(path)
     events, boxes = path.with_name(f"{path.stem}.events.csv"), path.with_suffix(".csv")
     has_boxes = modality == "image" and boxes.is_file()
     if not (is_empty or has_boxes or events.is_file()):
-        raise InputError(
-            f"{path} has no labels: write {events.name}, or pass it with --empty if nothing happens"
-        )
+        return _from_tracks(path, settings) if modality == "signal" else None
     if modality == "image":
         video = open_video(path, settings)
         shots = [(shot.time_s, shot.duration_s) for shot in video.shots()]
-        length_s = sum(shots[-1])
+        length_s = _length_s(path, [time_s for time_s, _ in shots], shots[-1][1])
         if has_boxes and not is_empty and not events.is_file():
             visits = _visits(read_table(boxes), [time_s for time_s, _ in shots], video.width, video.height)
             span_s = (
@@ -69,9 +129,29 @@ def read_labelled(path: Path, settings: SensorSettings, *, is_empty: bool = Fals
         length_s = sum(map(len, open_audio(path))) / AUDIO_RATE_HZ
     else:
         signal = open_signal(path, settings)
-        length_s = max(frame.time_s or 0.0 for frame in signal) + 1 / signal.rate_hz
+        length_s = _length_s(path, [frame.time_s or 0.0 for frame in signal], 1 / signal.rate_hz)
     happenings = [] if is_empty else _listed(read_table(events), KIND_OF[modality], length_s)
     return Labelled(path, modality, length_s, happenings, (0.0, length_s))
+
+
+def _length_s(path: Path, times_s: Sequence[float], last_s: float) -> float:
+    for before_s, time_s in itertools.pairwise([0.0, *times_s]):
+        refuse_too_long(path, time_s, before_s)
+    return max(times_s) + last_s
+
+
+def _from_tracks(path: Path, settings: SensorSettings) -> Labelled | None:
+    """A radar that tracks people labels its own points."""
+    signal, visits = open_signal(path, settings), list[Happening]()
+    frames = [(frame.time_s or 0.0, frame.tracks is not None and len(frame.tracks)) for frame in signal]
+    for time_s in (time_s for time_s, people in frames if people):
+        if not visits or time_s - visits[-1].end_s > _DROPOUT_S:
+            visits.append(Happening("presence", time_s, time_s, time_s))
+        visits[-1].end_s = time_s + 1 / signal.rate_hz
+    length_s = _length_s(path, [time_s for time_s, _ in frames], 1 / signal.rate_hz)
+    return (
+        Labelled(path, "signal", length_s, visits, (0.0, length_s), is_from_tracks=True) if visits else None
+    )
 
 
 def _rows(

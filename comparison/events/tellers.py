@@ -1,64 +1,41 @@
-"""The agents that are scored. Each runs the real networks on a recording, and says what it told."""
+"""What a run told its user: its events, or where it watches for none, what its updates amount to."""
 
-import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 
-from maoi import sample_data
 from maoi.agent.accounting.energy import LOOKS, WATCHING
-from maoi.agent.api import Agent
-from maoi.agent.features.detector_gate import DetectorGate
-from maoi.agent.node import open_node, sensor_power_w
-from maoi.agent.outputs.sink import Sink
-from maoi.comparison.events.judging import Start, Told
+from maoi.comparison.events.judging import Start, Told, untellable
 from maoi.comparison.events.labels import Labelled
 from maoi.comparison.events.linking import Corners, overlap
-from maoi.comparison.recordings import Recording
-from maoi.core.clock import ManualClock
-from maoi.core.errors import InputError
+from maoi.comparison.playing.stage import Played
 from maoi.core.settings import Settings
-from maoi.core.settings.outputs import OutputSettings
-from maoi.core.types.events import Event
-from maoi.core.types.names import Modality
-from maoi.core.types.records import SummaryRecord, UpdateRecord
-from maoi.core.types.results import AudioOutput, Box, Detection, Result
-from maoi.core.types.samples import Frame, Update
+from maoi.core.types.events import EventKind
+from maoi.core.types.results import Box
 
-WATCHING_AGENT, TICKS_ONLY, PERIODIC, ALWAYS_ON = "maoi", "no-events", "periodic", "always-on"
-
-_ALWAYS_ON_PERIOD_S = 0.2
 _OBJECT_MEMORY_S = 2.0
-_SAMPLES: dict[Modality, Path] = {
-    "image": sample_data.CAMERA,
-    "audio": sample_data.MIC,
-    "signal": sample_data.RADAR,
-}
 
 
-@dataclass(frozen=True)
-class Trial:
-    recording: Labelled
-    settings: Settings
-    budget_w: float | None  # None for the always-on agent
-    with_samples: bool = False
-    real_time: bool = False
-
-    def settings_for(self, **watch: bool) -> Settings:
-        files: dict[Modality, Path] = dict(_SAMPLES) if self.with_samples and self.budget_w else {}
-        files[self.recording.modality] = self.recording.path
-        settings = Recording("", files).playing_in(self.settings)
-        plan = settings.plan.model_copy(update={"power_budget_w": self.budget_w or 1e9})
-        watching = settings.watch.model_copy(update={"enabled": True, "events": True} | watch)
-        return settings.model_copy(update={"plan": plan, "watch": watching, "outputs": OutputSettings()})
+def told_by(played: Played, kind: EventKind, settings: Settings) -> Told:
+    return _by_events(played, kind) if kind in played.start.watched else _by_updates(played, kind, settings)
 
 
-class _Events(Sink):
-    def __init__(self) -> None:
-        self.events: list[Event] = []
+def without_the_truth(settings: Settings, labelled: Labelled) -> Settings:
+    """A radar's own tracks are hidden from the agent when they are what it is judged by."""
+    if not labelled.is_from_tracks:
+        return settings
+    return settings.model_copy(
+        update={"presence": settings.presence.model_copy(update={"use_tracks": False})}
+    )
 
-    def tell(self, event: Event, frame: Frame | None) -> None:
-        self.events.append(event)
+
+def label_warnings(labelled: Labelled, commands: Sequence[str], settings: Settings) -> Iterator[str]:
+    """A label that the agent never gives would count as missed, and hide its false events."""
+    names = {"object": settings.objects.classes, "command": commands}.get(labelled.kind)
+    for label in untellable(labelled, names) if names else ():
+        where = "objects.classes" if labelled.kind == "object" else "the commands"
+        yield (
+            f"{labelled.path.name}: the label {label!r:.60} can never be caught, since it is not among "
+            f"{where}: {', '.join(names or ())}"
+        )
 
 
 class _PlainTeller:
@@ -100,21 +77,11 @@ def _corners(box: Box) -> Corners:
     return box.left, box.top, box.right, box.bottom
 
 
-def _run(
-    trial: Trial, settings: Settings, sinks: Sequence[Sink] = ()
-) -> tuple[list[UpdateRecord], SummaryRecord]:
-    agent = Agent(settings, fast=not trial.real_time, sinks=sinks)
-    updates = list(agent.run(duration_s=trial.recording.length_s))
-    assert agent.summary is not None
-    return updates, agent.summary
-
-
-def watching_agent(trial: Trial) -> Told:
-    sink = _Events()
-    updates, summary = _run(trial, trial.settings_for(), [sink])
+def _by_events(played: Played, kind: EventKind) -> Told:
+    updates, summary = played.updates, played.summary
     starts, present, open_labels = [], [], {}
-    for event in sink.events:
-        if event.kind == trial.recording.kind and event.zone is None:
+    for event in played.events:
+        if event.kind == kind and event.zone is None:
             if event.phase == "start":
                 corners = _corners(event.box) if event.box else None
                 starts.append(Start(event.label.lower(), event.reported_s, corners))
@@ -137,61 +104,14 @@ def watching_agent(trial: Trial) -> Told:
     return Told(starts, present, summary.duration_s, energy_j, events_j, watching_s, summary.maoi_measured)
 
 
-def _by_ticks(trial: Trial, settings: Settings) -> Told:
-    updates, summary = _run(trial, settings)
-    teller, modality = _PlainTeller(settings), trial.recording.modality
-    for update in updates:
-        if modality == "audio" and update.outputs.audio:
+def _by_updates(played: Played, kind: EventKind, settings: Settings) -> Told:
+    teller, summary = _PlainTeller(settings), played.summary
+    for update in played.updates:
+        if kind == "command" and update.outputs.audio and "audio" in update.teeth:
             teller.hear(update.outputs.audio.text, update.time_s, update.teeth["audio"].done_s)
-        elif modality == "image" and update.boxes is not None:
+        elif kind == "object" and update.boxes is not None:
             teller.see(update.boxes, update.done_s)
-        elif modality == "signal":
+        elif kind == "presence" and "signal" in update.teeth:
             teller.sense(update.events.get("signal", False), update.done_s)
     energy_j = (summary.power_w or 0.0) * summary.duration_s
     return Told(teller.starts, teller.present, summary.duration_s, energy_j, maoi=summary.maoi_measured)
-
-
-def always_on(trial: Trial) -> Told:
-    """Five times a second: the speech network on the window, or the detector on each frame with motion.
-
-    Nothing else is run or charged, and there is no budget.
-    """
-    recording, settings = trial.recording, trial.settings_for(enabled=False)
-    if recording.modality == "signal":
-        plan = settings.plan.model_copy(update={"min_interval_s": _ALWAYS_ON_PERIOD_S})
-        return _by_ticks(trial, settings.model_copy(update={"plan": plan}))
-    teller = _PlainTeller(settings)
-    on_motion = settings.features.model_copy(update={"boxes_min_age_s": 0, "boxes_max_age_s": 1e9})
-    gate = DetectorGate(on_motion, has_detector=True)
-    energy_j = sensor_power_w(recording.modality, settings) * recording.length_s
-    with open_node(settings, loop=False, fast=True) as node:
-        if recording.modality == "image" and "detector" not in node.networks.identities:
-            raise InputError("models.detector: objects cannot be scored without a detector")
-        sensor = node.sensors[recording.modality]
-        sensor.start(ManualClock())
-        for seq in range(int(recording.length_s / _ALWAYS_ON_PERIOD_S) + 1):
-            tick_s = seq * _ALWAYS_ON_PERIOD_S
-            if (sample := sensor.read(tick_s)) is None:
-                continue
-            update = Update(seq, tick_s, **{recording.modality: sample})
-            start_s, start_cpu_s = time.monotonic(), node.cpu_time_s()
-            output = None
-            if update.audio or gate.wants(update):
-                output = node.networks.run("ds2" if update.audio else "detector", sample)
-            energy_j += (node.cpu_time_s() - start_cpu_s) * node.calibration.power.core_w
-            energy_j += settings.power.camera_j if update.image else 0.0
-            reported_s = tick_s + time.monotonic() - start_s
-            if isinstance(output, AudioOutput):
-                teller.hear(output.text, tick_s, reported_s)
-            elif isinstance(output, Detection):
-                gate.keep(update, Result(detection=output), wanted=True)
-                teller.see(output.boxes or (), reported_s)
-    return Told(teller.starts, teller.present, recording.length_s, energy_j, energy_j)
-
-
-TELLERS: dict[str, Callable[[Trial], Told]] = {
-    WATCHING_AGENT: watching_agent,
-    TICKS_ONLY: lambda trial: _by_ticks(trial, trial.settings_for(events=False)),
-    PERIODIC: lambda trial: _by_ticks(trial, trial.settings_for(enabled=False)),
-    ALWAYS_ON: always_on,
-}

@@ -7,6 +7,7 @@ import pytest
 from maoi import Settings, sample_data
 from maoi.comparison.events.judging import Start, Told, judge
 from maoi.comparison.events.labels import Happening, Labelled, read_labelled
+from maoi.comparison.events.tellers import label_warnings
 from maoi.core.errors import InputError
 
 SENSORS = Settings().sensors
@@ -63,6 +64,7 @@ def test_a_header_alone_says_that_nothing_happens(tmp_path):
     assert read_labelled(sound, SENSORS).happenings == []
 
 
+@pytest.mark.full
 def test_the_command_scores_the_sample_and_draws(maoi_cli, tmp_path):
     done = maoi_cli("score", sample_data.MIC, "--budget", 0.2, "--json", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
@@ -97,3 +99,40 @@ def test_masks_that_break_up_join_and_part_are_two_visits(tmp_path):
 def test_who_comes_through_a_door_is_in_full_view_at_half_their_size(tmp_path):
     boxes = [(20 + step, 1, 300, 100, min(5 * step + 5, 50), 100) for step in range(30)]
     assert visits_of(tmp_path, [(0, 2, 9, 9, 9, 9), *boxes])[1] == (2.0, 2.4, 4.9)
+
+
+def test_the_time_in_which_what_was_last_told_is_wrong():
+    words = [Happening("go", 1, 2, 2), Happening("stop", 5, 6, 6)]
+    told = Told([Start("go", 2.5), Start("no", 4), Start("stop", 5.5)], [], 10, 0)
+    tally = judge(Labelled(sample_data.MIC, "audio", 10, words, (0, 10)), told)
+    assert tally.wrong_s == pytest.approx(0.5 + 1.5)
+    visit = Labelled(sample_data.RADAR, "signal", 10, [Happening("presence", 2, 2, 6)], (0, 10))
+    figures = judge(visit, Told([], [(3, ["presence"]), (9, [])], 10, 0)).figures(has_visits=True)
+    keys = ("wrong_share", "occupied_told", "empty_told_occupied")
+    assert [figures[key] for key in keys] == pytest.approx([0.4, 0.75, 0.5])
+
+
+def test_labels_follow_a_run_that_starts_late_and_loops():
+    played = read_labelled(sample_data.RADAR, SENSORS).as_played(skip_s=10, duration_s=42.5)
+    spans_s = [(each.first_s, each.due_s, each.end_s) for each in played.happenings]
+    assert spans_s == [pytest.approx(each) for each in [(0, None, 2), (12, 12, 32), (42, None, 42.5)]]
+    partly = Labelled(sample_data.CAMERA, "image", 10, [], (4, 8)).as_played(skip_s=5, duration_s=20)
+    tally = judge(partly, Told([Start("person", at_s) for at_s in (1, 6, 10, 16)], [], 20, 0))
+    assert (tally.labelled_s, tally.false) == pytest.approx((8, 2))
+
+
+def test_a_clock_that_jumps_is_refused(tmp_path):
+    rows = (
+        f"{n},{n / 10 + 1.7e9 * (n >= 50):.1f},{n % 7 / 10},2,0,0.5\n" for n in range(100) for _ in range(2)
+    )
+    (tmp_path / "radar.csv").write_text("frame,time_s,x,y,z,velocity\n" + "".join(rows))
+    with pytest.raises(InputError, match=r"its time jumps from 4\.9 to 1,700,000,005\.0 s"):
+        read_labelled(tmp_path / "radar.csv", SENSORS, is_empty=True)
+
+
+def test_a_label_that_the_agent_never_gives_is_named():
+    visits = [Happening(label, 1, 1, 2) for label in ("pedestrian", "person", "vehicle", "object")]
+    video = Labelled(sample_data.CAMERA, "image", 30, visits, (0, 30))
+    [warning] = label_warnings(video, ["go"], Settings())
+    assert "camera.mp4: the label 'pedestrian' can never be caught" in warning
+    assert list(label_warnings(read_labelled(sample_data.MIC, SENSORS), [], Settings())) == []

@@ -1,0 +1,1 @@
+"""Plays recordings to repeatable nodes, alone or on a shared link."""

@@ -1,1 +1,0 @@
-"""The real loop on a simulated clock, with measured costs and a simulated link."""
