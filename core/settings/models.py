@@ -27,6 +27,11 @@ class ModelSettings(Typed):
         description='"auto" is YOLOX-Nano, or DETR while that cannot be downloaded. Or "yolox-nano", "detr", '
         '"ssdlite", a YOLO or YOLOX .onnx file or URL, a file of SSDLite weights, or "none".',
     )
+    detector_normalisation: NormalisationText | None = Field(
+        None,
+        description="As resnet_normalisation, for a YOLO file. Default: the one with which it finds the "
+        'objects in the shipped photos, else "0..1", or "0..255 bgr" for YOLOX.',
+    )
     speech: str = Field(
         "commands",
         min_length=1,

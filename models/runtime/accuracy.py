@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from maoi.core.boxes import union_area
 from maoi.core.errors import MaoiError
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
@@ -21,6 +20,7 @@ from maoi.core.types.samples import Sample
 from maoi.core.types.schema import Data
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import load_network
+from maoi.models.vision.boxes import overlap
 
 __all__ = ["Agreement", "check_accuracy"]
 
@@ -58,9 +58,7 @@ def _box_error(found: Detection, expected: Detection) -> float:
 
 def _apart(one: Box, other: Box) -> float:
     """One minus the intersection over the union, plus the difference of the scores."""
-    union = union_area([one, other])
-    shared = union_area([one]) + union_area([other]) - union
-    return 1 - shared / (union + 1e-12) + abs(one.score - other.score)
+    return 1 - overlap(one, other) + abs(one.score - other.score)
 
 
 def _text_error(found: AudioOutput, expected: AudioOutput) -> float:

@@ -33,7 +33,11 @@ __all__ = [
 ]
 
 CANNOT_SATURATE = "maoi.sums_fit_16_bits"  # a key in the metadata of an int8 graph
+# A key in the metadata of a graph whose many short operators each use all threads. Waking those for each one
+# makes YOLOX-Nano a quarter slower. Other graphs only pay: the TFT would take 60% more CPU time.
+GAINS_FROM_SPIN = "maoi.gains_from_spin"
 _METADATA_BYTES = 4096
+_SPIN_US, _FIRST_WITH_BOUNDED_SPIN = 30, (1, 27)  # a release of ONNX Runtime
 _MAX_DEFAULT_THREADS = 4  # networks this small gain little from more, and the energy is wasted
 
 ENGINE_OF: dict[Device, Literal["onnxruntime", "openvino"]] = {
@@ -126,7 +130,9 @@ def _open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | N
         return open_in_openvino(
             path, _openvino_options(choice, threads, side_px), side_px, device=choice.device
         )
-    options = session_options(threads, may_saturate=not _cannot_saturate(path))
+    options = session_options(
+        threads, may_saturate=not _is_marked(path, CANNOT_SATURATE), spins=_is_marked(path, GAINS_FROM_SPIN)
+    )
     if side_px:
         for axis, size in (("batch", 1), ("height", side_px), ("width", side_px)):
             options.add_free_dimension_override_by_name(axis, size)
@@ -134,11 +140,11 @@ def _open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | N
     return lambda feeds: session.run(None, dict(feeds))
 
 
-def _cannot_saturate(graph: Path) -> bool:
+def _is_marked(graph: Path, key: str) -> bool:
     """Metadata follows the weights in an ONNX file, so its end tells without parsing it."""
     with graph.open("rb") as file:
         file.seek(max(0, graph.stat().st_size - _METADATA_BYTES))
-        return CANNOT_SATURATE.encode() in file.read()
+        return key.encode() in file.read()
 
 
 def sums_saturate(cpu_info_file: Path = Path("/proc/cpuinfo")) -> bool:
@@ -173,13 +179,18 @@ def onnx_runtime() -> Any:
     return onnxruntime
 
 
-def session_options(threads: int, *, may_saturate: bool = True) -> Any:
+def session_options(threads: int, *, may_saturate: bool = True, spins: bool = False) -> Any:
+    """`spins` keeps the workers awake from one operator to the next, but no longer."""
     options = onnx_runtime().SessionOptions()
     options.intra_op_num_threads = threads
     options.inter_op_num_threads = 1
     options.log_severity_level = 4  # failures are raised; they need not be printed as well
-    # Idle workers otherwise spin, which costs more than the network does at an agent's pace.
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # Idle workers spin for milliseconds by default, which at an agent's pace costs more than the network.
+    if spins and tuple(map(int, onnx_runtime().__version__.split(".")[:2])) >= _FIRST_WITH_BOUNDED_SPIN:
+        options.add_session_config_entry("session.intra_op.spin_duration_us", str(_SPIN_US))
+        options.add_session_config_entry("session.force_spinning_stop", "1")
+    else:
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     if may_saturate and sums_saturate():  # these kernels are safe with any weights, and slower
         options.add_session_config_entry("session.x64quantprecision", "1")
     return options

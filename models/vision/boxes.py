@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from maoi.core.boxes import union_area
 from maoi.core.types.results import Box, Detection
 
 __all__ = ["MAX_BOXES", "best_boxes", "class_name"]
@@ -14,6 +15,12 @@ _MAX_CANDIDATES = 3000
 
 def class_name(labels: Sequence[str], index: int) -> str:
     return labels[index] if 0 <= index < len(labels) else f"class {index}"
+
+
+def overlap(one: Box, other: Box) -> float:
+    """The intersection over the union."""
+    union = union_area([one, other])
+    return (union_area([one]) + union_area([other]) - union) / (union + 1e-12)
 
 
 def best_boxes(

@@ -17,13 +17,19 @@ from maoi.models.store.downloads import file_digest
 
 _MAX_BYTES = 2**31 - 2**20  # protobuf's limit for one file
 # A tensor that is stored apart has the entry location = NAME. Finding it in the bytes spares an agent the
-# import of onnx. The name's length is a varint.
-_LOCATION = re.compile(rb"\x0a\x08location\x12([\x01-\x7f]|[\x80-\xff][\x01-\x7f])")
+# import of onnx. The entry is field 13 of a tensor, and the lengths are varints.
+_LOCATION = re.compile(
+    rb"\x6a(?:[\x01-\x7f]|[\x80-\xff][\x01-\x7f])\x0a\x08location\x12([\x01-\x7f]|[\x80-\xff][\x01-\x7f])"
+)
 
 
 def data_files(graph: Path) -> list[str]:
     """The files that hold its weights, as paths below its folder."""
-    return [name for name in _scanned(graph, _stamp(graph)) if os.path.isfile(graph.parent / name)]  # noqa: PTH113
+    names = _scanned(graph, _stamp(graph))
+    for name in names:
+        if not os.path.isfile(graph.parent / name):  # noqa: PTH113 (Path's raises on a name that is too long)
+            raise InputError(f"{graph} keeps its weights in {name}, which is not in its folder")
+    return list(names)
 
 
 def graph_digest(graph: Path) -> str:
@@ -53,17 +59,22 @@ def load_whole(graph: Path) -> Any:
     return model
 
 
+def join(graph: Path, target: Path) -> None:
+    """Write it as one file."""
+    with blaming(graph):
+        target.write_bytes(load_whole(graph).SerializeToString())
+
+
 @contextlib.contextmanager
-def blaming(graph: Path) -> Iterator[None]:
+def blaming(graph: Path, copy: Path | None = None) -> Iterator[None]:
     """Turns a failure of onnx or ONNX Runtime, whose exceptions share no base, into an InputError."""
     try:
         yield
     except (MaoiError, OSError, ImportError):
         raise
     except Exception as error:
-        raise InputError(
-            f"{graph} is not a working ONNX graph: {' '.join(str(error).split())[:300]}"
-        ) from None
+        cause = " ".join(str(error).replace(str(copy or graph), graph.name).split())[:300]
+        raise InputError(f"{graph} is not a working ONNX graph: {cause}") from None
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

@@ -14,6 +14,9 @@ from maoi.models.vision import onnx_classifier, yolo
 from maoi.models.vision.labels import labels_digest
 from maoi.models.vision.onnx_file import graph_digest
 
+# Raised when a YOLO file would be prepared otherwise. Unlike the export's version, it leaves bundles valid.
+_YOLO_PREPARATION = 2
+
 
 def classifier_in_file(path: Path, settings: ModelSettings) -> Recipe:
     def export(folder: Path) -> None:  # apart, so that an agent does not keep onnx
@@ -37,32 +40,32 @@ def classifier_in_file(path: Path, settings: ModelSettings) -> Recipe:
     )
 
 
-def yolo_in_file(path: Path) -> Recipe:
-    return _yolo(graph_digest(path), lambda: path, labels_digest(path))
+def yolo_in_file(path: Path, normalisation: str | None) -> Recipe:
+    return _yolo(graph_digest(path), lambda: path, labels_digest(path), normalisation)
 
 
-def downloaded_yolo(url: str, sha256: str | None) -> Recipe:
+def downloaded_yolo(url: str, sha256: str | None, normalisation: str | None = None) -> Recipe:
     """Without a digest, the address stands for the weights."""
     digest = sha256 or hashlib.sha256(url.encode()).hexdigest()
-    return _yolo(digest, lambda: url_file(url, sha256=sha256), "-")
+    return _yolo(digest, lambda: url_file(url, sha256=sha256), "-", normalisation)
 
 
-def _yolo(digest: str, fetch: Callable[[], Path], labels: str) -> Recipe:
+def _yolo(digest: str, fetch: Callable[[], Path], labels: str, normalisation: str | None) -> Recipe:
     def export(folder: Path) -> None:
         from maoi.models.vision.yolo_file import adopt
 
-        adopt(fetch(), folder)
+        adopt(fetch(), folder, normalisation)
 
     return Recipe(
         name="detector",
         model="yolo",
-        weights=digest[:16],
+        weights=_weights(digest, normalisation),
         trained=True,
         kind="yolo",
         export_version=yolo.EXPORT_VERSION,
         export=export,
         needs_torch=False,
-        variant=f"{labels} {CANNOT_SATURATE}",
+        variant=f"{labels} {CANNOT_SATURATE} {_YOLO_PREPARATION}",
     )
 
 

@@ -67,7 +67,7 @@ def classifier_recipe(settings: ModelSettings) -> Recipe:
 
 
 def detector_recipe(settings: ModelSettings) -> Recipe:
-    choice = settings.detector
+    choice, normalisation = settings.detector, settings.detector_normalisation
     if choice in ("auto", "yolox-nano"):
         if choice == yolox_nano.NAME or yolox_nano.auto_detector() == yolox_nano.NAME:
             return yolox_nano.recipe(settings)
@@ -77,9 +77,9 @@ def detector_recipe(settings: ModelSettings) -> Recipe:
         decoding = ("decoding.json", DETR_DECODING.model_dump_json())
         return _from_weightless("detector", "detr", _DETR, plain, decoding, detr_weight_name)
     if "://" in choice:
-        return onnx_recipes.downloaded_yolo(*pinned_address(choice, "models.detector"))
+        return onnx_recipes.downloaded_yolo(*pinned_address(choice, "models.detector"), normalisation)
     if _is_onnx(choice):
-        return onnx_recipes.yolo_in_file(_existing(choice, "detector", _DETECTORS))
+        return onnx_recipes.yolo_in_file(_existing(choice, "detector", _DETECTORS), normalisation)
     weights = _SSDLITE if choice == "ssdlite" else _in_file(_existing(choice, "detector", _DETECTORS))
     plain = _plain("ssdlite", "PlainSsdLite", weights, settings.detector_min_score)
     return _from_torch("detector", "ssdlite", weights, plain, None)

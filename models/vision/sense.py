@@ -20,10 +20,10 @@ _USUAL = (
 _CLEAR_GAIN = 0.2
 
 
-def normalisations_for(port: ImagePort, first: str) -> list[str]:
+def normalisations_for(port: ImagePort, *first: str) -> list[str]:
     """`first`, and then the usual ones that give this graph another input."""
     found: dict[Normalisation, str] = {}
-    for text in (first, *_USUAL):
+    for text in (*first, *_USUAL):
         if port.input_type == "uint8":
             text = "0..255 bgr" if Normalisation.parse(text).is_bgr else "0..255"
         parsed = Normalisation.parse(text)

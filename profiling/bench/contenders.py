@@ -58,4 +58,5 @@ def _plain_openvino(recipe: Recipe, settings: ModelSettings) -> Runner:
         for_shape = functools.cache(opened)  # a detector's size follows the picture's shape
         return lambda feeds: for_shape(next(iter(feeds.values())).shape)(feeds)
 
-    return runner(recipe.kind).load(folder, open_graph, settings)
+    whole = {"whole": True} if recipe.kind == "yolo" else {}  # as one graph, as other programs run a YOLO
+    return runner(recipe.kind).load(folder, open_graph, settings, **whole)

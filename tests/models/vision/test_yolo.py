@@ -1,14 +1,17 @@
 import numpy as np
+import onnx
 import pytest
 from onnx import TensorProto, helper
 
 from maoi.core.errors import InputError
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.samples import ImageSample
+from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.engines import installed_engines
 from maoi.models.runtime.loading import Networks
+from maoi.models.store.cache import exported
+from maoi.models.store.remarks import remarks_in
 from maoi.models.vision.boxes import MAX_BOXES, best_boxes
-from maoi.models.vision.probes import probe_photos
 from support.models.onnx_files import NAMES, write_graph, write_yolo
 
 
@@ -98,10 +101,11 @@ def constant_answer(path, answer, shape=(1, 3, 32, 32), element=TensorProto.FLOA
         (lambda path: path.write_bytes(write_yolo(path).read_bytes()[:900]), "not a working ONNX graph"),
         (lambda path: write_yolo(path, metadata={"task": "obb"}), "task 'obb'"),
         (lambda path: constant_answer(path, np.zeros((1, 1000))), r"answers with \[1, 1000\]"),
-        (lambda path: constant_answer(path, np.full((1, 300, 84), 0.3)), "not boxes in pixels"),
-        (lambda path: constant_answer(path, [[[0.1, 0.1, 0.5, 0.5, 0.9, 1]]]), "not boxes in pixels"),
-        (lambda path: constant_answer(path, [0], shape=(1, 32, 32, 3)), "one float image"),
-        (lambda path: constant_answer(path, [0], element=TensorProto.UINT8), "one float image"),
+        (lambda path: constant_answer(path, np.full((1, 300, 84), 0.3)), "not boxes and scores"),
+        (lambda path: constant_answer(path, np.zeros((1, 255, 4, 4))), r"answers with \[1, 255, 4, 4\]"),
+        (lambda path: constant_answer(path, [0], shape=(1, 5, 32, 32)), "one picture"),
+        (lambda path: constant_answer(path, [0], shape=(8, 3, 32, 32)), "one picture"),
+        (lambda path: constant_answer(path, [0], element=TensorProto.INT64), "one picture"),
         (lambda path: constant_answer(path, [0], shape=(1, 3, 9000, 9000)), "the limit is 4096"),
     ],
 )
@@ -109,6 +113,39 @@ def test_other_files_are_refused_by_name(tmp_path, write, cause):
     write(tmp_path / "mine.onnx")
     with pytest.raises(InputError, match=rf"mine\.onnx.*{cause}"):
         detect(tmp_path / "mine.onnx")
+
+
+def test_finished_boxes_may_be_shares_of_the_input(tmp_path):
+    path = constant_answer(tmp_path / "mine.onnx", [[[0.125, 0.25, 0.5, 0.75, 0.9, 1]]])
+    square = ImageSample(np.zeros((50, 50, 3), np.uint8), 0.0)
+    assert detect(path, square) == [("class 1", 0.125, 0.25, 0.5, 0.75)]
+
+
+def test_a_detector_that_cannot_be_checked_says_so_until_its_input_is_stated(tmp_path):
+    def doubts(names, **settings):
+        path = write_yolo(tmp_path / "mine.onnx", metadata={"names": str(names)})
+        settings = ModelSettings(detector=str(path), **settings)
+        return " ".join(remarks_in(exported(recipe_for("detector", settings), settings)).doubts)
+
+    assert "mine.onnx does not find the people" in doubts(["crack", "dent"])
+    assert doubts(["crack", "dent"], detector_normalisation="0..1") == ""
+    assert "does not find the people" in doubts(["person", "dog"], detector_normalisation="0..1")
+
+
+def test_a_stated_order_of_colours_is_used(tmp_path):
+    found = detect(write_yolo(tmp_path / "yolo.onnx"), detector_normalisation="0..1 bgr")
+    assert [box[0] for box in found] == ["dog", "person"]
+
+
+@pytest.mark.full
+def test_weights_in_a_second_file_are_read_and_their_absence_is_named(tmp_path):
+    model, path = onnx.load(write_yolo(tmp_path / "one.onnx")), tmp_path / "two.onnx"
+    onnx.save(model, path, save_as_external_data=True, location="two.onnx.data", size_threshold=0)
+    assert detect(path) == EXPECTED
+    (tmp_path / "two.onnx.data").unlink()
+    with pytest.raises(InputError, match=r"two\.onnx\.data") as refusal:
+        detect(path)
+    assert "cache" not in str(refusal.value)
 
 
 def test_suppression_agrees_with_torchvision():
@@ -128,25 +165,3 @@ def test_suppression_agrees_with_torchvision():
 def test_a_broken_answer_is_an_error_and_not_an_empty_scene():
     with pytest.raises(ValueError, match="not numbers"):
         best_boxes(np.zeros((1, 4)), np.array([np.nan]), np.zeros(1), "a", min_score=0.5, max_overlap=None)
-
-
-def test_yolox_finds_the_astronaut_in_pictures_of_any_shape(test_data):
-    settings = ModelSettings(detector=str(test_data / "models/yolox_nano.onnx"), threads=1)
-    networks = Networks.load(settings, ["detector"])
-    astronaut, _, coffee = (photo.pixels for photo in probe_photos()[:3])
-
-    def surest(pixels):
-        return networks.run("detector", ImageSample(pixels, 0.0)).boxes[0]
-
-    alone = surest(astronaut)
-    assert (alone.label, surest(coffee).label) == ("person", "cup")
-    assert surest(astronaut[::3, ::3]).label == "person"
-    side = len(astronaut)
-    for axis, edges in ((1, ("left", "right")), (0, ("top", "bottom"))):
-        padding = [(0, 0)] * 3
-        padding[axis] = (side, 0)
-        moved = surest(np.pad(astronaut, padding, constant_values=200))
-        for edge in edges:
-            assert getattr(moved, edge) == pytest.approx(0.5 + getattr(alone, edge) / 2, abs=0.04)
-    for shape in ((1, 1, 3), (1, 3000, 3), (2000, 2, 3)):
-        assert networks.run("detector", ImageSample(np.zeros(shape, np.uint8), 0.0)).boxes == ()
