@@ -15,7 +15,7 @@ from maoi.core.clock import Clock, MonotonicClock, SkippingClock
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration
-from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality, NetworkName
+from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
 from maoi.edge.client.interface import Edge
 from maoi.models.runtime.loading import Networks
 from maoi.profiling.meters import open_meter
@@ -72,7 +72,10 @@ def open_node(
 
 def calibration_for(settings: Settings, modalities: Collection[Modality], *, repeatable: bool) -> Calibration:
     """A repeatable run also needs the watchers' costs, which take some seconds to measure."""
-    watched = MODALITIES if repeatable else ()
+    if repeatable and settings.plan.calibration is not None:
+        # Steps that the file lacks follow from those it has. Measured here, they would differ each time.
+        return current_calibration(settings, network_names(modalities))
+    watched = modalities if repeatable else ()
     return current_calibration(
         settings, network_names(modalities), lambda: timed_steps(settings, watched=watched)
     )

@@ -17,6 +17,7 @@ from maoi.agent.policy import Policy, Schedule
 from maoi.agent.records.run_records import RunRecords, Tick
 from maoi.agent.sensing import Readings, Sensing, constant_power_w
 from maoi.agent.situation import Situation
+from maoi.agent.watching.looking import Looking
 from maoi.agent.watching.rounds import Watching
 from maoi.core.types.events import Event
 from maoi.core.types.records import SummaryRecord, UpdateRecord
@@ -48,7 +49,8 @@ class Loop:
         self._records = records = RunRecords(node, costs, executor.counts)
         self._sensing = Sensing(node, ledger, is_watched=watches)
         self._answers = answers = Answers(node, ledger, costs, executor, records.answer, reuses=reuses)
-        self._watching = Watching(node, ledger, costs, store, self._policy, executor, answers, records)
+        self._looking = Looking(node, costs, store, self._policy, executor, answers)
+        self._watching = Watching(node, ledger, costs, self._policy, self._looking, records)
         self._situation = Situation(node, costs, store, answers, self._watching, records)
 
     def _turns(self, stop: threading.Event, updates: int | None, end_s: float) -> Iterator[Step]:
@@ -86,7 +88,7 @@ class Loop:
             ended_events = watching.pace(state)
             situation.schedule = schedule = self._policy.plan(state)
             between_ticks_w = state.background_w + watching.power_w + watching.looks_w
-            tick = Tick(readings, answers, runs, watching.errors, spent, schedule, between_ticks_w)
+            tick = Tick(readings, answers, runs, self._looking.errors, spent, schedule, between_ticks_w)
             return self._records.add(tick), schedule, ended_events
 
     def steps(

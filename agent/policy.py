@@ -49,6 +49,7 @@ class Looks(NamedTuple):
     are_commands: bool
     costs: Mapping[Place, Cost]
     rate_per_s: float  # of those that ran lately
+    wanted_per_s: float  # an estimate of what the watcher would take if none were refused
 
 
 class Watch(NamedTuple):
@@ -103,7 +104,7 @@ class LookRequest(NamedTuple):
     now_s: float
     stream: str
     looks: Looks
-    count: int  # of this watcher's looks so far
+    count: int  # of this stream's looks with that network so far
     store_j: float
     is_word_under_way: bool
 

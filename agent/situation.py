@@ -54,7 +54,7 @@ class Situation:
         state, edge = self.state(), self._node.edge
         if edge is None:
             return state
-        report = with_looks(state.report(), self._costs, state.watches, self.schedule.interval_s)
+        report = with_looks(state.report(), self._costs, state.watches)
         edge.report(report.model_copy(update={"own": self._records.figures()}))
         return state._replace(fleet_plan=edge.fleet_plan())
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from maoi.agent.accounting.energy import BACKGROUND, Charge, Spent
 from maoi.agent.node import Node
@@ -21,6 +22,7 @@ _BACKGROUND_MEMORY_S = 60.0
 _BACKGROUND_PRIOR_S = 5.0  # a stream costs most in its first seconds, before it is paced
 _FIRST_PAYLOAD_BYTES = 20_000
 _WATCH_WEIGHT, _MAX_WATCH_SURPRISE = 0.03, 5.0
+_WATCH_FADES_S = 3600.0
 _LOOKS_MEMORY_S, _FIRST_LOOKS_PER_S = 20.0, 0.3
 
 
@@ -95,16 +97,24 @@ class StreamCosts:
         self.detector_share = Average(float(stream.modality == "image" and not is_watched))
         watch_j = calibration.step(f"watch_{stream.modality}").cpu_s * core_w + stream.frame_j
         self.watch_j = Average(watch_j, prior_count=10)
-        self.look_rates: dict[NetworkName, Rate] = {}
+        self._calibrated_watch_j = watch_j
 
     def learn_watch(self, energy_j: float) -> None:
         usual_j = self.watch_j.value
         self.watch_j.add(min(energy_j, _MAX_WATCH_SURPRISE * usual_j) if usual_j else energy_j, _WATCH_WEIGHT)
 
-    def look_rate(self, network: NetworkName, now_s: float) -> Rate:
-        if network not in self.look_rates:
-            self.look_rates[network] = Rate(_FIRST_LOOKS_PER_S, now_s, _LOOKS_MEMORY_S)
-        return self.look_rates[network]
+    def fade_watch(self, elapsed_s: float) -> None:
+        """While it is stopped, or a watcher that was stopped in a dear minute would stay so."""
+        self.watch_j.value -= math.expm1(-elapsed_s / _WATCH_FADES_S) * (
+            self._calibrated_watch_j - self.watch_j.value
+        )
+
+
+class LookHistory(NamedTuple):
+    """Of one watcher."""
+
+    rate: Rate
+    admitted: Average  # the share of the times at which it was allowed a look
 
 
 class CostTable:
@@ -123,6 +133,7 @@ class CostTable:
         self.sending_share = Average(1.0)  # of the ticks, those that need any network
         self._background_j = Average(constant_w * _BACKGROUND_PRIOR_S, prior_count=1)
         self._period_s = Average(_BACKGROUND_PRIOR_S, prior_count=1)
+        self._look_histories: dict[tuple[str, NetworkName], LookHistory] = {}
         self._newest = Update(0, 0.0)
         self._offloaded: dict[Modality, EdgeCosts | None] = {}
 
@@ -179,6 +190,12 @@ class CostTable:
         if request := self.look_request(network):
             costs["edge"] = _total(request)
         return costs
+
+    def looks_of(self, stream: str, network: NetworkName, now_s: float) -> LookHistory:
+        if (stream, network) not in self._look_histories:
+            rate = Rate(_FIRST_LOOKS_PER_S, now_s, _LOOKS_MEMORY_S)
+            self._look_histories[stream, network] = LookHistory(rate, Average(1.0, prior_count=10))
+        return self._look_histories[stream, network]
 
     def look_request(self, network: NetworkName) -> EdgeCosts | None:
         edge, cost = self._node.edge, self.look_requests[network]

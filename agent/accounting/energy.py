@@ -4,10 +4,10 @@ The meter gives the total. It cannot tell steps apart, so each step is charged f
 left is background. No meter sees the sensors or the radio apart: they are added from the settings.
 """
 
-import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from maoi.core.clock import Clock
 from maoi.profiling.meters import Meter
@@ -30,12 +30,30 @@ class Spent:
         return sum(self.energy_j.values())
 
 
-@dataclass
-class Charge:
-    """What a step took, once it has ended."""
+class Charge(NamedTuple):
+    time_s: float
+    energy_j: float
 
-    time_s: float = 0.0
-    energy_j: float = 0.0
+
+class Step:
+    """Charges a `with` block, less the steps inside it. Afterwards it holds what the block took."""
+
+    __slots__ = ("_ledger", "_name", "_start", "_work", "energy_j", "time_s")
+
+    def __init__(self, ledger: "Ledger", name: str | None, work: str | None) -> None:
+        self._ledger, self._name, self._work = ledger, name, work
+        self.time_s = self.energy_j = 0.0
+
+    def __enter__(self) -> "Step":
+        self._start = self._ledger.unclaimed()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._work:
+            self._ledger.perform(self._work)
+        time_s, cpu_s = self._ledger.unclaimed()
+        self.time_s = time_s - self._start[0]
+        self.energy_j = self._ledger.claim(self._name, self.time_s, cpu_s - self._start[1])
 
 
 class Ledger:
@@ -51,7 +69,8 @@ class Ledger:
     ) -> None:
         self._clock, self._cpu_time_s, self._meter = clock, cpu_time_s, meter
         self._core_w = self._calibrated_core_w = core_w
-        self.constant_w, self._perform = constant_w, perform
+        self.constant_w, self.perform = constant_w, perform
+        self._claimed_s = self._claimed_cpu_s = 0.0
         self._not_shown_j = 0.0
         self.restart()
 
@@ -63,31 +82,31 @@ class Ledger:
         self._meter_j = self._meter.energy_j()
         self._steps_j = 0.0
 
-    @contextlib.contextmanager
-    def step(self, name: str | None, work: str | None = None) -> Iterator[Charge]:
-        """Charge the block to `name`. None charges no one: a real sensor would not decode a recording.
+    def step(self, name: str | None, work: str | None = None) -> Step:
+        """Charge a block to `name`. None charges no one: a real sensor would not decode a recording.
 
         `work` is the block's step in the calibration, which a repeatable node spends in its place.
         """
-        charge, start_s, start_cpu_s = Charge(), self._clock.now_s(), self._cpu_time_s()
-        try:
-            yield charge
-            if work:
-                self._perform(work)
-        finally:
-            charge.energy_j = (self._cpu_time_s() - start_cpu_s) * self._core_w
-            charge.time_s = self._clock.now_s() - start_s
-            self._steps_j += charge.energy_j
-            if name is not None:
-                self.add(name, time_s=charge.time_s, energy_j=charge.energy_j)
+        return Step(self, name, work)
+
+    def unclaimed(self) -> tuple[float, float]:
+        """The clock and the CPU time, less what ended steps took. Only differences mean anything."""
+        return self._clock.now_s() - self._claimed_s, self._cpu_time_s() - self._claimed_cpu_s
+
+    def claim(self, name: str | None, time_s: float, cpu_s: float) -> float:
+        """Returns the step's energy."""
+        self._claimed_s += time_s
+        self._claimed_cpu_s += cpu_s
+        energy_j = cpu_s * self._core_w
+        self._steps_j += energy_j
+        if name is not None:
+            self.add(name, time_s=time_s, energy_j=energy_j)
+        return energy_j
 
     def add(self, name: str, *, time_s: float = 0.0, energy_j: float = 0.0) -> None:
         """Charge what the processor did not do itself."""
         self._time_s[name] += time_s
         self._energy_j[name] += energy_j
-
-    def charged_j(self, name: str) -> float:
-        return self._energy_j.get(name, 0.0)
 
     def so_far(self) -> Spent:
         """What `settle` would find, by CPU time alone: reading a meter can take milliseconds."""

@@ -1,5 +1,6 @@
 """A node's load as the solver takes it: the mean costs of one update of every stream."""
 
+import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -53,13 +54,14 @@ def report_of(
     )
 
 
-def with_looks(
-    report: NodeReport, costs: CostTable, watches: Sequence[Watch], interval_s: float
-) -> NodeReport:
-    """Adds the looks of one interval to the update's own figures, so servers of any release plan for them."""
+def with_looks(report: NodeReport, costs: CostTable, watches: Sequence[Watch]) -> NodeReport:
+    """Adds the looks that are wanted in the shortest interval to the update's own figures.
+
+    Servers of any release then plan for them. A plan's longer interval slows looks and answers alike.
+    """
     local_s, local_j, base_j, requests = report.detector_s, report.local_j, report.base_j, []
-    for looks in (looks for watch in watches for looks in watch.looks):
-        count, here = looks.rate_per_s * interval_s, looks.costs["local"]
+    for looks in (looks for watch in watches if watch.slowdown < math.inf for looks in watch.looks):
+        count, here = looks.wanted_per_s * report.min_interval_s, looks.costs["local"]
         if request := costs.look_request(looks.network):
             requests.append((count, request))
             local_s, local_j = local_s + count * here.time_s, local_j + count * here.energy_j

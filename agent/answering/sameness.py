@@ -11,8 +11,7 @@ _FRAME_SAMPLES = 256
 _BAND_EDGES = np.array([2, 12, 28, 60])  # bins of 62.5 Hz; hum and rumble lie below the first
 _SMOOTHED_FRAMES = 6
 _LOUD_RATIO = 10 ** (4.5 / 10)
-_SILENT_POWER = 1e-9
-_SIGNAL_TOLERANCE = 1e-5
+_SILENT_POWER = 1e-12
 
 
 def colour_thumbnail(pixels: Pixels) -> np.ndarray:
@@ -35,6 +34,7 @@ def loud_times_s(sound: AudioSample) -> np.ndarray | None:
     if count < 2 * _SMOOTHED_FRAMES:
         return None
     frames = sound.samples[: count * _FRAME_SAMPLES].reshape(count, _FRAME_SAMPLES)
+    frames = frames - frames.mean(axis=1, keepdims=True)  # some microphones sit on a large offset
     spectrum = np.fft.rfft(frames * np.hanning(_FRAME_SAMPLES).astype(np.float32))
     summed = np.add.reduceat(spectrum.real**2 + spectrum.imag**2, _BAND_EDGES, axis=1).cumsum(0, np.float64)
     power = summed[_SMOOTHED_FRAMES:] - summed[:-_SMOOTHED_FRAMES] + _SILENT_POWER
@@ -58,4 +58,4 @@ def _repeats(rows: np.ndarray, earlier: np.ndarray) -> bool:
     count = min(len(rows), len(earlier))
     if max(len(rows), len(earlier)) - count > count // 10:
         return False
-    return np.allclose(rows[len(rows) - count :], earlier[len(earlier) - count :], _SIGNAL_TOLERANCE, 0)
+    return np.array_equal(rows[len(rows) - count :], earlier[len(earlier) - count :])

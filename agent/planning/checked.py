@@ -1,11 +1,11 @@
 """Holds a policy to its interface, and names it when it fails."""
 
-import contextlib
 import logging
 import math
 import traceback
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from types import TracebackType
 
 from maoi.agent.node import Node
 from maoi.agent.policy import Job, LookRequest, Policy, Schedule, State
@@ -19,19 +19,24 @@ log = logging.getLogger(__name__)
 _LONGEST_INTERVAL_S = 1e9
 
 
-@contextlib.contextmanager
-def blamed(name: str, method: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:  # about the user's settings, and worded for them
-        raise
-    except (Exception, SystemExit) as error:
-        log.debug("the policy failed", exc_info=True)
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+class Blame:
+    """Turns an exception in its `with` block into an error that names the policy."""
+
+    def __init__(self, policy: str, method: str) -> None:
+        self._policy, self._method = policy, method
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        # An InputError is about the user's settings, and is worded for them.
+        if not isinstance(error, Exception | SystemExit) or isinstance(error, InputError):
+            return
+        log.debug("the policy failed", exc_info=error)
+        frames = [frame for frame in traceback.extract_tb(trace) if frame.filename != __file__]
         where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-        raise MaoiError(
-            f"the policy {name} failed in {method}: {type(error).__name__}: {error}{where}"
-        ) from None
+        cause = f"{type(error).__name__}: {error}{where}"
+        raise MaoiError(f"the policy {self._policy} failed in {self._method}: {cause}") from None
 
 
 class CheckedPolicy(Policy):
@@ -46,7 +51,7 @@ class CheckedPolicy(Policy):
         self._place: Place | None = None  # of the last jobs
 
     def choose(self, state: State) -> Sequence[Job]:
-        with blamed(self.name, "choose"):
+        with Blame(self.name, "choose"):
             jobs = self._policy.choose(state)
             if not isinstance(jobs, Sequence) or not all(isinstance(job, Job) for job in jobs):
                 raise TypeError(f"it must return a list of Job, and gave {jobs!r:.80}")
@@ -57,7 +62,7 @@ class CheckedPolicy(Policy):
         return jobs
 
     def plan(self, state: State) -> Schedule:
-        with blamed(self.name, "plan"):
+        with Blame(self.name, "plan"):
             schedule = self._policy.plan(state)
             if not isinstance(schedule, Schedule):
                 raise TypeError(f"it must return a Schedule, and gave {schedule!r:.80}")
@@ -76,7 +81,7 @@ class CheckedPolicy(Policy):
         )
 
     def pace(self, state: State) -> Mapping[str, float]:
-        with blamed(self.name, "pace"):
+        with Blame(self.name, "pace"):
             slowdowns = self._policy.pace(state)
             self._check_streams(slowdowns)
             if not all(slowdown >= 1 for slowdown in slowdowns.values()):
@@ -84,7 +89,7 @@ class CheckedPolicy(Policy):
             return slowdowns
 
     def admit(self, request: LookRequest) -> tuple[Urgency, Place] | None:
-        with blamed(self.name, "admit"):
+        with Blame(self.name, "admit"):
             if (admitted := self._policy.admit(request)) is None:
                 return None
             return Urgency(admitted[0]), self._allowed(admitted[1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from maoi.agent.planning.checked import blamed
+from maoi.agent.planning.checked import Blame
 from maoi.agent.policy import Policy
 from maoi.core.errors import InputError
 from maoi.core.plugins import load_callable
@@ -12,7 +12,7 @@ from maoi.core.types.calibration import Calibration
 PolicyMaker = Callable[[Settings, Calibration], Policy]
 
 _BUILT_IN = {
-    "maoi": "rules:Rules",
+    "maoi": "price:Price",
     "jso": "jso:Jso",
     **dict.fromkeys(("jso-a", "fmi", "flc", "gmo", "idd", "dbro"), "jso:Jso"),
     "jso-paper": "jso:PaperJso",
@@ -36,7 +36,7 @@ def policy_maker(settings: Settings) -> PolicyMaker:
         raise InputError(f"{name} must be a subclass of maoi.agent.policy.Policy")
 
     def make(settings: Settings, calibration: Calibration) -> Policy:
-        with blamed(name, "__init__"):
+        with Blame(name, "__init__"):
             return kind(settings, calibration)
 
     return make

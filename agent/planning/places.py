@@ -15,11 +15,15 @@ class Places:
         self._had_choice: set[str] = set()
         self._votes: Counter[str] = Counter()
         self._may_offload = settings.place != "local"
+        self.fleet_slowdown = 1.0  # on what is sent to a server that others share
 
     def follow_fleet(self, state: State) -> None:
         """The server plans for all of a node's load, so a node that it leaves at home sends nothing."""
+        plan = state.fleet_plan
+        is_paced = plan is not None and plan.place == "edge"
+        self.fleet_slowdown = plan.interval_s / self._settings.min_interval_s if plan and is_paced else 1.0
         if self._settings.place == "auto":
-            self._may_offload = state.fleet_plan is None or state.fleet_plan.place == "edge"
+            self._may_offload = plan is None or is_paced
 
     def cheapest(self, costs: Mapping[Place, Cost], price: float, delay_cost: float) -> Place:
         """`delay_cost` is what a second's wait for this job costs."""

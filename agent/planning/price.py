@@ -39,7 +39,7 @@ class _Worth(NamedTuple):
 
 # Sound costs by the second, not by the watch, so slowing its watcher would only delay commands.
 _WORTH: dict[Modality, _Worth] = {
-    "audio": _Worth(1.0, 0.0, 1000.0),
+    "audio": _Worth(1.0, 0.0, 600.0),
     "signal": _Worth(15.0, 2.0, 270.0),
     "image": _Worth(65.0, 2.0, 80.0),
 }
@@ -48,7 +48,7 @@ _ACTIVITY_MEMORY_S = 120.0
 _LOOK_SLOPE, _LOOK_BURST = 6.0, 3.0
 # A command is looked at at once, whatever the store holds. These only keep endless talk within the budget.
 _COMMAND_SLOPE, _COMMAND_BURST = 2000.0, 10.0
-_USUAL_COMMANDS_PER_S = 0.1
+_USUAL_COMMANDS_PER_S, _FEWEST_LOOKS_PER_S = 0.1, 0.3  # kept room for, however few there were lately
 _REPAY_S, _REPAY_TICKS, _SPREAD_S = 15.0, 3.0, 40.0  # how soon a debt is repaid, and savings are spent
 _LEAST_SPENDING = 0.2  # of the usual, however deep the debt
 _OVERDRAFT_S = 2.0  # of the budget, for looks
@@ -62,6 +62,7 @@ class _Allowance:
     looks: float
     as_of_s: float = 0.0
     count: int = 0
+    looked_s: float = -math.inf
     free_s: float = 0.0  # when no word last held it back
 
 
@@ -77,6 +78,7 @@ class Price(Policy):
         self._intervals_s: dict[str, float] = {}
         self._read_s: dict[str, float] = {}  # by the stream's own rhythm, which ticks follow only roughly
         self._reading: Collection[str] | None = None  # at the next tick
+        self._planned_tick_s = 0.0  # the last tick after which `plan` was asked
         self._put_off: set[str] = set()
         self._activity: dict[str, float] = {}
         self._allowances: dict[tuple[str, str], _Allowance] = {}
@@ -105,9 +107,9 @@ class Price(Policy):
         for name in was_read:
             if name not in self._put_off:
                 due_s = self._read_s.get(name, -math.inf) + intervals_s[name]
-                is_in_rhythm = abs(due_s - state.tick_s) < tick_s / 2 and intervals_s[name] > tick_s
+                is_in_rhythm = abs(due_s - state.tick_s) < tick_s and intervals_s[name] > tick_s
                 self._read_s[name] = due_s if is_in_rhythm else state.tick_s
-        nearest_until_s = state.tick_s + 1.5 * tick_s
+        self._planned_tick_s, nearest_until_s = state.tick_s, state.tick_s + 1.5 * tick_s
         self._reading = [
             name
             for name in intervals_s
@@ -136,9 +138,15 @@ class Price(Policy):
         cost, burst = looks.costs[place], _COMMAND_BURST if looks.are_commands else _LOOK_BURST
         earned = self._allowances.setdefault((request.stream, looks.network), _Allowance(burst))
         interval_s = max(1e-6, best_interval_s(self.price, cost.energy_j, slope))
+        if place == "edge" and self._places.fleet_slowdown > 1 and not looks.are_commands:
+            interval_s = max(
+                interval_s, self._places.fleet_slowdown / max(looks.wanted_per_s, _FEWEST_LOOKS_PER_S)
+            )
         earned.looks = min(
             burst, earned.looks - (request.count - earned.count) + (now_s - earned.as_of_s) / interval_s
         )
+        if request.count > earned.count:
+            earned.looked_s = earned.as_of_s
         earned.as_of_s, earned.count = now_s, request.count
         if not (request.is_word_under_way and cost.time_s > _LONG_JOB_S and not looks.are_commands):
             earned.free_s = now_s
@@ -146,10 +154,16 @@ class Price(Policy):
             return None
         if earned.looks < 1:
             return None
-        if request.store_j + _OVERDRAFT_S * self._budget_w < self._within_store_j(cost.energy_j):
+        held_j = request.store_j + _OVERDRAFT_S * self._budget_w
+        if held_j < self._within_store_j(cost.energy_j):
             return Urgency.COMMAND, place
+        if looks.are_commands and now_s < earned.looked_s + interval_s * math.sqrt(
+            _COMMAND_SLOPE / _LOOK_SLOPE
+        ):
+            return Urgency.COMMAND, place  # other sounds are worth what any look is
         # Looks at what is known leave enough for news.
-        return Urgency.KNOWN if earned.looks > burst - 0.5 else Urgency.NEW, place
+        has_plenty = earned.looks > burst - 0.5 and held_j >= self._within_store_j(2 * cost.energy_j)
+        return Urgency.KNOWN if has_plenty else Urgency.NEW, place
 
     def _reprice(self, state: State) -> None:
         if state is self._priced:
@@ -158,11 +172,13 @@ class Price(Policy):
         self._places.follow_fleet(state)
         free_w = max(self._budget_w - state.background_w, MIN_FREE_SHARE * self._budget_w)
         limits = {watch.stream: self._price_limit(watch, elapsed_s) for watch in state.watches}
-        self._stopping.update(
-            state.now_s,
-            limits,
-            lambda names, price: self._demand(state, names, at_most=True).power_w(price) / free_w,
-        )
+
+        def share_needed(names: Sequence[str], price: float) -> float:
+            return self._demand(state, names, at_most=True).power_w(price) / free_w
+
+        is_far_from_stopping = self._intervals_s and self.price < min(limits.values(), default=0.0) / 4
+        if not is_far_from_stopping or not self._stopping.is_content:
+            self._stopping.update(state.now_s, limits, share_needed)
         demand = self._demand(state, limits.keys() - self._stopping.stopped)
         flexible_w = self._spending_w(state, demand, max(free_w - demand.least_w, 0.01 * self._budget_w))
         # Answers are never cheaper than they would be with a stopped watcher running, or more budget
@@ -179,32 +195,44 @@ class Price(Policy):
         spare_j = state.store_j - self._within_store_j(
             max((each.energy_j for each in demand.looks), default=0.0)
         )
+        spare_j -= self._within_store_j(self._saved_for_answers_j(state))
         tick_s = min(self._intervals_s.values(), default=0.0)
         if spare_j >= 0:
             return flexible_w + spare_j / max(_SPREAD_S, _REPAY_TICKS * tick_s)
         repay_s = max(_REPAY_S, _REPAY_TICKS * tick_s)
         return flexible_w * max(_LEAST_SPENDING, math.exp(spare_j / (flexible_w * repay_s)))
 
+    def _saved_for_answers_j(self, state: State) -> float:
+        """Each answer's share of its next job. Counted as spare, a dear one would swing the price."""
+        just_read = self._reading or () if state.tick_s > self._planned_tick_s else ()
+        return sum(
+            stream.computed_share
+            * stream.costs[self._places.of(stream)].energy_j
+            * min(1.0, max(0.0, state.now_s - self._read_s[name]) / self._intervals_s[name])
+            for name, stream in state.streams.items()
+            if name in self._read_s and name in self._intervals_s and name not in just_read
+        )
+
     def _demand(self, state: State, watched: Collection[str], *, at_most: bool = False) -> Demand:
         """`at_most` is for deciding what to watch: it does not count on a calm that may end."""
         answers, busy_s = {}, 0.0
         for name, stream in state.streams.items():
             place = self._places.of(stream)
-            cost, fleet_plan = stream.costs[place], state.fleet_plan if place == "edge" else None
+            cost = stream.costs[place]
             busy_s += stream.computed_share * cost.time_s
             answers[name] = AnswerDemand(
                 self._slope(stream),
                 stream.reading_j + stream.computed_share * cost.energy_j,
                 0.0 if name in watched else stream.sensor_w,
                 stream.window_s,
-                fleet_plan.interval_s if fleet_plan else 0.0,
+                self._places.fleet_slowdown * self.settings.plan.min_interval_s if place == "edge" else 0.0,
             )
         watches = [each for each in state.watches if each.stream in watched and not each.is_resting]
         looks = []
         for watch in watches:
             for each in watch.looks:
                 slope, place = self._look_terms(each, watch.weight)
-                most_per_s = max(each.rate_per_s, _USUAL_COMMANDS_PER_S) if each.are_commands else 1e3
+                most_per_s = _USUAL_COMMANDS_PER_S if each.are_commands else 1e3
                 looks.append(
                     LookDemand(slope, each.costs[place].energy_j, most_per_s if at_most else each.rate_per_s)
                 )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 _PATIENCE_S = 10.0  # a shortfall must last this long, since a stop ends the stream's open events
 _RESTART_SHARE = 0.85  # of the budget, which a stopped watcher must fit into
-_FIRST_REST_S = 300.0  # doubles with each stop
+_FIRST_REST_S = 600.0  # doubles with each stop
 
 
 class Stopping:
@@ -16,6 +16,11 @@ class Stopping:
         self._rests_until_s: dict[str, float] = {}
         self._stops: Counter[str] = Counter()
         self._has_begun = False
+
+    @property
+    def is_content(self) -> bool:
+        """Every stream is watched, and none is short."""
+        return not (self.stopped or self._short_since_s)
 
     def update(
         self, now_s: float, limits: Mapping[str, float], share_needed: Callable[[Sequence[str], float], float]

@@ -9,20 +9,18 @@ import numpy as np
 
 from maoi.agent.accounting.costs import CostTable
 from maoi.agent.accounting.energy import WATCHING, Ledger
-from maoi.agent.accounting.store import EnergyStore
-from maoi.agent.answering.answers import Answers
-from maoi.agent.answering.executor import Executor, Run
 from maoi.agent.features.detector_gate import KnownBoxes
 from maoi.agent.node import Node
-from maoi.agent.policy import LookRequest, Looks, Policy, State, Watch
+from maoi.agent.policy import Policy, State, Watch
 from maoi.agent.records.run_records import RunRecords
 from maoi.agent.watching.event_book import EventBook
+from maoi.agent.watching.looking import Looking
 from maoi.agent.watching.scenes import Scenes
 from maoi.agent.watching.waking import Waking
 from maoi.agent.watching.watched_streams import ScheduledWatcher, WatchedStream, watched_streams
 from maoi.agent.watching.watcher import Change
-from maoi.core.types.events import Event, Urgency
-from maoi.core.types.names import STREAM_OF, NetworkName, Place
+from maoi.core.types.events import Event
+from maoi.core.types.names import STREAM_OF
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Frame
 
 _PACE_EVERY_S = 5.0  # where no tick comes sooner
@@ -37,15 +35,12 @@ class Watching:
         node: Node,
         ledger: Ledger,
         costs: CostTable,
-        store: EnergyStore,
         policy: Policy,
-        executor: Executor,
-        answers: Answers,
+        looking: Looking,
         records: RunRecords,
     ) -> None:
         self._node, self._clock, self._ledger, self._costs = node, node.clock, ledger, costs
-        self._store, self._policy, self._executor = store, policy, executor
-        self._answers, self._records = answers, records
+        self._policy, self._looking, self._records = policy, looking, records
         self._streams = watched_streams(node, is_watched=policy.watches)
         watchers = [each.watcher for watched in self._streams for each in watched.watchers]
         self._listeners = [watcher for watcher in watchers if "command" in watcher.kinds]
@@ -53,7 +48,6 @@ class Watching:
         self._scenes = Scenes(node, self._streams)
         self._waking = Waking(self._streams, node.settings.watch)
         self._paced_s = -math.inf
-        self.errors: dict[NetworkName, str] = {}  # of each network whose last look failed
         self.told, self.withheld = self._book.told, self._book.withheld
         self.commands = tuple(word for watcher in watchers for word in watcher.commands)
         self.kinds = tuple(dict.fromkeys(kind for watched in self._streams for kind in watched.kinds))
@@ -84,7 +78,7 @@ class Watching:
             looks.rate_per_s * min(cost.energy_j for cost in looks.costs.values())
             for watched in self._streams
             if watched.is_on
-            for looks in self._all_looks(watched, now_s)
+            for looks in self._looking.of(watched, now_s)
         )
 
     def watches(self, now_s: float) -> list[Watch]:
@@ -99,7 +93,7 @@ class Watching:
                 slowdown=each.slowdown,
                 is_busy=each.is_busy(now_s),
                 is_resting=each.is_resting or each.is_over,
-                looks=self._all_looks(each, now_s),
+                looks=self._looking.of(each, now_s),
             )
             for each in self._streams
         ]
@@ -122,7 +116,7 @@ class Watching:
         }
 
     def start(self, origin_s: float) -> None:
-        self._book.origin_s = self._scenes.origin_s = origin_s
+        self._book.origin_s = self._scenes.origin_s = self._looking.origin_s = origin_s
         for watched in self._streams:
             watched.watched_s = watched.due_s = origin_s
         if self._streams:
@@ -152,19 +146,20 @@ class Watching:
                     watched.sensor.prepare(max(watched.due_s, now_s))
             self._clock.sleep_until(watched.due_s, stop)
             if not stop.is_set():
-                # A look that would make the tick late waits until after it, if it can ever fit between two.
                 yield from self._watch(watched, tick_s, room_s=(tick_s - begun_s) / 2)
             now_s = self._clock.now_s()
 
     def pace(self, state: State) -> list[Event]:
         """Slow, stop or restart each stream's watchers as the policy says. Stopping ends their events."""
-        now_s = self._paced_s = self._clock.now_s()
+        now_s = self._clock.now_s()
+        elapsed_s, self._paced_s = min(now_s - self._paced_s, _PACE_EVERY_S), now_s
         slowdowns, events = self._policy.pace(state) if self._streams else {}, []
         for watched in self._streams:
             was, watched.slowdown = watched.slowdown, slowdowns.get(watched.stream.name, 1.0)
             watched.was_busy = watched.is_busy(now_s)
             if watched.slowdown == math.inf:
                 events += self._lose(watched, "budget too small")
+                self._costs.streams[watched.stream.name].fade_watch(elapsed_s)
             elif was == math.inf:
                 with self._ledger.step(None):
                     watched.sensor.fresh(now_s)  # what came meanwhile is too old to tell
@@ -187,32 +182,28 @@ class Watching:
 
     def _watch(self, watched: WatchedStream, tick_s: float, room_s: float) -> list[Event]:
         now_s, stream, events = self._clock.now_s(), watched.stream, []
-        before_j, was_seeing = self._ledger.charged_j(WATCHING), watched.is_seeing
-        with self._ledger.step(WATCHING):
+        with self._ledger.step(WATCHING) as step:
+            was_seeing = watched.is_seeing
             fresh, cause = self._fresh(watched, now_s)
-            due = [each for each in watched.watchers if fresh is not None and _is_due(watched, each, now_s)]
+            due = [] if fresh is None else _due_watchers(watched, now_s)
             if due:
+                watched.is_seeing = True
                 self._node.perform(f"watch_{stream.modality}")
             for each in due:
                 events += self._tell(watched, each.watcher.watch(fresh, now_s))
-        watched.is_seeing |= bool(due)
-        for each in due:
-            events += self._look(watched, each, tick_s, room_s)
-            each.due_s = now_s + each.watcher.period_s
-            self._tell_of_problem(watched, each)
-        if cause:
-            for each in watched.watchers if watched.is_over and watched.is_seeing else ():
-                events += self._tell(watched, each.watcher.conclude())
-            events += self._lose(watched, cause)
-        with self._ledger.step(WATCHING):
+            for each in due:
+                events += self._look(watched, each, tick_s, room_s)
+                each.due_s = now_s + each.watcher.period_s
+                if each.watcher.problem != each.problem:
+                    self._tell_of_problem(watched, each)
+            if cause:
+                events += self._conclude(watched) + self._lose(watched, cause)
             if watched.is_seeing != was_seeing:
                 self._records.mind_health()
             self._scenes.show(watched, always=isinstance(fresh, Frame))
         frame_j = stream.frame_j if isinstance(fresh, Frame) else 0.0
         if due:
-            self._costs.streams[stream.name].learn_watch(
-                self._ledger.charged_j(WATCHING) - before_j + frame_j
-            )
+            self._costs.streams[stream.name].learn_watch(step.energy_j + frame_j)
         self._ledger.add(WATCHING, energy_j=frame_j + watched.sensor_w * (now_s - watched.watched_s))
         watched.watched_s = now_s
         watched.schedule()
@@ -221,6 +212,13 @@ class Watching:
         if watched.slowdown > 1 and not watched.was_busy and watched.is_busy(now_s):
             self._paced_s = -math.inf  # a calm stream has stirred, and may now be worth more
         return events
+
+    def _conclude(self, watched: WatchedStream) -> list[Event]:
+        if not (watched.is_over and watched.is_seeing):
+            return []
+        return self._tell(
+            watched, [change for each in watched.watchers for change in each.watcher.conclude()]
+        )
 
     def _fresh(self, watched: WatchedStream, now_s: float) -> tuple[Any, str | None]:
         """What the sensor has for its watchers, and the cause if it is lost."""
@@ -244,58 +242,12 @@ class Watching:
     def _look(
         self, watched: WatchedStream, each: ScheduledWatcher, tick_s: float, room_s: float
     ) -> list[Event]:
-        name, events = watched.stream.name, list[Event]()
+        events: list[Event] = []
         for _ in range(_MAX_LOOKS_AT_ONCE if each.network else 0):
-            with self._ledger.step(WATCHING):
-                now_s = self._clock.now_s()
-                admitted = self._admitted(watched, each, now_s, room_s, tick_s - now_s)
-                if not (admitted and (look := each.watcher.next_look(now_s, admitted[0]))):
-                    break
-            each.look_count += 1
-            self._costs.streams[name].look_rate(look.network, now_s).add(now_s)
-            run = Run(name, look.network, look.sample, admitted[1], is_look=True)
-            self._executor.run([run])
-            self.errors.pop(run.network, None)
-            if run.error:
-                self.errors[run.network] = run.error
-            with self._ledger.step(WATCHING):
-                if kept := self._answers.by_stream[name].kept:
-                    kept.take_look(run.sample, run.output)
-                events += self._tell(watched, each.watcher.answer(look, run.output, self._clock.now_s()))
+            if not (found := self._looking.next_look(watched, each, self.is_word_under_way, tick_s, room_s)):
+                break
+            events += self._tell(watched, each.watcher.answer(*found, self._clock.now_s()))
         return events
-
-    def _admitted(
-        self, watched: WatchedStream, each: ScheduledWatcher, now_s: float, room_s: float, until_tick_s: float
-    ) -> tuple[Urgency, Place] | None:
-        looks = self._looks(watched, each, now_s)
-        admitted = self._policy.admit(
-            LookRequest(
-                now_s - self._book.origin_s,
-                watched.stream.name,
-                looks,
-                each.look_count,
-                self._store.level_j,
-                self.is_word_under_way,
-            )
-        )
-        urgency, place = admitted or (None, "edge" if self._node.settings.plan.place == "edge" else "local")
-        if not (each.look_count or looks.are_commands):  # until it has looked, the watcher knows nothing
-            return max(urgency or Urgency.NEW, Urgency.NEW), place
-        if urgency and until_tick_s < min(looks.costs.get(place, looks.costs["local"]).time_s, room_s):
-            urgency = Urgency.COMMAND
-        if urgency is None or (urgency is Urgency.COMMAND and not looks.are_commands):
-            return None
-        return urgency, place
-
-    def _all_looks(self, watched: WatchedStream, now_s: float) -> list[Looks]:
-        return [self._looks(watched, each, now_s) for each in watched.watchers if each.network]
-
-    def _looks(self, watched: WatchedStream, each: ScheduledWatcher, now_s: float) -> Looks:
-        assert each.network is not None
-        rate_per_s = self._costs.streams[watched.stream.name].look_rate(each.network, now_s).per_s(now_s)
-        return Looks(
-            each.network, "command" in each.watcher.kinds, self._costs.of_look(each.network), rate_per_s
-        )
 
     def _watch_j(self, watched: WatchedStream) -> float:
         return self._costs.streams[watched.stream.name].watch_j.value
@@ -317,15 +269,11 @@ class Watching:
         return events
 
     def _tell_of_problem(self, watched: WatchedStream, each: ScheduledWatcher) -> None:
-        if (problem := each.watcher.problem) == each.problem:
-            return
-        stream = watched.stream
+        stream, problem, recovery = watched.stream, each.watcher.problem, each.watcher.recovery
         label = "" if stream.name == STREAM_OF[stream.modality] else f"{stream.name}: "
         subject = f"{label}{each.network or stream.title} looks"
-        if each.problem:  # a new problem must not hide behind the last
-            self._records.notify(
-                subject, None, "" if problem else each.watcher.recovery and label + each.watcher.recovery
-            )
+        # The last problem ends first, or a new one would hide behind it.
+        self._records.notify(subject, None, label + recovery if recovery and not problem else "")
         self._records.notify(subject, problem and label + problem, "")
         each.problem = problem
 
@@ -354,7 +302,8 @@ def _due_s(watched: WatchedStream) -> float:
     return watched.due_s if watched.is_on and not watched.is_resting else math.inf
 
 
-def _is_due(watched: WatchedStream, each: ScheduledWatcher, now_s: float) -> bool:
+def _due_watchers(watched: WatchedStream, now_s: float) -> list[ScheduledWatcher]:
     """Watchers that share a camera each get frames at their own pace. Sound comes once, so all get it."""
-    is_shared_camera = watched.stream.modality == "image" and len(watched.watchers) > 1
-    return not is_shared_camera or now_s >= each.due_s - 0.01
+    if len(watched.watchers) == 1 or watched.stream.modality != "image":
+        return watched.watchers
+    return [each for each in watched.watchers if now_s >= each.due_s - 0.01]

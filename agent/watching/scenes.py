@@ -40,7 +40,7 @@ class Scenes:
         fields = {"source": camera.stream.name, **camera.scene} if camera else {}
         for other in self._others:
             fields |= other.scene
-        scene = Scene.model_construct(time_s=self._clock.now_s() - self.origin_s, **fields)
+        scene = Scene(time_s=self._clock.now_s() - self.origin_s, **fields)
         for sink in self._sinks:
             sink.see(scene, camera.frame if camera else None)
 

@@ -56,8 +56,7 @@ class Watcher:
 
     def next_look(self, now_s: float, affordable: Urgency) -> Look | None:
         """The look that it wants now, if one is at least as urgent as `affordable`. It is then run."""
-        earlier_name = getattr(self, "wish", None)
-        return earlier_name(now_s, affordable) if earlier_name else None
+        return None
 
     def answer(self, look: Look, output: Any | None, now_s: float) -> Sequence[Change]:
         """Take a look's output. None when the network failed."""

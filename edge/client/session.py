@@ -20,7 +20,7 @@ from maoi.core.types.results import NetworkIdentity
 from maoi.core.types.schema import ModelT
 from maoi.edge.client.agreement import Agreement, agree
 from maoi.edge.client.connection import Connection, EdgeUnavailable, Exchange
-from maoi.edge.client.link import LinkEstimate
+from maoi.edge.client.link import PROBE_BYTES, SMALL_PROBE_BYTES, LinkEstimate
 from maoi.edge.wire import messages
 from maoi.edge.wire.messages import Receipt, ReportReply, ServerInfo, Versioned, choices_of
 from maoi.edge.wire.protocol import Packed, Refusal, parse_json
@@ -31,8 +31,6 @@ log = logging.getLogger(__name__)
 
 ReceiptT = TypeVar("ReceiptT", bound=Receipt)
 
-PROBE_BYTES = 16_000
-_SMALL_PROBE_BYTES = 4000  # with no camera, a link too slow for the large probe may still do
 _FIRST_GAP_S = 0.5  # after a change, probes and reports start this far apart, and the gap then doubles
 _GOODBYE_S = 0.3
 
@@ -113,7 +111,7 @@ class Session:
         """An update came back whole. Only this ends a back-off: probes pass where updates may not."""
         self._take(receipt)
         self._backoff.reset()
-        if size_bytes < _SMALL_PROBE_BYTES:  # a signal alone says nothing about throughput
+        if size_bytes < SMALL_PROBE_BYTES:  # a signal alone says nothing about throughput
             self.link.add_round_trip(duration_s - receipt.held_s)
         elif self.health.state == "ok":
             self._measured(size_bytes, duration_s - receipt.held_s, offloaded=True)
@@ -167,7 +165,7 @@ class Session:
     async def _probe(self) -> None:
         _, round_trip_s = await self._ask(Receipt, "POST", messages.PROBE_PATH, b"")
         self.link.add_round_trip(round_trip_s)
-        size_bytes = PROBE_BYTES if "resnet" in self._identities else _SMALL_PROBE_BYTES
+        size_bytes = PROBE_BYTES if "resnet" in self._identities else SMALL_PROBE_BYTES
         # Random bytes, so that a link that compresses is not flattered.
         _, link_s = await self._ask(Receipt, "POST", messages.PROBE_PATH, os.urandom(size_bytes))
         self._measured(size_bytes, link_s, offloaded=False)

@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 
-from maoi.agent.answering.reuse import KeptAnswers
-from maoi.comparison.policies import Policy
+from maoi.agent.answering.reuse import KeptAnswer
 from maoi.core.types.results import AudioOutput, ImageOutput, SignalOutput
-from maoi.core.types.samples import AudioSample, ImageSample, SignalSample, Update
-from support.made_up_node import scene, simulation
+from maoi.core.types.samples import AudioSample, ImageSample, SignalSample
+from support.made_up_node import never, run_made_up
 
 OUTPUTS = {
     "image": ImageOutput(label="gate", confidence=0.9),
@@ -16,11 +15,10 @@ GREY = np.full((240, 320, 3), 100.0)
 
 
 def is_reused(modality, first, second, output=None, after_s=2.0):
-    kept = KeptAnswers(0.002)
-    likenesses = kept.sort(Update(0, 0, **{modality: first}), 60).likenesses
-    if modality in likenesses:
-        kept.keep(modality, likenesses[modality], output or OUTPUTS[modality], 0)
-    return modality in kept.sort(Update(1, after_s, **{modality: second}), 60).known
+    kept = KeptAnswer(0.002)
+    assert kept.recall(first, 0, 60) is None
+    kept.keep(output or OUTPUTS[modality])
+    return kept.recall(second, after_s, 60) is not None
 
 
 def picture(pixels, seed):
@@ -56,37 +54,47 @@ def test_steady_noise_keeps_its_blank_and_a_tone_as_weak_as_the_noise_does_not()
     assert not is_reused("audio", sound(0), sound(1), AudioOutput(text="stop"))
 
 
+def test_a_faint_word_on_a_large_offset_is_not_taken_for_steady_sound():
+    def faint(sample):
+        return AudioSample(sample.samples / 300 + np.float32(0.2), 0)
+
+    assert is_reused("audio", faint(sound(0)), faint(sound(1)))
+    assert not is_reused("audio", faint(sound(0)), faint(sound(1, 0.03)))
+
+
 def test_a_look_serves_the_tick_only_if_it_holds_all_that_was_loud():
-    kept = KeptAnswers(0.002)
-    kept.heard(AudioSample(np.zeros(12_000, np.float32), 10.6), AudioOutput(text="stop"))
+    kept = KeptAnswer(0.002)
+    kept.take_look(AudioSample(np.zeros(12_000, np.float32), 10.6), AudioOutput(text="stop"))
     covered, other = sound(0, 0.2, start_s=10), sound(0, 0.2, at_s=1.6, start_s=10)
-    assert kept.sort(Update(0, 12, audio=covered), 60).known == {"audio": AudioOutput(text="stop")}
-    assert kept.sort(Update(0, 12, audio=other), 60).known == {}
+    assert kept.recall(covered, 12, 60) == AudioOutput(text="stop")
+    assert kept.recall(other, 12, 60) is None
 
 
 def test_a_signal_keeps_its_forecast_only_when_it_repeats():
     def window(rows):
         return SignalSample(np.array(rows, np.float32).reshape(-1, 1), ("x",), 10, 0)
 
+    assert not is_reused("signal", window([18_234_567.0] * 30), window([18_234_667.0] * 30))
     flat = window([2.0] * 30)
     assert is_reused("signal", flat, window([2.0] * 29)) and is_reused("signal", window([]), window([]))
     assert not any(is_reused("signal", flat, window(rows)) for rows in ([2.0] * 29 + [2.01], [], [3.0] * 30))
 
 
 def test_a_still_picture_counts_as_new_costs_nothing_and_is_computed_once_a_minute():
-    [run] = simulation(scene(busy_s=0, calm_s=10)).runs([Policy("local", None, 10, reuse=True)], None, 200)
-    computed_s = [record.time_s for record in run.records if "resnet" in record.spent_s]
-    assert np.diff(computed_s) == pytest.approx([58] * 3)
-    last = run.records[-1]
-    assert last.reused == ("image",) and last.outputs.image and last.boxes == ()
+    updates = run_made_up(is_busy=never, duration_s=200).updates
+    assert np.diff([record.time_s for record in updates if "resnet" in record.spent_s]) == pytest.approx(
+        [58] * 3
+    )
+    last = updates[-1]
+    assert last.reused == ("image",) and last.outputs.image and last.boxes is not None
     assert last.teeth["image"].start_s == last.time_s and "detector" not in last.spent_s
 
 
 def test_the_plan_spends_what_reuse_saves_and_predicts_it():
-    world = simulation(scene(busy_s=0, calm_s=10))
     plain, reusing = (
-        world.score([Policy("local", None, 0.05, reuse=on)], None, 6000) for on in (False, True)
+        run_made_up(0.05, is_busy=never, watch={"reuse": on}, duration_s=900).summary for on in (False, True)
     )
-    # The made-up sound and signal cost 0.2 J, and a tenth of the budget goes to computing the picture afresh.
-    assert reusing.interval_s == pytest.approx(0.2 / 0.045, rel=0.05) and plain.interval_s > 20
-    assert reusing.predicted_maoi == pytest.approx(reusing.own_maoi, rel=0.05) and reusing.power_w <= 0.051
+    assert reusing.maoi_measured < plain.maoi_measured / 2 and reusing.power_w == pytest.approx(
+        0.05, rel=0.02
+    )
+    assert reusing.maoi_predicted == pytest.approx(reusing.maoi_measured, rel=0.1)

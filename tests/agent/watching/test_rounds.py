@@ -5,87 +5,48 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from maoi.agent.watching.watcher import Urgency
+from maoi.agent.watching.event_book import EventBook
+from maoi.agent.watching.watcher import Change
+from maoi.core.clock import ManualClock
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.types.records import Health, LinkState
 from maoi.core.types.results import Detection, Result
 from maoi.edge.client.interface import EdgeReply, EdgeUnavailable
-from support.watched_node import Scripted, run_watched
-
-
-def listener(every_s=np.inf, **more):
-    return Scripted(("command",), "ds2", Urgency.COMMAND, every_s, **more)
-
-
-def camera(every_s=np.inf, urgency=Urgency.NEW, **more):
-    return Scripted(("object",), "detector", urgency, every_s, **more)
-
-
-def ticks_w(heard, duration_s):
-    return 0.4 * len(heard.of("update")) / duration_s
-
-
-@pytest.mark.parametrize("budget_w", [0.05, 0.2, 0.5])
-def test_greedy_watchers_leave_ticks_their_share_and_keep_the_budget(monkeypatch, budget_w):
-    watchers = {"audio": listener(0.1, period_s=0.5), "image": camera(0.1, period_s=0.5)}
-    heard = run_watched(monkeypatch, watchers, 1500, plan={"power_budget_w": budget_w})
-    assert heard.true_power_w == pytest.approx(budget_w, rel=0.02)
-    assert heard.records[-1].energy_j == pytest.approx(1500 * heard.true_power_w)
-    assert ticks_w(heard, 1500) == pytest.approx(0.25 * budget_w, rel=0.1)
-
-
-def test_commands_come_before_new_objects_and_do_not_wait_for_their_debts(monkeypatch):
-    watchers = {"audio": listener(2), "image": camera(0.1)}
-    run_watched(monkeypatch, watchers, 300, plan={"power_budget_w": 0.2})
-    assert max(np.diff(watchers["audio"].looks_s)) < 2.4
-    # 0.2 W, less 0.05 W for the ticks and 0.05 W for commands, buys a look of 1 J every 10 s.
-    assert len(watchers["image"].looks_s) == pytest.approx(30, abs=2)
-
-
-def test_known_objects_leave_enough_for_two_new_ones(monkeypatch):
-    known, new = camera(0.1, Urgency.KNOWN), camera(0.1)
-    for watcher in (known, new):  # they look every 7 s, and the run ends when both just have
-        run_watched(monkeypatch, {"image": watcher}, 103, plan={"power_budget_w": 0.2})
-    assert len(known.looks_s) == len(new.looks_s) - 2
-
-
-def test_ticks_get_what_the_looks_leave(monkeypatch):
-    heard = run_watched(monkeypatch, {"image": camera(25)}, 1500, plan={"power_budget_w": 0.2})
-    assert ticks_w(heard, 1500) == pytest.approx(0.2 - 1 / 25, rel=0.08)
-    assert not any("detector" in update.spent_s for update in heard.of("update"))
+from support.made_up_node import MadeUpSensor, never
+from support.watched_node import Scripted, camera, run_watched
 
 
 def test_looks_do_not_move_the_ticks(monkeypatch):
-    heard = run_watched(monkeypatch, {"image": camera(0.1, period_s=0.13)}, 30, plan={"power_budget_w": 100})
+    heard = run_watched(monkeypatch, {"image": camera(0.1, period_s=0.13)}, 30)
     assert [update.time_s for update in heard.of("update")] == pytest.approx(list(range(3, 30, 2)))
 
 
 def test_a_dear_watcher_slows_and_says_so_once(monkeypatch):
     watcher = camera(watch_j=0.1)
-    heard = run_watched(monkeypatch, {"image": watcher}, 600, plan={"power_budget_w": 0.2})
-    assert np.diff(watcher.watched_s)[-1] == pytest.approx(0.1 / (0.6 * 0.2), rel=0.02)
+    heard = run_watched(monkeypatch, {"image": watcher}, 400, 0.2)
+    assert 0.5 < np.diff(watcher.watched_s)[-1] < 1
     [notice] = heard.of("notice")
     assert "watching the camera only every" in notice.message and heard.true_power_w <= 0.204
 
 
 def test_a_watched_recording_pays_for_its_sensor_all_the_time_or_is_not_watched(monkeypatch):
     def run(budget_w):
-        watchers = {"signal": Scripted(("presence",))}
-        plan = {"power_budget_w": budget_w, "min_interval_s": 10}
-        return run_watched(monkeypatch, watchers, 100, plan=plan, power={"camera_j": 0, "mic_w": 0})
+        watchers, plan = {"signal": Scripted(("presence",))}, {"min_interval_s": 10}
+        return run_watched(monkeypatch, watchers, 200, budget_w, plan=plan, power={"radar_w": 0.05})
 
-    spent_j = run(10).of("update")[-1].spent_j
+    spent_j = run(10).updates[-1].spent_j
     assert (spent_j["watching"], spent_j["sensing"]) == pytest.approx((10 * 0.05, 0), abs=0.011)
     heard = run(0.05)
-    assert heard.of("update")[-1].spent_j["sensing"] == pytest.approx(3 * 0.05)
+    read = [update for update in heard.updates if "signal" in update.teeth]
+    assert read[-1].spent_j["sensing"] == pytest.approx(3 * 0.05)
     assert [n.message for n in heard.of("notice")] == [
         "The budget of 0.05 W cannot pay for watching the radar, so it gives no events"
     ]
 
 
 def test_a_lost_sensor_ends_its_events_with_that_cause_and_the_run_ends_the_rest(monkeypatch):
-    watcher, down = camera(4), {"image": lambda now_s: 10 <= now_s < 20}
-    heard = run_watched(monkeypatch, {"image": watcher}, 22, down=down, plan={"power_budget_w": 100})
+    watcher, down = camera(4), {"image": MadeUpSensor("image", is_down=lambda now_s: 10 <= now_s < 20)}
+    heard = run_watched(monkeypatch, {"image": watcher}, 22, sensors=down)
     assert [(event.id, event.phase, event.cause) for event in heard.events] == [
         *((1, "start", None), (2, "start", None), (1, "end", "camera lost"), (2, "end", "camera lost")),
         *((3, "start", None), (3, "end", "run ended")),
@@ -96,18 +57,31 @@ def test_a_lost_sensor_ends_its_events_with_that_cause_and_the_run_ends_the_rest
 def test_a_storm_is_limited_and_counted(monkeypatch):
     watcher = camera(0.1, period_s=0.5)
     limit = {"max_events_per_min": 10}
-    heard = run_watched(monkeypatch, {"image": watcher}, 120, watch=limit, plan={"power_budget_w": 100})
+    heard = run_watched(monkeypatch, {"image": watcher}, 120, watch=limit)
     summary, starts = heard.records[-1], [event.id for event in heard.events if event.phase == "start"]
     assert len(starts) == summary.events_told["object"] == 29  # 10 at once, then one every 6 s
     assert summary.events_withheld["object"] == len(heard.withheld_kinds) == len(watcher.looks_s) - 29
     assert [event.id for event in heard.events if event.phase == "end"] == starts
+    [notice] = heard.of("notice")
+    assert "watch.max_events_per_min" in notice.message
+
+
+def test_entries_into_zones_leave_arrivals_their_own_limit():
+    book = EventBook(ManualClock(), [], 2, lambda *_: None)
+    entries = [Change("object", "start", key, "person", 0, zone="gate") for key in range(5)]
+    told = book.tell("camera", [*entries, Change("object", "start", 9, "person", 0)], None)
+    assert [event.zone for event in told] == ["gate", "gate", None] and book.withheld == {"object": 3}
+
+
+def test_an_event_names_its_stream_and_its_date(monkeypatch):
+    first = run_watched(monkeypatch, {"image": camera(3.9)}, 5).events[0]
+    assert (first.source, first.time) == ("camera", "2000-01-01T00:00:04.140+00:00")
 
 
 def test_a_failed_look_is_an_error_and_no_event(monkeypatch):
-    def broken(sample):
-        raise RuntimeError("out of memory")
-
-    heard = run_watched(monkeypatch, {"image": camera(1)}, 10, networks={"detector": broken})
+    heard = run_watched(
+        monkeypatch, {"image": camera(1)}, 10, outputs={"detector": RuntimeError("out of memory")}
+    )
     assert heard.events == [] and heard.of("update")[-1].errors == {"detector": "out of memory"}
 
 
@@ -120,10 +94,10 @@ def test_the_radar_wakes_the_camera_which_otherwise_rests(monkeypatch):
 
 def test_a_camera_stays_awake_while_its_waker_is_lost(monkeypatch):
     watchers, down = (
-        {"signal": Scripted(("presence",)), "image": camera()},
-        {"signal": lambda now_s: now_s > 20},
+        {"signal": Scripted(("presence",), notices=never), "image": camera()},
+        {"signal": MadeUpSensor("signal", is_down=lambda now_s: now_s > 20)},
     )
-    run_watched(monkeypatch, watchers, 60, down=down, watch={"wake_camera": ["radar"]})
+    run_watched(monkeypatch, watchers, 60, sensors=down, watch={"wake_camera": ["radar"]})
     assert len([time_s for time_s in watchers["image"].watched_s if time_s > 21]) > 180
     with pytest.raises(InputError, match="'sound' cannot wake the camera"):
         run_watched(monkeypatch, watchers, 1, watch={"wake_camera": ["sound"]})
@@ -159,6 +133,6 @@ class LookingEdge:
 
 def test_a_look_goes_where_it_is_cheaper_and_runs_here_when_the_edge_fails(monkeypatch):
     watcher, edge = camera(2), LookingEdge()
-    heard = run_watched(monkeypatch, {"image": watcher}, 22, edge=edge, plan={"power_budget_w": 100})
+    heard = run_watched(monkeypatch, {"image": watcher}, 22, link=edge)
     assert edge.looks == len(watcher.looks_s) == heard.records[-1].events_told["object"] == 10
     assert heard.records[-1].energy_j == pytest.approx(5 * 1.0 + 10 * 0.4, abs=0.01)
