@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json
-from maoi.cli.wording import printable
+from maoi.cli.wording import number, printable
 from maoi.core.files import check_writable, user_path
 from maoi.core.settings.load import parse_assignments
 
@@ -102,7 +102,7 @@ def _print_means(rows: Sequence["Row"]) -> None:
         widths = [max(8, len(title)) + 1 for title in columns.values()]
         out.print(printable(f"\n{recording}, link: {link}, fleet: {fleet}, {budget_w:g} W"), style="bold")
         titles = "".join(title.rjust(n) for title, n in zip(columns.values(), widths, strict=True))
-        out.print(f"  {'':{width}}{'MAoI':>15}{'of the first':>15}{titles}", style="bold")
+        out.print(f"  {'':{width}}{'MAoI':>24}{'of the first':>24}{titles}", style="bold")
         policies = grouped(runs, "policy")
         for (policy,), own in policies.items():
             ages = (over_seeds(own, "maoi"), ratio(own, next(iter(policies.values())), "maoi"))
@@ -110,18 +110,18 @@ def _print_means(rows: Sequence["Row"]) -> None:
             cells = "".join(
                 (f"{each.mean:.3g}" if each else "").rjust(n) for each, n in zip(means, widths, strict=True)
             )
-            ages_text = "".join(_with_interval(each).rjust(15) for each in ages)
+            ages_text = "".join(_with_interval(each).rjust(24) for each in ages)
             out.print(f"  {printable(policy):{width}}{ages_text}{cells}")
 
 
 def _print_predictions(rows: Sequence["Row"]) -> None:
     from maoi.comparison.experiment.analysis import predictions
 
-    for number, found in enumerate(predictions(rows)):
-        if not number:
+    for index, found in enumerate(predictions(rows)):
+        if not index:
             title = "Rank correlation with the time wrong"
-            out.print(f"\n{title:38}{'MAoI':>15}{'AoI':>15}{'difference':>15}", style="bold")
-        cells = "".join(f"{_with_interval(each, '.2f'):>15}" for each in found[2:])  # type: ignore[arg-type]
+            out.print(f"\n{title:38}{'MAoI':>24}{'AoI':>24}{'difference':>24}", style="bold")
+        cells = "".join(f"{_with_interval(each):>24}" for each in found[2:])  # type: ignore[arg-type]
         out.print(f"  {f'{found.kind}, in {found.recordings} of the recordings':36}{cells}")
 
 
@@ -135,9 +135,9 @@ def _name_overspenders(rows: Sequence["Row"]) -> None:
             )
 
 
-def _with_interval(found: "Estimate | None", spec: str = ".3g") -> str:
+def _with_interval(found: "Estimate | None") -> str:
     if found is None:
         return ""
     if found.low is None or found.high is None:
-        return format(found.mean, spec)
-    return f"{found.mean:{spec}} ±{(found.high - found.low) / 2:{spec.replace('3', '2')}}"
+        return number(found.mean)
+    return f"{number(found.mean)} ({number(found.low)}, {number(found.high)})"

@@ -10,7 +10,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, NullLocator
 
 from maoi.comparison.events.labels import KIND_OF
 from maoi.comparison.experiment.analysis import grouped, over_seeds
@@ -18,6 +18,7 @@ from maoi.comparison.experiment.runner import Row
 from maoi.core.files import write_atomically
 
 _COLOURS = ("#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#777777", "#56B4E9")
+_DODGE = 0.012  # of the axis, between two policies at one budget, so that their bars can be told apart
 _MARKERS = "oPvD^s*X"
 _AGES = {"maoi": "MAoI", "aoi_s": "AoI (s)", "power_w": "power (W)"}
 _TRUTH = {
@@ -80,9 +81,11 @@ def _panel(axes: Any, rows: Sequence[Row], column: str, styles: Styles) -> None:
             for each in grouped(rows, "budget_w").values()
         ]
         axes.plot(budgets_w, allowed_w, ":", color="black", linewidth=1)
-    for (policy,), own in grouped(rows, "policy").items():
+    spread = max(max(budgets_w) / min(budgets_w), 2) ** _DODGE
+    for place, ((policy,), own) in enumerate(grouped(rows, "policy").items()):
         style, points = styles[policy], []
         for (budget_w,), runs in grouped(own, "budget_w").items():
+            budget_w *= spread ** (place - (len(styles) - 1) / 2)
             if found := over_seeds(runs, column):
                 points.append((budget_w, found.mean))
                 face = style["color"] if all(row["keeps_budget"] for row in runs) else "white"
@@ -98,6 +101,7 @@ def _panel(axes: Any, rows: Sequence[Row], column: str, styles: Styles) -> None:
                     )
         axes.plot(*zip(*points, strict=True), color=style["color"])
     _logarithmic(axes.xaxis, axes.set_xscale)
+    axes.xaxis.set_minor_locator(NullLocator())
     axes.set(xticks=budgets_w, xlabel="power budget (W)")
     if column in _AGES:
         _logarithmic(axes.yaxis, axes.set_yscale)
@@ -145,4 +149,4 @@ def _plain(axes: Any) -> None:
 
 def _legend(figure: Figure, styles: Styles) -> None:
     handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
-    figure.legend(handles, list(styles), loc="outside lower center", ncols=min(len(styles), 4), frameon=False)
+    figure.legend(handles, list(styles), loc="outside lower center", ncols=min(len(styles), 5), frameon=False)

@@ -105,6 +105,7 @@ def _freshness(played: Played, part: Part, role: Role, stage: Stage) -> Row:
         "updates": len(updates),
         "offloaded_share": statistics.fmean(each.place == "edge" for each in updates) if updates else None,
         "fallbacks": summary.fallbacks,
+        "failed_updates": sum(bool(each.errors) for each in updates),
     }
     for modality, each in ages.items():
         row |= {f"{modality}_maoi": each.maoi, f"{modality}_aoi_s": each.aoi_s}

@@ -13,6 +13,7 @@ from maoi.core.types.samples import Sample
 from maoi.models.runtime.loading import Networks
 
 _MAX_ANSWERS = 10_000  # for each network
+_NO_INPUTS = ("start_s", "points", "sequel")  # the fields of a sample that no network reads
 
 
 def cached(networks: Networks) -> Networks:
@@ -45,7 +46,7 @@ class _Cached:
         self._answers: OrderedDict[tuple[Any, ...], Any] = OrderedDict()
 
     def __call__(self, sample: Sample) -> Any:
-        content = (getattr(sample, field.name) for field in fields(sample) if field.name != "start_s")
+        content = (getattr(sample, field.name) for field in fields(sample) if field.name not in _NO_INPUTS)
         key = (type(sample), *map(self._digests.of, content))
         if key not in self._answers:
             self._answers[key] = self._networks.run(self._name, sample)

@@ -1,6 +1,7 @@
 """Runs of the repeatable agent. What they have in common is loaded once: networks, answers and clips."""
 
 import heapq
+import logging
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -25,6 +26,8 @@ from maoi.core.types.samples import Frame
 from maoi.edge.replayed.client import ReplayedEdge
 from maoi.edge.replayed.shared import SharedEdge
 from maoi.models.runtime.loading import Networks
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,16 @@ class Stage:
             _, index = heapq.heappop(due)
             if (next_s := next(runs[index], None)) is not None:
                 heapq.heappush(due, (next_s, index))
+        for part, run in zip(parts, played, strict=True):
+            for network, error in {
+                name: why for each in run.updates for name, why in each.errors.items()
+            }.items():
+                log.warning(
+                    "%s failed on %s, so its answers count as missing: %s",
+                    network,
+                    part.recording.name,
+                    error,
+                )
         return played
 
     def calibration(self, part: Part) -> Calibration:

@@ -36,6 +36,7 @@ def test_intervals_and_ages_by_hand(run):
     assert jso["aoi_s"] == pytest.approx(1.37 / 0.2 + 2 + 3 + 0.04 + 0.24, rel=0.02)
     assert paper["aoi_s"] == pytest.approx(10.82 / 0.2 + 2 + 3 + 0.04 + 0.24, rel=0.02)
     assert paper["power_w"] == pytest.approx(0.2 * 1.37 / 10.82, rel=0.03)
+    assert jso["failed_updates"] == paper["failed_updates"] == 0
     assert jso["command_due"] == paper["command_due"] == 48
     assert jso["command_caught"] > paper["command_caught"]
 
