@@ -1,8 +1,10 @@
 """A battery and a time to last, in place of a budget in watts."""
 
+from typing import Any
+
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
-from maoi.core.types.records import StartRecord, UpdateRecord
+from maoi.core.types.records import StartRecord
 
 _J_PER_WH = 3600
 
@@ -45,9 +47,9 @@ def battery_wh(start: StartRecord) -> float | None:
     return start.settings.get("power", {}).get("battery_wh")
 
 
-def time_left_s(start: StartRecord, update: UpdateRecord) -> float | None:
-    """An estimate, as of the update: the run's mean power is taken to hold. No gauge is read."""
-    charge_wh = battery_wh(start)
-    if charge_wh is None or not update.power_w:
+def battery_of(start: StartRecord, power_w: float | None, run_s: float | None) -> dict[str, Any] | None:
+    """None without a battery. `left_s` is an estimate from the mean power so far: no gauge is read."""
+    if (charge_wh := battery_wh(start)) is None:
         return None
-    return max(0.0, charge_wh * _J_PER_WH / update.power_w - update.done_s)
+    left_s = max(0.0, charge_wh * _J_PER_WH / power_w - (run_s or 0.0)) if power_w else None
+    return {"charge_wh": charge_wh, "left_s": left_s}

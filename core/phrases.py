@@ -90,7 +90,7 @@ class Narrator:
 
 def _start(event: Event) -> str:
     if event.kind == "presence":
-        return "the radar senses someone"
+        return f"the radar senses someone{_within(event)}"
     if event.kind == "state":
         return f"{event.zone}: now {event.label}"
     if event.zone is not None:
@@ -100,18 +100,21 @@ def _start(event: Event) -> str:
 
 def _end(event: Event) -> str:
     if event.kind == "presence":
-        return "the radar senses nobody"
+        return f"the radar senses nobody{_within(event)}"
     zone = "" if event.zone is None else f' "{event.zone}"'
     return f"{counted(1, event.label)} left{zone}"
 
 
 def _loss(event: Event) -> str:
     if event.kind == "presence":
-        return "presence is unknown"
+        return f"presence{_within(event)} is unknown"
     if event.kind == "state":
         return f"{event.zone} is unknown"
-    zone = "" if event.zone is None else f' in "{event.zone}"'
-    return f"lost sight of {counted(1, event.label)}{zone}"
+    return f"lost sight of {counted(1, event.label)}{_within(event)}"
+
+
+def _within(event: Event) -> str:
+    return "" if event.zone is None else f' in "{event.zone}"'
 
 
 def _side(box: Box | None) -> str:

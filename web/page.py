@@ -9,18 +9,18 @@ from typing import Any, Literal
 __all__ = ["HEADERS", "render_page"]
 
 HEADERS = {"cache-control": "no-store", "x-content-type-options": "nosniff"}
-_LIVE_PARTS = ("senses", "areas", "camera", "events", "page")
+_LIVE_PARTS = ("senses", "areas", "area_editor", "camera", "events", "history", "page")
 _SCRIPTS = {
-    "live": ("dom", "charts", "timeline", "polling", *(f"live/{part}" for part in _LIVE_PARTS)),
+    "live": ("dom", "charts", "timeline", "happenings", "polling", *(f"live/{part}" for part in _LIVE_PARTS)),
     "fleet": ("dom", "charts", "polling", "fleet"),
-    "report": ("dom", "charts", "timeline", "report/run", "report/page"),
+    "report": ("dom", "charts", "timeline", "happenings", "report/run", "report/comparison", "report/page"),
 }
 _PAGE = """<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; base-uri 'none'; img-src data:; \
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; base-uri 'none'; img-src 'self' data:; \
 connect-src 'self'; style-src '{style_hash}'; script-src '{script_hash}'">
 <title>maoi</title>
 <link rel="icon" href="data:image/svg+xml;base64,{icon}">

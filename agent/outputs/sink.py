@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pydantic import BaseModel
 
 from maoi.core.types.events import Event, EventKind, Scene
-from maoi.core.types.records import Health, Record
+from maoi.core.types.records import Health, Record, StartRecord
 from maoi.core.types.samples import Frame, Update
 
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
@@ -49,6 +49,11 @@ class Sink:
 
     def close(self) -> None:
         """Deliver what is left, waiting a few seconds at most."""
+
+
+def camera_names(start: StartRecord) -> list[str]:
+    """The first fills the keys and topics of a node with one camera."""
+    return [name for name, stream in start.streams.items() if stream.modality == "image"]
 
 
 def json_text(value: object) -> str:

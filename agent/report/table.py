@@ -20,7 +20,7 @@ HEADER = (
     *(f"age_{name}_s" for name in MODALITIES),
     *(f"health_{name}" for name in (*MODALITIES, "edge")),
     *(f"{name}_s" for name in NETWORKS),
-    *("energy_j", *_MEANS, "power_estimated"),
+    *("energy_j", *_MEANS, "power_estimated", "held"),
 )
 _EVENT_KEYS = ("at_s", "reported_s", "kind", "phase", "id", "label", "score", "zone", "cause")
 _BOX_SIDES = ("left", "top", "right", "bottom")
@@ -35,7 +35,7 @@ def write_table(runs: Sequence[Run], path: Path) -> None:
 def write_event_table(runs: Sequence[Run], path: Path) -> None:
     refuse_unfit_target(path, runs)
     rows = (_event_row(run, entry) for run in runs for entry in run.entries() if isinstance(entry, Event))
-    write_csv(path, ("log", "node", *_EVENT_KEYS, *_BOX_SIDES), rows)
+    write_csv(path, ("log", "node", *_EVENT_KEYS, *_BOX_SIDES, "source", "time"), rows)
 
 
 def _origin(run: Run) -> tuple[str, str]:
@@ -44,7 +44,7 @@ def _origin(run: Run) -> tuple[str, str]:
 
 def _event_row(run: Run, event: Event) -> tuple[object, ...]:
     sides = (getattr(event.box, side, None) for side in _BOX_SIDES)
-    return *_origin(run), *(getattr(event, key) for key in _EVENT_KEYS), *sides
+    return *_origin(run), *(getattr(event, key) for key in _EVENT_KEYS), *sides, event.source, event.time
 
 
 def _row(run: Run, update: UpdateRecord) -> tuple[object, ...]:
@@ -64,4 +64,5 @@ def _row(run: Run, update: UpdateRecord) -> tuple[object, ...]:
         sum(update.spent_j.values()) if update.spent_j else None,
         *(getattr(update, name) for name in _MEANS),
         run.start.power_estimated,
+        " ".join(update.held),
     )

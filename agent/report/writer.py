@@ -14,6 +14,7 @@ from maoi.web.page import render_page
 
 MAX_RUNS = 24
 MAX_ROWS = 50_000  # over all runs. A day at the default interval has 43,200
+MAX_PICTURE_BYTES = 10_000_000  # over all runs: about 150 pictures
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,6 @@ def write_report(runs: Sequence[Run], path: Path | None = None) -> Report:
     for run in runs:
         digest = Digest(run)
         headlines.append(digest.headline())
-        data.append(digest.page_data(MAX_ROWS // len(runs)))
+        data.append(digest.page_data(MAX_ROWS // len(runs), MAX_PICTURE_BYTES // len(runs)))
     write_atomically(path, render_page("report", data).encode())
     return Report(path, headlines)

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from maoi.core.types.names import Modality, NetworkName
-from maoi.core.types.plan import Plan
+from maoi.core.types.plan import NodeFigures, Plan
 from maoi.core.types.records import LinkState
 from maoi.core.types.results import NetworkIdentity
 from maoi.core.types.schema import Data
@@ -12,13 +12,14 @@ __all__ = ["AgentView", "FleetView", "LoadView"]
 
 
 class AgentView(Data):
-    name: str  # the user's text; agents that share a name get " (2)", " (3)" and so on
+    name: str  # the user's text; one whose name is taken gets " (2)" or the next, and keeps it
     silent_s: float  # since its last report
     psi: dict[Modality, float]
     event_rate_per_s: dict[Modality, float]
-    power_budget_w: float
+    power_budget_w: float  # of the planned load
     link: LinkState | None  # None while the agent cannot offload
     plan: Plan | None  # None until the next joint plan
+    own: NodeFigures | None = None  # what the node says of itself. Earlier releases say nothing
 
 
 class LoadView(Data):

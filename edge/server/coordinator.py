@@ -1,9 +1,9 @@
 """Keeps the agents' latest reports, and a joint plan for them."""
 
 import asyncio
+import itertools
 import logging
 import time
-from collections import Counter
 from dataclasses import dataclass
 
 from maoi.core.clock import Clock
@@ -25,6 +25,7 @@ _PATIENCE_S = 0.1  # a report waits this long for a plan that includes it, and o
 
 @dataclass
 class _Agent:
+    label: str
     report: NodeReport
     seen_s: float
     plan: Plan | None = None
@@ -46,7 +47,9 @@ class Coordinator:
         if agent is None and len(self._agents) >= self._settings.max_agents:
             return None
         if agent is None:
-            agent = self._agents[agent_id] = _Agent(report, self._clock.now_s())
+            agent = self._agents[agent_id] = _Agent(
+                self._free_label(report.name), report, self._clock.now_s()
+            )
         if choices_of(agent.report) != choices_of(report):
             agent.plan = None
         agent.report, agent.seen_s = report, self._clock.now_s()
@@ -60,13 +63,12 @@ class Coordinator:
 
     def agents(self) -> list[AgentView]:
         self._expire()
-        views, seen = [], Counter[str]()
+        views = []
         for agent in self._agents.values():
             report, edge = agent.report, agent.report.edge
-            seen[report.name] += 1
             views.append(
                 AgentView(
-                    name=report.name if seen[report.name] == 1 else f"{report.name} ({seen[report.name]})",
+                    name=agent.label,
                     silent_s=self._clock.now_s() - agent.seen_s,
                     psi={name: load.psi for name, load in report.modalities.items()},
                     event_rate_per_s={
@@ -77,9 +79,15 @@ class Coordinator:
                     if edge
                     else None,
                     plan=agent.plan,
+                    own=report.own,
                 )
             )
         return views
+
+    def _free_label(self, name: str) -> str:
+        taken = {agent.label for agent in self._agents.values()}
+        labels = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
+        return next(label for label in labels if label not in taken)
 
     def _expire(self) -> None:
         since_s = self._clock.now_s() - self._settings.expiry_s

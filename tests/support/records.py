@@ -4,12 +4,12 @@ import math
 
 from maoi.core.types.events import Count, Event, Scene, Track
 from maoi.core.types.records import (
+    AgeReset,
     Features,
     Health,
     ModalitySummary,
     StartRecord,
     SummaryRecord,
-    Tooth,
     UpdateRecord,
 )
 from maoi.core.types.results import (
@@ -75,7 +75,7 @@ def update_record(seq, **changes):
         "boxes": (PERSON,),
         "boxes_age_s": 0.25,
         "teeth": {
-            name: Tooth(start_s=time_s - window_s, done_s=time_s + ANSWER_S[name], slope=1.5)
+            name: AgeReset(start_s=time_s - window_s, done_s=time_s + ANSWER_S[name], slope=1.5)
             for name, window_s in WINDOW_S.items()
         },
         "age_s": {name: window_s + 0.25 for name, window_s in WINDOW_S.items()},

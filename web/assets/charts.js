@@ -8,7 +8,7 @@ const DARK = matchMedia("(prefers-color-scheme: dark)");
 /** Charts that share a time axis. Dragging across one zooms them all; a double click goes back. */
 class TimeAxis {
   constructor({ zoomable = false } = {}) {
-    Object.assign(this, { zoomable, charts: [], whole: [0, 1], zoomed: null, key: String(Math.random()) });
+    Object.assign(this, { zoomable, charts: [], whole: [0, 1], zoomed: null, onZoom: () => {}, key: String(Math.random()) });
   }
 
   get range() {
@@ -22,6 +22,7 @@ class TimeAxis {
 
   zoom(range) {
     this.zoomed = range;
+    this.onZoom(range);
     for (const chart of this.charts) chart.draw();
   }
 
@@ -33,7 +34,7 @@ class TimeAxis {
 /**
  * lines: [{label, colour, dash, fill, stepped, width}]; one without a label stays out of the legend.
  * Options: unit or format, for the legend; band, the indices of the upper and lower line; fromZero; exact, never to average;
- * bare, to hide the time labels; named, to leave room for a name; more, to change uPlot's options.
+ * steps, if each value is the mean since the row before; bare, to hide the time labels; named, to leave room for a name; more, to change uPlot's options.
  */
 class Chart {
   constructor(axis, lines, options = {}) {
@@ -58,16 +59,19 @@ class Chart {
   draw() {
     if (!this.plot) return;
     const [min, max] = this.axis.range;
-    this.plot.setData(this.options.exact ? this.data : averaged(this.data, min, max, this.plot.width / 2), false);
+    this.plot.setData(this.options.exact ? this.data : averaged(this.data, min, max, this.plot.width / 2, this.options.steps), false);
     this.plot.setScale("x", { min, max });
     this.showValues();
   }
 
   resize() {
     const size = { width: this.node.clientWidth, height: this.node.clientHeight };
-    if (!size.width) return;
+    if (!size.width || !size.height) return;
     if (this.plot) this.plot.setSize(size);
-    else this.plot = this.node.plot = new uPlot({ ...size, ...this.plotOptions() }, this.data, this.node);
+    else {
+      this.plot = this.node.plot = new uPlot({ ...size, ...this.plotOptions() }, this.data, this.node);
+      if (this.axis.zoomable) this.zoomOnDrag(this.plot);
+    }
     this.draw();
   }
 
@@ -94,7 +98,8 @@ class Chart {
     const timeLabels = (_, ticks, __, ___, step) => ticks.map((tick) => clock(tick, step < 1 ? 1 : 0));
     const yRange = (_, low, high) => {
       if (high == null) return [0, 1];
-      return fromZero ? [Math.min(0, low), high * 1.12 || 1] : uPlot.rangeNum(low, high, 0.1, true);
+      const margin = 0.1 * (high - low) || 1e-3 * Math.abs(high) || 1;
+      return fromZero ? [Math.min(0, low), high * 1.12 || 1] : [low - margin, high + margin];
     };
     return more({
       legend: { show: false },
@@ -102,7 +107,7 @@ class Chart {
       scales: { x: { time: false }, y: { range: yRange } },
       axes: [
         { ...look, grid, size: bare ? 0 : 22, space: (_, __, ___, ____, width) => (width < 300 ? 52 : 72), incrs: TIME_STEPS_S, values: bare ? () => [] : timeLabels },
-        { ...look, grid, size: 46, space: 22, values: (_, ticks) => ticks.map(shortNumber) },
+        { ...look, grid, size: (_, labels) => Math.max(46, 8 + 6.5 * Math.max(0, ...(labels ?? []).map((label) => label.length))), space: 22, values: (_, ticks) => tickLabels(ticks) },
       ],
       series: [{}, ...this.lines.map(seriesOptions)],
       bands: band ? [{ series: band.map((line) => line + 1), fill: () => `${cssColour(this.lines[band[0]].colour)}38` }] : [],
@@ -110,24 +115,41 @@ class Chart {
         y: false,
         points: { show: false },
         sync: { key: this.axis.key, filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } },
-        drag: { x: this.axis.zoomable, setScale: false, dist: 4 },
-        bind: { dblclick: () => () => this.axis.zoom(null) },
+        drag: { x: false, setScale: false },
+        bind: { mousedown: () => null, dblclick: () => () => this.axis.zoom(null) },
       },
-      hooks: { setCursor: [() => this.plot && this.showValues()], setSelect: [(plot) => this.zoomToSelection(plot)] },
+      hooks: { setCursor: [() => this.plot && this.showValues()] },
     });
   }
 
-  zoomToSelection(plot) {
-    const { left, width } = plot.select;
-    if (width < 4) return;
-    const range = [plot.posToVal(left, "x"), plot.posToVal(left + width, "x")];
-    for (const chart of this.axis.charts) chart.plot?.setSelect({ left: 0, width: 0 }, false);
-    if (range[1] - range[0] > 0.2) this.axis.zoom(range);
+  /** uPlot's own drag knows only the mouse, and snaps to the plot's ends when it leaves. */
+  zoomOnDrag(plot) {
+    const { over } = plot;
+    const across = ({ clientX }) => Math.max(0, Math.min(over.clientWidth, clientX - over.getBoundingClientRect().left));
+    const select = (from, to) => plot.setSelect({ left: Math.min(from, to), width: Math.abs(to - from), top: 0, height: over.clientHeight }, false);
+    styled(over, { "touch-action": "pan-y pinch-zoom" });
+    over.onpointerdown = (press) => {
+      const from = across(press);
+      over.setPointerCapture(press.pointerId);
+      over.onpointermove = (move) => select(from, across(move));
+      over.onpointerup = (release) => {
+        const range = [from, across(release)].sort((a, b) => a - b).map((x) => plot.posToVal(x, "x"));
+        if (Math.abs(across(release) - from) >= 8 && range[1] - range[0] > 0.2) this.axis.zoom(range);
+      };
+    };
+    over.onlostpointercapture = () => {
+      over.onpointermove = over.onpointerup = null;
+      select(0, 0);
+    };
   }
 }
 
-const shortNumber = (value) =>
-  Math.abs(value) >= 1e4 ? value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 }) : number(value);
+/** As short as they can be, with no two alike. */
+function tickLabels(ticks) {
+  const short = ticks.map((value) => (Math.abs(value) >= 1e4 ? value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 }) : number(value)));
+  const step = ticks.length > 1 ? ticks[1] - ticks[0] : 0;
+  return step >= 0.01 * Math.max(...ticks.map(Math.abs)) ? short : ticks.map((value) => reading(value, step / 10));
+}
 
 function seriesOptions({ colour, dash, fill, stepped, width = 1.75 }) {
   return {
@@ -135,7 +157,7 @@ function seriesOptions({ colour, dash, fill, stepped, width = 1.75 }) {
     stroke: () => cssColour(colour),
     fill: fill ? () => `${cssColour(colour)}24` : undefined,
     dash: dash ? [5 * devicePixelRatio, 4 * devicePixelRatio] : undefined,
-    paths: stepped ? uPlot.paths.stepped({ align: 1 }) : undefined,
+    paths: stepped ? uPlot.paths.stepped({ align: stepped === "before" ? -1 : 1 }) : undefined,
     // A value between two gaps has no line, so it gets a dot.
     points: {
       show: false,
@@ -151,22 +173,29 @@ function seriesOptions({ colour, dash, fill, stepped, width = 1.75 }) {
   };
 }
 
-/** The rows in view, as at most `limit` means: more points than pixels would paint a solid block. */
-function averaged(data, from_s, to_s, limit) {
+/** The rows in view, as about `limit` means: more points than pixels would paint a solid block. */
+function averaged(data, from_s, to_s, limit, steps) {
   const times = data[0];
   const first = Math.max(0, times.findLastIndex((time) => time < from_s));
   const beyond = times.findIndex((time) => time > to_s);
   const end = beyond < 0 ? times.length : beyond + 1;
   const size = Math.ceil((end - first) / limit);
   if (size <= 1) return data.map((column) => column.slice(first, end));
-  return data.map((column) => {
-    const means = [];
-    for (let start = first; start < end; start += size) {
-      const known = column.slice(start, Math.min(end, start + size)).filter((value) => value != null);
-      means.push(known.length ? known.reduce((sum, value) => sum + value) / known.length : null);
-    }
-    return means;
-  });
+  // A row that repeats its time with no value marks missing records. No mean reaches across it.
+  const isGap = (row) => times[row] === times[row - 1] && data[1][row] === null;
+  const groups = [];
+  for (let row = first; row < end; row++) {
+    const startsLine = row === first + 1 || isGap(row - 2); // the row before it is where its step begins
+    if (row === first || isGap(row) || isGap(row - 1) || (steps && startsLine) || groups.at(-1).length === size) groups.push([]);
+    groups.at(-1).push(row);
+  }
+  const weight = (row) => (steps && times[row] - times[row - 1]) || 1;
+  const sum = (rows, value) => rows.reduce((total, row) => total + value(row), 0);
+  return data.map((column, index) => groups.map((rows) => {
+    if (steps && !index) return times[rows.at(-1)];
+    const known = rows.filter((row) => column[row] != null);
+    return known.length ? sum(known, (row) => column[row] * weight(row)) / sum(known, weight) : null;
+  }));
 }
 
 const chartCard = (spec, title, chart) => card(spec, title, chart.legend, chart.node);

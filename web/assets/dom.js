@@ -25,6 +25,7 @@ function styled(node, properties) {
   return node;
 }
 
+const button = (content, onclick) => Object.assign(el("button", content), { type: "button", onclick });
 const tinted = (node, colour) => styled(node, { "--tint": `var(--${colour})` });
 const cssColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -47,6 +48,17 @@ function duration(seconds) {
   if (seconds < 120) return number(seconds, "s");
   if (seconds < 7200) return number(seconds / 60, "min");
   return seconds < 172800 ? number(seconds / 3600, "h") : number(seconds / 86400, "days");
+}
+
+const wholeDuration = (seconds) => (seconds < 120 ? number(Math.max(0, Math.round(seconds)), "s") : duration(seconds));
+const ago = (seconds) => `${wholeDuration(seconds)} ago`;
+
+/** With the decimals that tell apart values which lie `step` apart: 1013.25, where `number` would say 1,013. */
+function reading(value, step) {
+  if (value == null) return UNKNOWN;
+  if (!(step > 0)) return value.toLocaleString("en", { maximumSignificantDigits: 7 });
+  const decimals = Math.max(0, Math.min(20, Math.ceil(-Math.log10(step) - 1e-9)));
+  return (Number(value.toFixed(decimals)) + 0).toLocaleString("en", { maximumFractionDigits: decimals });
 }
 
 const energy = (joules) => (joules != null && joules < 1 ? number(joules * 1000, "mJ") : number(joules, "J"));
@@ -90,6 +102,23 @@ function powerFigure(watts, start) {
   return figure(powerTitle(start.power_estimated), number(watts, "W"), note, bar(share, share > 1.02 ? "bad" : "good"));
 }
 
+function batteryFigure({ charge_wh, left_s }, run_s) {
+  const share = left_s == null ? null : left_s / (left_s + run_s);
+  const note = `${percent(share)} of ${number(charge_wh, "Wh")}, at the mean power so far`;
+  return figure("Battery left, estimated", left_s == null ? UNKNOWN : wholeDuration(left_s), note, bar(share, share < 0.1 ? "bad" : "good"));
+}
+
+/** A run's sensors. A camera has a `name` if there are several, and the first keeps the key "image". */
+function streamsOf({ sources, streams }) {
+  const cameras = Object.entries(streams).filter(([, stream]) => stream.modality === "image");
+  return MODALITIES.filter((modality) => modality in sources).flatMap((modality) => {
+    if (modality !== "image" || cameras.length < 2) return { key: modality, modality, description: sources[modality] };
+    return cameras.map(([name, { description }], index) => ({ key: index ? `camera:${name}` : "image", modality, name, description }));
+  });
+}
+
+const titleOf = (key, streams) => streams.find((stream) => stream.key === key)?.name ?? TITLES[key] ?? key;
+
 /** On a phone, each row of a `.stacks` table becomes a block, with its headings beside the values. */
 function table(spec, headings, rows) {
   const cell = (content, index) => {
@@ -105,4 +134,22 @@ const noticeList = (notices) =>
   el("ul.events", notices.map((notice) =>
     el(`li.${notice.level}`, el("time", clock(notice.time_s)), el("span", notice.message))));
 
-const networkText = ({ model, choice, trained }) => `${model} (${choice.engine}, ${choice.precision}${trained ? "" : ", untrained"})`;
+const networkText = ({ model, choice, trained }) => `${model} (${choice.engine}, ${choice.precision}${choice.device === "cpu" ? "" : `, on ${choice.device}`}${trained ? "" : ", untrained"})`;
+
+function calibrationCard({ calibration, networks, o_base }) {
+  const flops = (value) => (value == null ? "FLOPs unknown" : number(value / (value < 1e9 ? 1e6 : 1e9), value < 1e9 ? "MFLOPs" : "GFLOPs"));
+  const { file, processor, created, quick } = calibration ?? {};
+  const how = quick && el(".faint", "A quick one. ", el("code", "maoi calibrate"), " measures with more care.");
+  const rows = [
+    ...(calibration ? [["File", file ?? "this machine's own, from the cache"], ["Measured", [created ? new Date(created).toLocaleString() : UNKNOWN, how]], ["Processor", processor ?? UNKNOWN]] : []),
+    ...Object.entries(networks).map(([name, network]) => [name, [networkText(network), calibration && el(".faint", `O_base: ${flops(o_base[name])}`)]]),
+  ];
+  return card("calibration", "Calibration", null, table("facts", ["", ""], rows));
+}
+
+/** How the forecasts have fared so far, against repeating the last value. */
+function forecastRecordText(record) {
+  if (!record) return "no forecast has been checked yet";
+  const error = record.error_ratio == null ? "error unknown" : `error ${percent(record.error_ratio)} of repeating the last value's`;
+  return `${error}; ${percent(record.coverage)} in the band, over ${count(record.checked, "forecast")}`;
+}

@@ -3,8 +3,17 @@
 const POLL_MS = 1000;
 const HISTORY_ROWS = 300;
 
+// A node of an earlier release sends no figures of its own, so the server's plan for it stands in.
+const isOffloading = ({ own, plan }) => (own ? own.edge_jobs > 0 : plan?.place === "edge");
+
+function placeText({ own, plan }) {
+  const jobs = own ? own.edge_jobs + own.local_jobs : 0;
+  if (jobs) return own.edge_jobs ? pill("edge", `${percent(Math.max(0.01, own.edge_jobs / jobs))} edge`) : pill("local", "local");
+  return plan ? pill(plan.place, plan.place) : el("span.faint", "no plan yet");
+}
+
 function loadFigures({ load, agents, total_maoi }) {
-  const offloading = agents.filter((agent) => agent.plan?.place === "edge").length;
+  const offloading = agents.filter(isOffloading).length;
   return [
     figure("Agents", number(agents.length), `${number(offloading)} offloading`),
     figure("Fleet MAoI, predicted", number(total_maoi), "sum over the joint plan"),
@@ -15,23 +24,25 @@ function loadFigures({ load, agents, total_maoi }) {
 }
 
 function agentTable({ agents, expiry_s }) {
-  if (!agents.length) return el("p.faint", "No agent has reported yet. Start one with ", el("code", `maoi run --edge ${location.origin}`));
+  if (!agents.length) return el("p.faint", "No agent is connected. Start one with ", el("code", `maoi run --edge ${location.origin}`));
   const highest = Math.max(1, ...agents.flatMap((agent) => Object.values(agent.psi)));
-  const rows = agents.map(({ name, plan, psi, link, power_budget_w, silent_s }) => {
-    const watts = plan && plan.energy_j / plan.interval_s;
+  const rows = agents.map((agent) => {
+    const { name, own, plan, psi, link, silent_s } = agent;
+    const planned = { power_w: plan && plan.energy_j / plan.interval_s, power_budget_w: agent.power_budget_w, ...plan };
+    const { power_w: watts, power_budget_w, interval_s, maoi } = own ?? planned;
     const weights = MODALITIES.map((modality) => tinted(el(".weight", number(psi[modality]), bar(modality in psi ? psi[modality] / highest : null, modality)), modality));
     return [
-      el("b", name),
-      plan ? pill(plan.place, plan.place) : el("span.faint", "no plan yet"),
-      duration(plan?.interval_s),
-      number(plan?.maoi),
-      el("", `${number(watts)} of ${number(power_budget_w, "W")}`, bar(plan && watts / power_budget_w, watts > 1.02 * power_budget_w ? "bad" : "good")),
+      [el("b", name), !own && el(".faint", "as planned, for its updates alone")],
+      placeText(agent),
+      duration(interval_s),
+      number(maoi),
+      el("", `${number(watts)} of ${number(power_budget_w, "W")}`, bar(watts == null ? null : watts / power_budget_w, watts > 1.02 * power_budget_w ? "bad" : "good")),
       el(".weights", weights),
       link ? linkText(link) : UNKNOWN,
-      el(silent_s > expiry_s / 2 ? "span.problem" : "span", `${silent_s < 120 ? number(Math.round(silent_s), "s") : duration(silent_s)} ago`),
+      el(silent_s > expiry_s / 2 ? "span.problem" : "span", ago(silent_s)),
     ];
   });
-  return table("stacks", ["Agent", "Place", "Interval", "MAoI, predicted", "Power, estimated", "Ψ image, audio, signal", "Link", "Last report"], rows);
+  return table("stacks", ["Agent", "Place", "Interval", "MAoI", "Power", "Ψ image, audio, signal", "Link", "Last report"], rows);
 }
 
 {
@@ -60,6 +71,6 @@ function agentTable({ agents, expiry_s }) {
     fill(figures, loadFigures(view));
     fill(agents, cardHead("Agents"), agentTable(view));
     const networks = Object.values(view.networks).map(networkText).join(" · ");
-    fill(footer, `Rates and latencies cover the last ${duration(load.window_s)}. Budgets are what each agent has left for updates. `, networks);
+    fill(footer, `Rates and latencies cover the last ${duration(load.window_s)}. An agent's place, MAoI and power cover its whole run, and its power may be estimated. `, networks);
   });
 }

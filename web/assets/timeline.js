@@ -2,15 +2,20 @@
 
 const STATE_COLOURS = { ok: "good", waiting: "warn", down: "bad", ended: "faint", local: "local", edge: "edge", fallback: "warn" };
 
-function agesPlot(axis, modalities) {
-  const charts = modalities.map((name, index) =>
-    new Chart(axis, [{ label: TITLES[name], colour: name, fill: true }], { unit: "s", exact: true, bare: index < modalities.length - 1 }));
+const FEATURES = [
+  ["i_img", "image", "Image change I"], ["r_img", "image", "Object coverage R"],
+  ["v_sem", "audio", "Audio variation V"], ["d_sig", "signal", "Signal dynamics D"],
+];
+
+function agesPlot(axis, streams) {
+  const charts = streams.map(({ key, modality }, index) =>
+    new Chart(axis, [{ label: titleOf(key, streams), colour: modality, fill: true }], { unit: "s", exact: true, bare: index < streams.length - 1 }));
   charts.at(-1)?.node.classList.add("labelled");
   return {
     node: card("ages", "Age of each answer", el(".legend", charts.map((chart) => chart.legend)), el(".rows", charts.map((chart) => chart.node))),
     /** `early` has the answers of an update that is still running, as [time_s, age_s]. */
     show(timeline, now_s, early = {}) {
-      modalities.forEach((name, index) => {
+      streams.forEach(({ key: name }, index) => {
         let { t, age } = timeline.ages[name] ?? { t: [], age: [] };
         let born_s = timeline.born_s[name];
         const [answered_s, age_s] = early[name] ?? [];
@@ -35,19 +40,37 @@ function psiPlot(axis, modalities) {
 
 function powerPlot(axis, start) {
   const lines = [
-    { label: "Update", colour: "local", fill: true, stepped: true, width: 1 },
+    { label: "Between updates", colour: "local", fill: true, stepped: "before", width: 1 },
     { label: "Mean", colour: "accent", width: 2 },
     { label: "Budget", colour: "bad", dash: true, width: 1.25 },
   ];
-  const chart = new Chart(axis, lines, { unit: "W" });
+  const chart = new Chart(axis, lines, { unit: "W", steps: true });
   return {
     node: chartCard("power", powerTitle(start.power_estimated), chart),
-    show: ({ updates }) => chart.set(updates.t, updates.power, updates.mean_power, start.power_budget_w),
+    show: ({ power }) => chart.set(power.t, power.power, power.mean, start.power_budget_w),
+  };
+}
+
+/** Small charts above one another, each with its name in its corner. */
+function rowsCard(spec, title, aside, named) {
+  const rows = named.map(([name, chart], index) =>
+    el(index === named.length - 1 ? ".row.labelled" : ".row", chart.node, el("span.name", name)));
+  return card(`multiples.${spec}`, title, el("span.faint", aside), el(".rows", rows));
+}
+
+function featuresPlot(axis, start) {
+  const shown = FEATURES.filter(([, modality]) => modality in start.sources);
+  const charts = shown.map(([, colour], index) => new Chart(axis, [{ colour, width: 1.5 }], { named: true, bare: index < shown.length - 1 }));
+  const camera = streamsOf(start)[0]?.name;
+  const named = shown.map(([, modality, name], index) => [[modality === "image" && camera ? `${name}, ${camera} ` : `${name} `, charts[index].values[0]], charts[index]]);
+  return {
+    node: rowsCard("features", "Features", "raw values", named),
+    show: ({ features }) => shown.forEach(([key], index) => charts[index].set(features.t, features[key])),
   };
 }
 
 /** Rows of coloured spans: where each update was computed, and how each sensor and the link fared. */
-function statesPlot(axis, states) {
+function statesPlot(axis, states, streams) {
   const names = Object.keys(states);
   const paint = (plot) => {
     const { ctx, bbox } = plot;
@@ -70,7 +93,7 @@ function statesPlot(axis, states) {
     Object.assign(options.axes[1], {
       grid: { show: false },
       splits: () => names.map((_, index) => names.length - index - 0.5),
-      values: () => names.map((name) => TITLES[name] ?? name),
+      values: () => names.map((name) => titleOf(name, streams).slice(0, 14)),
     });
     options.hooks.draw = [paint];
     return options;

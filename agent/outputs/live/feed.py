@@ -27,12 +27,12 @@ class Feed:
 
     def __init__(self) -> None:
         self.withheld = 0
-        self._narrator = Narrator()
+        self.narrator = Narrator()
         self._lock = threading.Lock()  # held only to add an entry, or to copy the list
         self._entries: deque[_Entry] = deque(maxlen=MAX_ENTRIES)
 
     def add(self, event: Event, frame: Frame | None) -> None:
-        if text := self._narrator.say(event):
+        if text := self.narrator.say(event):
             with self._lock:
                 number = self._entries[-1].number + 1 if self._entries else 1
                 self._entries.append(_Entry(number, event, text, frame if event.phase == "start" else None))
@@ -55,7 +55,7 @@ class Feed:
         numbers = [str(entry.number) for entry in entries]
         pictures = {entry.event.id: entry.picture for entry in entries if entry.event.phase == "start"}
         new = [
-            entry.event.model_dump(include={"kind", "phase", "at_s", "cause"})
+            entry.event.model_dump(include={"kind", "phase", "at_s", "cause", "source", "time"})
             | {"number": entry.number, "text": entry.text, "picture": pictures.get(entry.event.id)}
             for entry in entries[numbers.index(have) + 1 if have in numbers else 0 :]
         ]

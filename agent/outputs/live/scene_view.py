@@ -19,12 +19,14 @@ class SceneView:
         self._drawn: tuple[float, tuple[Track, ...] | None] | None = None  # the frame's time, and the tracks
         self._framed_s = 0.0  # when the newest frame came, on the real clock
         self._picture: dict[str, Any] = {}
+        self._has_presence = False  # piped rows may turn out to be a plain series, which never has
 
     def see(self, scene: Scene, frame: Frame | None) -> None:
         newest = self._seen[1] if self._seen else None
         if frame is not None and (newest is None or frame.start_s > newest.start_s):
             newest, self._framed_s = frame, time.monotonic()
         self._seen = scene, newest
+        self._has_presence |= scene.present is not None
 
     def see_tick(self, sample: ImageSample) -> None:
         """A camera that rests, or that the budget cannot watch, still has its ticks' pictures."""
@@ -46,7 +48,8 @@ class SceneView:
             self._draw(scene, frame)
         is_newer = have_picture is not None and self._picture.get("id", have_picture) != have_picture
         return {
-            **scene.model_dump(include={"tracks", "present", "states"}),
+            **scene.model_dump(include={"tracks", "present", "present_in", "states"}),
+            "has_presence": self._has_presence,
             "places": _places(scene),
             "picture": self._picture if is_newer else None,
             "frame_age_s": frame and self.age_s(frame),

@@ -8,19 +8,24 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
+from paho.mqtt.client import MQTTMessage
+
+from maoi.agent.outputs.event_pictures import Picture, picture_of
 from maoi.agent.outputs.mqtt import home_assistant
+from maoi.agent.outputs.mqtt.audience import Audience
 from maoi.agent.outputs.mqtt.broker import broker_of
 from maoi.agent.outputs.mqtt.connection import Connection
-from maoi.agent.outputs.mqtt.retained import Retained
+from maoi.agent.outputs.mqtt.retained import Payload, Retained
 from maoi.agent.outputs.mqtt.topics import Topics
-from maoi.agent.outputs.sink import Sink, json_text
+from maoi.agent.outputs.sink import Sink, camera_names, json_text
 from maoi.core.backoff import Backoff
 from maoi.core.settings import Settings
 from maoi.core.settings.outputs import OutputSettings
 from maoi.core.types.events import Event, Scene
-from maoi.core.types.records import Record, StartRecord
+from maoi.core.types.records import Record, StartRecord, UpdateRecord
 from maoi.core.types.samples import Frame
 
 MAX_WAITING_RECORDS = 256
@@ -43,6 +48,7 @@ class _Parcel:
     content: Record | dict[str, Any]
     since_s: float
     outlasts_outage: bool = False
+    awaits_picture: bool = False  # which goes first, so that an automation on the event finds it
 
 
 class MqttPublisher(Sink):
@@ -54,12 +60,15 @@ class MqttPublisher(Sink):
         self._broker = broker_of(url, settings)
         self._topics = Topics(node_name, settings)
         self._home_assistant = settings.home_assistant
+        self._sends_pictures = settings.pictures if settings.mqtt_pictures is None else settings.mqtt_pictures
         # Unique, so that two nodes of one name do not keep throwing each other off the broker.
         self._client_id = f"maoi{os.urandom(8).hex()}"
         self._start: StartRecord | None = None
-        self._scene: Scene | None = None
+        self._cameras: list[str] = []
+        self._scenes: dict[str | None, Scene] = {}  # by camera. The first has None, and the released topics
         self._changed = threading.Condition()  # guards all below. Never held across a call into paho
         self._retained = Retained(self._topics)
+        self._audience: Audience[_Parcel] = Audience(MAX_WAITING_EVENTS)
         self._records: deque[_Parcel] = deque()
         self._events: deque[_Parcel] = deque()
         self._commands: deque[_Parcel] = deque()
@@ -73,20 +82,26 @@ class MqttPublisher(Sink):
     def publish(self, record: Record) -> None:
         with self._changed:
             if isinstance(record, StartRecord):
-                self._start = record
-                self._announce(record, None)
+                self._start, self._cameras = record, camera_names(record)
+                self._announce(record, is_complete=not record.watched)
             else:
+                if self._start and isinstance(record, UpdateRecord) and not self._retained.is_complete:
+                    self._announce(self._start, is_complete=True)  # a camera that is not watched has no scene
                 self._records.append(_Parcel(self._topics.of(record), record, time.monotonic()))
                 self._drop_overdue()
             self._changed.notify()
 
     def tell(self, event: Event, frame: Frame | None) -> None:
-        happened = datetime.now(UTC) - timedelta(seconds=event.reported_s - event.at_s)
+        delay = timedelta(seconds=event.reported_s - event.at_s)
+        happened = datetime.fromisoformat(event.time) if event.time else datetime.now(UTC) - delay
         content = event.model_dump() | {
-            "time": happened.isoformat(timespec="milliseconds"),
+            "time": happened.astimezone(UTC).isoformat(timespec="milliseconds"),
             "event_type": home_assistant.event_type(event, self._start),
         }
         parcel = _Parcel(self._topics.events(event.kind), content, time.monotonic(), event.kind != "command")
+        if self._sends_pictures and (picture := picture_of(event, frame)):
+            parcel.awaits_picture = True
+            picture.add_done_callback(partial(self._keep_picture, parcel, self._further(event.source)))
         with self._changed:
             if parcel.outlasts_outage:
                 self._events.append(parcel)
@@ -98,17 +113,16 @@ class MqttPublisher(Sink):
             self._changed.notify()
 
     def see(self, scene: Scene, frame: Frame | None) -> None:
-        start, last = self._start, self._scene
+        start, camera = self._start, self._further(scene.source)
+        last = self._scenes.get(camera)
         if start is None or (last and _values(last) == _values(scene)):
             return
-        self._scene, topics = scene, self._topics
-        values: dict[str, Any] = {topics.count(count): count.count for count in scene.counts}
-        values |= {topics.state(name): state for name, state in scene.states.items()}
-        values |= {topics.presence: scene.present} if "presence" in start.watched else {}
+        values = self._topics.of_scene(scene, camera, has_presence="presence" in start.watched)
         with self._changed:
+            self._scenes[camera] = scene
             self._retained.keep({topic: json_text(value) for topic, value in values.items()})
-            if last is None or (len(last.counts), len(last.states)) != (len(scene.counts), len(scene.states)):
-                self._announce(start, scene)
+            if last is None or _sizes(last) != _sizes(scene):
+                self._announce(start, is_complete=len(self._scenes) >= len(self._cameras))
             self._changed.notify()
 
     def problem(self) -> str | None:
@@ -120,14 +134,34 @@ class MqttPublisher(Sink):
             self._changed.notify()
         self._thread.join(_CLOSE_WAIT_S)
         with self._changed:
+            self.missed += self._audience.take_lost()
             for parcels in self._records, self._events, self._commands, self._sent:
                 self.missed += len(parcels)
                 parcels.clear()
 
-    def _announce(self, start: StartRecord, scene: Scene | None) -> None:
-        configs = home_assistant.discovery(self._topics, start, scene) if self._home_assistant else {}
+    def _further(self, source: str | None) -> str | None:
+        """The name of a camera other than the first."""
+        return source if source in self._cameras[1:] else None
+
+    def _keep_picture(self, parcel: _Parcel, camera: str | None, picture: Picture) -> None:
+        with self._changed:
+            if jpeg := picture.result():
+                self._retained.keep({self._topics.picture(camera): jpeg})
+            parcel.awaits_picture = False
+            self._changed.notify()
+
+    def _hear(self, message: MQTTMessage) -> None:
+        if message.topic != self._topics.home_assistant_status:
+            self._retained.hear(message)
+        elif not message.retain:  # a retained one may be from before the outage
+            self._events.extendleft(reversed(self._audience.hear(message.payload)))
+
+    def _announce(self, start: StartRecord, *, is_complete: bool) -> None:
+        configs = {}
+        if self._home_assistant:
+            configs = home_assistant.discovery(self._topics, start, self._scenes, self._sends_pictures)
         self._retained.keep({topic: text for topic, text in configs.items() if text})
-        if scene is not None or not start.watched:
+        if is_complete:
             self._retained.complete(topic for topic, text in configs.items() if not text)
 
     def _drop_overdue(self) -> None:
@@ -149,7 +183,7 @@ class MqttPublisher(Sink):
         backoff = Backoff(_LAST_RETRY_S, _FIRST_RETRY_S)
         while True:
             will, began_s = self._topics.status, time.monotonic()
-            connection = Connection(self._broker, self._client_id, will, self._changed, self._retained.hear)
+            connection = Connection(self._broker, self._client_id, will, self._changed, self._hear)
             if connection.open() and self._survey(connection):
                 self._send_until_ended(connection)
             with self._changed:
@@ -171,8 +205,15 @@ class MqttPublisher(Sink):
     def _survey(self, connection: Connection) -> bool:
         """Learn what the broker holds under this node's name, before changing any of it."""
         topics = self._topics
-        configs = [topics.config("+", "+")] if self._home_assistant else []
-        connection.client.subscribe([(topic, 0) for topic in (topics.status, topics.whole_scene, *configs)])
+        wanted = [topics.status, topics.whole_scene]
+        wanted += [topics.config("+", "+"), topics.home_assistant_status] if self._home_assistant else []
+        wanted += [] if self._sends_pictures else [topics.all_pictures]  # to remove an earlier run's
+        with self._changed:
+            again = self._audience.connected(
+                has_backlog=self._home_assistant and self._is_down and bool(self._events)
+            )
+            self._events.extendleft(reversed(again))
+        connection.client.subscribe([(topic, 0) for topic in wanted])
         if not self._is_listening(connection, None):
             return False
         with self._changed:
@@ -192,11 +233,12 @@ class MqttPublisher(Sink):
                 self._settle(connection, in_flight)
                 if connection.ended:
                     return
+                hold_s = self._audience.hold_s()
                 command, retained, parcel = self._next(has_room=len(in_flight) < _MAX_IN_FLIGHT)
                 if not (command or retained or parcel):
-                    if self._closing and not in_flight:
+                    if self._closing and not (in_flight or self._events):
                         break
-                    self._changed.wait()
+                    self._changed.wait(hold_s or None)
             for topic, text in retained.items():
                 in_flight[client.publish(topic, text, 1, retain=True).mid] = None
             if parcel:
@@ -225,24 +267,35 @@ class MqttPublisher(Sink):
         for message_id in connection.acknowledged:
             if (parcel := in_flight.pop(message_id, None)) and parcel in self._sent:
                 self._sent.remove(parcel)
-        if connection.acknowledged and not (self._records or self._events):
+                if parcel.outlasts_outage and self._home_assistant:
+                    # Only the end of the run sends events during the hold, and then nobody may be listening.
+                    self.missed += self._audience.hold_s() > 0 or self._audience.sent(parcel)
+        if connection.acknowledged and not (self._records or self._is_event_ready()):
             self._problem = None
         connection.acknowledged.clear()
 
-    def _next(self, *, has_room: bool) -> tuple[_Parcel | None, dict[str, str], _Parcel | None]:
+    def _next(self, *, has_room: bool) -> tuple[_Parcel | None, dict[str, Payload], _Parcel | None]:
         """A command, or else the retained messages that are due and the next event or record."""
         self._drop_overdue()
         # A command overtakes only the events that have to wait.
-        event_s = self._events[0].since_s if has_room and self._events else math.inf
+        event_s = self._events[0].since_s if has_room and self._is_event_ready() else math.inf
         if self._commands and self._commands[0].since_s < event_s:
             return self._commands.popleft(), {}, None
         if not has_room:
             return None, {}, None
-        waiting = self._events or self._records
+        waiting = self._events if self._is_event_ready() else self._records
         parcel = waiting.popleft() if waiting else None
         self._sent += [parcel] if parcel else []
         return None, self._retained.take_due(), parcel
 
+    def _is_event_ready(self) -> bool:
+        is_held = self._audience.hold_s() > 0 and not self._closing
+        return bool(self._events) and not (is_held or self._events[0].awaits_picture)
+
 
 def _values(scene: Scene) -> object:
-    return scene.counts, scene.present, scene.states
+    return scene.counts, scene.present, scene.present_in, scene.states
+
+
+def _sizes(scene: Scene) -> object:
+    return len(scene.counts), len(scene.present_in), len(scene.states)

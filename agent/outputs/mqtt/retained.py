@@ -1,4 +1,4 @@
-"""What the broker should keep for this node: its status, its scene, and Home Assistant's discovery."""
+"""What the broker should keep for this node: its status, scene and last picture, and discovery."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,7 @@ from maoi.agent.outputs.mqtt.topics import Topics
 
 log = logging.getLogger(__name__)
 
+Payload = str | bytes
 _ADVICE = "Nodes of one name share topics and sensors: give each its own, with --name"
 
 
@@ -17,16 +18,16 @@ class Retained:
 
     def __init__(self, topics: Topics) -> None:
         self._topics = topics
-        self._wanted: dict[str, str] = {}
-        self._due: dict[str, str] = {}
+        self._wanted: dict[str, Payload] = {}
+        self._due: dict[str, Payload] = {}
         self._left_over: set[str] = set()
-        self._is_complete = self._has_tidied = False
+        self.is_complete = self._has_tidied = False
         self._is_online_due = False
         self._has_been_online = False
         self._unechoed = 0  # of our own "online" messages
         self._is_name_shared = False
 
-    def keep(self, messages: Mapping[str, str]) -> None:
+    def keep(self, messages: Mapping[str, Payload]) -> None:
         changed = {topic: text for topic, text in messages.items() if self._wanted.get(topic) != text}
         self._wanted |= changed
         self._due |= changed
@@ -34,7 +35,7 @@ class Retained:
     def complete(self, unwanted: Iterable[str]) -> None:
         """This run has named all its topics."""
         self._left_over.update(unwanted)
-        self._is_complete = True
+        self.is_complete = True
 
     def send_again(self) -> None:
         self._due, self._is_online_due = dict(self._wanted), True
@@ -47,13 +48,13 @@ class Retained:
         elif not message.payload and message.topic in self._wanted:  # someone else removed it
             self._due[message.topic] = self._wanted[message.topic]
 
-    def take_due(self) -> dict[str, str]:
-        """Text by topic, in the order to send. An empty one removes its topic."""
+    def take_due(self) -> dict[str, Payload]:
+        """Payloads by topic, in the order to send. An empty one removes its topic."""
         due, self._due = self._due, {}
         # Once only: what turns up after a later outage is another node's.
         may_tidy = not (self._is_name_shared or self._has_tidied)
         left_over = self._left_over - self._wanted.keys() if may_tidy else set()
-        if self._is_complete:
+        if self.is_complete:
             due |= dict.fromkeys(sorted(left_over), "")
             self._has_tidied = True
         elif self._is_online_due:  # or the last run's counts would pass for this one's

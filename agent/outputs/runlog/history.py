@@ -1,7 +1,6 @@
 """The events of all runs in a folder, by their time of day."""
 
 import contextlib
-import logging
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,8 +17,6 @@ from maoi.core.errors import InputError
 from maoi.core.phrases import Narrator
 from maoi.core.types.events import Event, EventKind
 from maoi.core.types.records import StartRecord
-
-log = logging.getLogger(__name__)
 
 _STREAM_OF: dict[EventKind, str] = {
     "command": "microphone",
@@ -46,7 +43,7 @@ class Query:
 
     def takes(self, event: Event) -> bool:
         lists = self.sources, self.kinds, self.labels, self.zones
-        values = event.source or _STREAM_OF[event.kind], event.kind, event.label, event.zone
+        values = _source_of(event), event.kind, event.label, event.zone
         return all(value in chosen for chosen, value in zip(lists, values, strict=True) if chosen)
 
 
@@ -59,6 +56,10 @@ class PastEvent:
     node: str | None  # None if the log has lost its start record
 
     @property
+    def source(self) -> str:
+        return _source_of(self.event)
+
+    @property
     def picture(self) -> Path | None:
         """None also once it has been deleted."""
         return picture_at(self.log.parent, self.event.picture) if self.event.picture else None
@@ -66,7 +67,7 @@ class PastEvent:
     def as_json(self) -> dict[str, Any]:
         event, picture = self.event, self.picture
         return event.model_dump() | {
-            "source": event.source or _STREAM_OF[event.kind],
+            "source": self.source,
             "time": event.time or _local(self.time_s).isoformat(timespec="milliseconds"),
             "picture": picture and str(picture.absolute()),
             "text": self.text,
@@ -80,9 +81,13 @@ class History:
 
     def __init__(self, runs: Iterable[Sequence[Path]]) -> None:
         self._runs: list[tuple[StartRecord | None, list[_File]]] = []
+        self.problems: list[str] = []
         for paths in runs:
-            start = _start_of(paths)
-            files = []
+            start, files = None, []
+            try:
+                start = Run(paths).start
+            except InputError as error:
+                self.problems.append(f"{error}. Only its events that carry a date are listed")
             for path in paths:
                 with contextlib.suppress(FileNotFoundError):  # deleted just now, to make room
                     files.append(_File(path, posix_time_s(start.started_at) if start else None))
@@ -128,12 +133,9 @@ class _File:
                     yield time_s, event
 
 
-def _start_of(paths: Sequence[Path]) -> StartRecord | None:
-    try:
-        return Run(paths).start
-    except InputError as error:
-        log.warning("%s. Only its events that carry a date are listed", error)
-        return None
+def _source_of(event: Event) -> str:
+    """Earlier releases had one stream of each kind, and did not log its name."""
+    return event.source or _STREAM_OF[event.kind]
 
 
 def _time_of(event: Event, origin_s: float | None) -> float | None:

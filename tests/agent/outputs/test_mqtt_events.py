@@ -7,7 +7,7 @@ import jinja2
 import pytest
 
 from maoi.agent.outputs import open_sinks
-from maoi.agent.outputs.mqtt import publisher
+from maoi.agent.outputs.mqtt import audience, publisher
 from maoi.core.settings import Settings
 from maoi.core.types.events import Scene
 from support.records import MARKUP, WATCHED, event, scene, start_record, update_record
@@ -18,6 +18,12 @@ from support.waiting import wait_until
 ONLINE, OFFLINE = ("maoi/gate/status", "online"), ("maoi/gate/status", "offline")
 START = start_record(watched=WATCHED, commands=("go", "stop"))
 TEMPLATES = jinja2.Environment(undefined=jinja2.StrictUndefined)
+
+
+@pytest.fixture(autouse=True)
+def _short_waits(monkeypatch):
+    monkeypatch.setattr(audience, "RETURN_WAIT_S", 0.05)
+    monkeypatch.setattr(publisher, "_LAST_RETRY_S", 0.05)
 
 
 @pytest.fixture
@@ -91,7 +97,7 @@ def test_each_event_has_a_type_that_its_entity_lists(broker):
         sorted(events_in(messages), key=lambda e: e["id"]), told.items(), strict=True
     ):
         assert 0.5 <= (datetime.now(UTC) - datetime.fromisoformat(payload.pop("time"))).total_seconds() < 600
-        assert payload == each.model_dump() | {"event_type": name}
+        assert payload == each.model_dump(exclude={"time"}) | {"event_type": name}
         assert name in types[f"maoi/gate/event/{each.kind}"]
     assert (sink.missed, events_in(broker.retained().items())) == (0, [])
 

@@ -1,18 +1,22 @@
 // What is there now, and the feed of events that led to it.
 
-function nowCard(start) {
+function nowCard() {
   const node = el("section.card.figures.now");
   const fact = (title, text, isQuiet) => figure(title, el(text == null ? "span.unknown" : isQuiet ? "span.faint" : "span", text ?? "unknown"));
+  const presence = (title, present) => fact(title, present == null ? null : present ? "someone" : "nobody", !present);
   let shown = null;
   return {
     node,
-    follow(scene) {
-      const { places = [], states = {}, present = null } = scene ?? {};
-      if (shown === (shown = JSON.stringify([places, states, present]))) return;
+    /** `scenes` is [[name, scene]], where a node's only camera has no name. The first has the radar's part. */
+    follow(scenes) {
+      const parts = scenes.map(([name, scene]) => [name, scene?.places ?? [], scene?.states ?? {}]);
+      const { has_presence, present = null, present_in = {} } = scenes[0][1] ?? {};
+      if (shown === (shown = JSON.stringify([parts, has_presence, present, present_in]))) return;
+      const titled = (name, title) => (name ? `${name}: ${title}` : title);
       fill(node,
-        places.map(({ zone, text, is_occupied }) => fact(zone == null ? "In view" : `In ${zone}`, text, !is_occupied)),
-        start.watched.includes("presence") && fact("Radar", present == null ? null : present ? "someone" : "nobody", !present),
-        Object.entries(states).map(([name, state]) => fact(name, state === "unknown" ? null : state)));
+        parts.map(([name, places]) => places.map(({ zone, text, is_occupied }) => fact(titled(name, zone == null ? "In view" : `In ${zone}`), text, !is_occupied))),
+        has_presence && [presence("Radar", present), Object.entries(present_in).map(([zone, value]) => presence(`Radar: In ${zone}`, value))],
+        parts.map(([name, , states]) => Object.entries(states).map(([set, state]) => fact(titled(name, set), state === "unknown" ? null : state))));
       node.hidden = !node.childElementCount;
     },
   };
@@ -21,11 +25,9 @@ function nowCard(start) {
 function feedCard(start) {
   const [list, aside, none] = [el("ol.feed"), el("span.faint"), el("p.faint", "Nothing has happened yet.")];
   list.setAttribute("aria-live", "polite");
-  const entryNode = ({ kind, phase, at_s, cause, text, picture }, now_s) => {
-    const when = start.simulated_clock ? clock(at_s) : timeOfDay(new Date(Date.now() - 1000 * (now_s - at_s)));
-    const thumbnail = picture ? Object.assign(el("img.thumbnail"), { src: picture, alt: "" }) : el("i.thumbnail");
-    const time = Object.assign(el("time", when), { title: `${clock(at_s, 1)} into the run` });
-    return tinted(el(`li.${phase}`, thumbnail, el("span", text), time), cause ? "bad" : KIND_COLOURS[kind]);
+  const entryNode = (entry, now_s) => {
+    const when = start.simulated_clock ? clock(entry.at_s) : timeOfDay(new Date(entry.time ?? Date.now() - 1000 * (now_s - entry.at_s)));
+    return eventRow(entry, Object.assign(el("time", when), { title: `${clock(entry.at_s, 1)} into the run` }), entry.picture);
   };
   return {
     node: card("happenings", "Events", aside, none, list),
@@ -36,9 +38,4 @@ function feedCard(start) {
       aside.textContent = withheld ? `${number(withheld)} more were past the rate limit` : "";
     },
   };
-}
-
-function timeOfDay(date) {
-  const isToday = date.toDateString() === new Date().toDateString();
-  return isToday ? date.toLocaleTimeString() : date.toLocaleString([], { dateStyle: "short", timeStyle: "short" });
 }

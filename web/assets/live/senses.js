@@ -4,32 +4,41 @@ const UNTRAINED = "untrained: answer withheld";
 
 const troubleText = (health) => (health && health.state !== "ok" ? [health.state, health.detail].filter(Boolean).join(": ") : health?.detail);
 
-/** The frame around a panel, which says when its sample is missing or old. */
-function sensePanel(name, title, body, showSample) {
-  const source = el("span.source");
-  const status = el(".status");
-  const answer = el(".answer");
-  const node = tinted(card(`sense.${name}`, title, source, el(".stage", body, status), answer), name);
+const isLost = (health) => health?.state === "down" || health?.state === "ended";
+
+/** An update that had nothing new is no fault while a slow sensor's next reading is not yet due. */
+function isOverdue(name, sense, update) {
+  const period_s = sense.rate_hz ? 1 / sense.rate_hz : 0;
+  return sense.seq !== update.seq && !update.held.includes(name) && update.time_s - sense.time_s > 1.5 * period_s;
+}
+
+/**
+ * The frame around a panel, which says how old its sample is, and when it is missing or overdue.
+ * `drawSample` is called for each new one, and `answerOf` gives the headline and the note as of now.
+ */
+function sensePanel(name, title, body, drawSample, answerOf) {
+  const [source, status, answer, age] = [el("span.source"), el(".status"), el(".answer"), el("span.faint.since")];
+  const node = tinted(card(`sense.${name}`, title, [source, age], el(".stage", body, status), answer), name);
   let shown_seq = null;
   return {
     node,
-    show({ start, update, senses, words }) {
-      const sense = senses[name];
-      const health = update?.health[name];
-      const old = sense && sense.seq !== update.seq;
-      const trouble = troubleText(health);
-      source.title = start.sources[name];
-      source.textContent = start.sources[name];
-      node.classList.toggle("old", Boolean(old));
+    show({ start, senses }) {
+      source.title = source.textContent = start.sources[name];
+      if (senses[name] && senses[name].seq !== shown_seq) drawSample(senses[name]);
+      shown_seq = senses[name]?.seq;
+    },
+    follow({ update, senses: { [name]: sense }, words }, health, now_s) {
+      const isOld = Boolean(sense) && (isLost(health[name]) || isOverdue(name, sense, update));
+      node.classList.toggle("old", isOld);
       node.classList.toggle("empty", !sense);
-      status.hidden = sense && !old;
-      fill(status, el("b", sense ? `Nothing new since ${clock(sense.time_s)}` : "No sample yet"), trouble);
-      if (!sense || sense.seq === shown_seq) return;
-      shown_seq = sense.seq;
-      const [headline, note] = showSample(sense, words);
-      if (!sense.output) fill(answer, el(".headline.faint", "no answer"), el(".problem", sense.error));
-      else if (sense.output.untrained) fill(answer, el(".headline.faint", UNTRAINED));
-      else fill(answer, headline, el(".faint", note));
+      status.hidden = sense && !isOld;
+      fill(status, el("b", sense ? `Nothing new for ${wholeDuration(now_s - sense.time_s)}` : "No sample yet"), troubleText(health[name]));
+      if (!sense) return;
+      age.textContent = ago(now_s - sense.time_s);
+      if (!sense.output) return fill(answer, el(".headline.faint", "no answer"), el(".problem", sense.error));
+      if (sense.output.untrained) return fill(answer, el(".headline.faint", UNTRAINED));
+      const [headline, note] = answerOf(sense, words, now_s);
+      fill(answer, headline, el(".faint", note));
     },
   };
 }
@@ -37,15 +46,16 @@ function sensePanel(name, title, body, showSample) {
 function imagePanel() {
   const picture = Object.assign(el("img"), { alt: "The newest frame" });
   const frame = el(".frame");
+  // The detector skips still scenes, so its boxes may come from an earlier frame.
+  const areEarlier = (sense) => sense.boxes_age_s > sense.done_s - sense.time_s + 0.5;
   return sensePanel("image", "Camera", frame, (sense) => {
     picture.src = sense.picture;
-    // The detector skips still scenes, so its boxes may come from an earlier frame.
-    const earlier = sense.boxes_age_s > sense.done_s - sense.time_s + 0.5;
     const named = namedBoxes(sense.boxes ?? []);
-    const boxes = (sense.boxes ?? []).map((box) => boxNode(earlier ? ".box.earlier" : ".box", box, named.includes(box)));
+    const boxes = (sense.boxes ?? []).map((box) => boxNode(areEarlier(sense) ? ".box.earlier" : ".box", box, named.includes(box)));
     fill(styled(frame, { "--ratio": sense.width / sense.height }), picture, boxes);
+  }, (sense) => {
     const label = sense.label && `looks like ${sense.label}, ${percent(sense.output.confidence)}`;
-    const when = sense.boxes && earlier && `objects as of ${duration(sense.boxes_age_s)} earlier`;
+    const when = sense.boxes && areEarlier(sense) && `dashed: as of ${duration(sense.boxes_age_s)} earlier`;
     const headline = sense.boxes ? el(".headline", sense.objects) : el(".headline.faint", "objects unknown");
     return [headline, [label, when].filter(Boolean).join(" · ")];
   });
@@ -74,13 +84,15 @@ function audioPanel() {
   const mel = (hz) => Math.log1p(hz / 700);
   const marks = [0.5, 1, 2, 4].map((khz) => styled(el("span", `${khz} kHz`), { bottom: `${(100 * mel(1000 * khz)) / mel(8000)}%` }));
   const length = el("span.length");
-  return sensePanel("audio", "Microphone", el(".spectrogram", picture, marks, length), (sense, words) => {
+  return sensePanel("audio", "Microphone", el(".spectrogram", picture, marks, length), (sense) => {
     picture.src = sense.picture;
-    length.textContent = `last ${duration(sense.duration_s)}`;
-    const text = sense.output?.text;
-    const before = words.filter(([time_s]) => time_s < sense.time_s).reverse();
+    length.textContent = `${duration(sense.duration_s)} of sound`;
+  }, (_, words, now_s) => {
+    // Commands are heard between updates too, so the newest word need not be in the picture.
+    const [newest, ...before] = [...words].reverse();
+    if (!newest) return [el(".headline.faint", "no words yet")];
     const note = before.length ? `before: ${before.map(([, said]) => said).join(" · ")}` : "";
-    return [text ? el(".headline", `“${text}”`) : el(".headline.faint", "no words"), note];
+    return [el(".headline", `“${newest[1]}”`, el("small", ago(now_s - newest[0]))), note];
   });
 }
 
@@ -105,14 +117,18 @@ function signalPanel() {
       const times = [...past.map((_, at) => (at + 1 - past.length) / sense.rate_hz), ...median.map((_, at) => (at + 1) * forecast.step_s)];
       const joined = past.map((value, at) => (at === past.length - 1 && median.length ? value : null));
       axis.charts[index].set(times, [...past, ...median.map(() => null)], ...[median, high, low].map((line) => [...joined, ...line]));
+      const spread = Math.max(...past) - Math.min(...past);
+      forecasts.children[index].querySelector(".name b").textContent = reading(past.at(-1), spread / 100);
       if (times.length > 1) range = [times[0], times.at(-1)];
     });
     axis.span(...range);
     radar.show(sense.points, forecast);
+  }, (sense) => {
+    const { forecast, record, note } = sense.output;
     const points = sense.points ? count(sense.points.x.length, "point") : null;
-    if (!forecast) return [el(".headline.faint", "no forecast"), sense.output?.note ?? points];
+    if (!forecast) return [el(".headline.faint", "no forecast"), note ?? points];
     const band = `median and ${percent(forecast.band[1] - forecast.band[0])} band`;
-    return [el(".headline", `next ${duration(forecast.median.length * forecast.step_s)}`, el("small", band)), points];
+    return [el(".headline", `next ${duration(forecast.median.length * forecast.step_s)}`, el("small", band)), [points, forecastRecordText(record)].filter(Boolean).join(" · ")];
   });
 }
 
@@ -120,12 +136,12 @@ function forecastRow(axis, name, isLast) {
   const edge = { colour: "signal", width: 0 };
   const more = (options) => {
     Object.assign(options.axes[0], { space: 36, values: (_, ticks) => ticks.map((tick) => (!isLast ? "" : tick ? number(tick, "s") : "now")) });
-    Object.assign(options.axes[1], { size: 38, space: 16 });
+    Object.assign(options.axes[1], { space: 16 });
     return options;
   };
   const lines = [{ colour: "local", width: 1.25 }, { colour: "signal" }, edge, edge];
   const chart = new Chart(axis, lines, { band: [2, 3], fromZero: false, exact: true, bare: !isLast, named: true, more });
-  return el(isLast ? ".row.labelled" : ".row", chart.node, el("span.name", name));
+  return el(isLast ? ".row.labelled" : ".row", chart.node, el("span.name", name, " ", el("b")));
 }
 
 /** The newest frame's points from above, with the sensor at the foot and the forecast path of their mean. */

@@ -5,14 +5,10 @@ const STEP_TITLES = {
   queue: "queue at the server", server: "on the server", failed_offload: "failed offloads",
   watching: "watchers", looks: "looks between ticks",
 };
-const FEATURES = [
-  ["i_img", "image", "Image change I"], ["r_img", "image", "Object coverage R"],
-  ["v_sem", "audio", "Audio variation V"], ["d_sig", "signal", "Signal dynamics D"],
-];
 
 const total = (amounts) => Object.values(amounts).reduce((sum, amount) => sum + amount, 0);
 const perUpdate = (run, amounts) => (Object.keys(amounts).length ? total(amounts) / run.updates_logged : null);
-const edgeShare = (run) => (run.updates_logged ? (run.counts.edge ?? 0) / run.updates_logged : null);
+const edgeShare = ({ jobs }) => (total(jobs) ? (jobs.edge ?? 0) / total(jobs) : null);
 
 function runView(run, axis) {
   const { start, timeline } = run;
@@ -20,8 +16,8 @@ function runView(run, axis) {
   if (!run.updates_logged) return [head, noticesCard(run), factsCard(run)];
 
   const modalities = MODALITIES.filter((name) => name in start.sources);
-  const [ages, psi, power] = [agesPlot(axis, modalities), psiPlot(axis, modalities), powerPlot(axis, start)];
-  for (const plot of [ages, psi, power]) plot.show(timeline, timeline.to_s);
+  const [ages, psi, power, features] = [agesPlot(axis, streamsOf(start)), psiPlot(axis, modalities), powerPlot(axis, start), featuresPlot(axis, start)];
+  for (const plot of [ages, psi, power, features]) plot.show(timeline, timeline.to_s);
   const { t, measured, predicted, interval } = timeline.updates;
   const maoiLines = [{ label: "Measured", colour: "accent", width: 2.25 }, { label: "Predicted", colour: "local", dash: true }];
   const maoi = new Chart(axis, maoiLines).set(t, measured, predicted);
@@ -32,13 +28,13 @@ function runView(run, axis) {
     el(".pair", chartCard("maoi", "MAoI, mean so far", maoi), power.node),
     ages.node,
     el(".pair", psi.node, chartCard("interval", "Interval", intervals)),
-    statesPlot(axis, timeline.states),
+    statesPlot(axis, timeline.states, streamsOf(start)),
     el(".pair", stepsCard(run, "Where the time went", run.spent_s, duration, "accent"), stepsCard(run, energyTitle, run.spent_j, energy, "good")),
-    el(".pair", featuresCard(run, axis), run.forecasts && forecastsCard(run.forecasts, axis)),
-    el(".trio", "image" in start.sources && labelsCard(run), "audio" in start.sources && wordsCard(run), factsCard(run)),
+    el(".pair", features.node, run.forecasts && forecastsCard(run.forecasts, axis)),
+    el(".trio", run.labels.length > 0 && labelsCard(run), "audio" in start.sources && wordsCard(run), factsCard(run), calibrationCard(start)),
     noticesCard(run),
   ];
-  axis.span(timeline.from_s, timeline.to_s);
+  axis.span(Math.min(timeline.from_s, timeline.power.t[0] ?? Infinity), timeline.to_s);
   return nodes;
 }
 
@@ -56,11 +52,12 @@ function runFigures(run) {
   const ratio = run.maoi_measured != null && run.maoi_predicted ? run.maoi_measured / run.maoi_predicted - 1 : null;
   const against = ratio == null ? "" : `${(100 * Math.abs(ratio)).toFixed(1)}% ${ratio < 0 ? "below" : "above"} the `;
   return [
-    figure("MAoI, measured", number(run.maoi_measured), `${against}predicted ${number(run.maoi_predicted)}`),
-    figure("Plain AoI", number(run.aoi_measured, "s"), "summed over the modalities"),
+    figure("MAoI, measured", number(run.maoi_measured), `lower is fresher; ${against}predicted ${number(run.maoi_predicted)}`),
+    figure("Plain AoI", number(run.aoi_measured, "s"), "summed over the sensors"),
     powerFigure(run.power_w, run.start),
+    run.battery && batteryFigure(run.battery, run.duration_s),
     figure("Updates", number(run.updates), `in ${duration(run.duration_s)}${run.start.simulated_clock ? ", simulated clock" : ""}`),
-    figure("On the edge server", percent(edgeShare(run)), count(run.counts.fallbacks ?? 0, "failed offload")),
+    figure("On the edge server", percent(edgeShare(run)), `of the networks' runs; ${count(run.counts.fallbacks ?? 0, "failed offload")}`),
   ];
 }
 
@@ -72,44 +69,39 @@ function stepsCard(run, title, amounts, format, colour) {
   return card("steps", title, el("span.faint", `${format(perUpdate(run, amounts))} an update`), body);
 }
 
-/** Small charts above one another, each with its name in its corner. */
-function rowsCard(title, aside, named) {
-  const rows = named.map(([name, chart], index) =>
-    el(index === named.length - 1 ? ".row.labelled" : ".row", chart.node, el("span.name", name)));
-  return card("multiples", title, el("span.faint", aside), el(".rows", rows));
-}
-
-function featuresCard({ features, start }, axis) {
-  const shown = FEATURES.filter(([, modality]) => modality in start.sources);
-  return rowsCard("Features", "raw values", shown.map(([key, colour, name], index) =>
-    [name, new Chart(axis, [{ colour, width: 1.5 }], { named: true, bare: index < shown.length - 1 }).set(features.t, features[key])]));
-}
-
-function forecastsCard({ columns, series, ahead_s, band }, axis) {
+function forecastsCard({ columns, series, ahead_s, band, record }, axis) {
   const edge = { colour: "signal", width: 0 };
-  const aside = `${duration(ahead_s)} ahead, median and ${percent(band[1] - band[0])} band`;
-  return rowsCard("Forecasts", aside, columns.map((name, index) => {
+  const aside = `${duration(ahead_s)} ahead, median and ${percent(band[1] - band[0])} band${record ? `; ${forecastRecordText(record)}` : ""}`;
+  return rowsCard("forecast", "Forecasts", aside, columns.map((name, index) => {
     const options = { band: [1, 2], fromZero: false, named: true, bare: index < columns.length - 1 };
     const chart = new Chart(axis, [{ colour: "signal", width: 1.5 }, edge, edge], options);
     return [name, chart.set(series.t, ...["median", "high", "low"].map((line) => series[line + index]))];
   }));
 }
 
-function eventCards({ starts, story, counts, events, summary }) {
-  const title = ([kind, label, zone]) =>
-    ({ command: `“${label}”`, presence: "radar presence", state: `${zone}: ${label}` })[kind] ?? (zone == null ? label : `${label} in ${zone}`);
+function eventCards({ start, starts, story, pictures, counts, events, summary }) {
+  const isNamed = streamsOf(start).some((stream) => stream.name);
+  const title = ([kind, label, zone, , source]) => {
+    const thing = { command: `“${label}”`, state: `${zone}: ${label}` }[kind] ?? (kind === "presence" ? "radar presence" : label) + (zone == null ? "" : ` in ${zone}`);
+    return isNamed && (kind === "object" || kind === "state") ? `${source}: ${thing}` : thing;
+  };
   const rows = starts.map((row) => [title(row), bar(row[3] / starts[0][3], KIND_COLOURS[row[0]]), number(row[3])]);
   const withheld = total(summary?.events_withheld ?? {});
   const aside = el("span.faint", `${number(events)} in all${withheld ? `; ${number(withheld)} more were past the rate limit` : ""}`);
   const tally = card("starts", "Commonest events", aside, rows.length ? table("shares", ["Event", "", "Times"], rows) : el("p.faint", "None"));
-  return el(".pair", tally, listCard("Events", story.length, counts.story, timedList(story)));
+  const list = el("ol.feed.pictured", story.map((entry) => {
+    const when = entry.time && !start.simulated_clock ? timeOfDay(new Date(entry.time)) : clock(entry.at_s);
+    const time = Object.assign(el("time", when), { title: `${clock(entry.at_s, 1)} into the run` });
+    return eventRow(entry, time, entry.phase === "start" && pictures[entry.id], true);
+  }));
+  return el(".pair", tally, listCard("Events", story.length, counts.story, list));
 }
 
 const timedList = (entries) => el("ul.events", entries.map(([time_s, text]) => el("li", el("time", clock(time_s)), el("span", text))));
 
 function labelsCard({ labels, labelled, guesses }) {
   const rows = labels.map(([label, times]) => [label, bar(times / labels[0][1], "image"), percent(times / labelled), number(times)]);
-  return card("labels", "Commonest labels", guesses > 0 && el("span.faint", `${percent(guesses / labelled)} were guesses, and are left out`), rows.length ? table("shares", ["Label", "", "Share", "Updates"], rows) : el("p.faint", "None"));
+  return card("labels", "Commonest labels", guesses > 0 && el("span.faint", `${percent(guesses / labelled)} were guesses, and are left out`), table("shares", ["Label", "", "Share", "Updates"], rows));
 }
 
 function listCard(title, shown, all, list) {
@@ -124,11 +116,12 @@ const noticesCard = ({ notices, counts }) => listCard("Notices", notices.length,
 
 function factsCard({ start, summary, log }) {
   const modalityText = ({ answers, maoi, aoi }) => `${count(answers, "answer")}, MAoI ${number(maoi)}, AoI ${number(aoi, "s")}`;
-  const sources = Object.entries(start.sources).map(([name, source]) =>
-    [TITLES[name], [source, el(".faint", start.understood[name]), summary?.modalities[name] && el(".faint", modalityText(summary.modalities[name]))]]);
+  const sources = streamsOf(start).map(({ key, name, description }) => {
+    const totals = name ? summary?.cameras[name] : summary?.modalities[key];
+    return [name ?? TITLES[key], [description, el(".faint", start.understood[key]), totals && el(".faint", modalityText(totals))]];
+  });
   const missed = Object.entries(summary?.missed ?? {}).map(([name, records]) => [`Missed by ${name}`, count(records, "record")]);
   const meter = [start.power_meter, el(".faint", `power is ${start.power_estimated ? "estimated" : "measured"}, ${start.idle_in_budget ? "with" : "above"} idle`)];
-  const networks = Object.values(start.networks).map((network) => el("", networkText(network)));
-  const rows = [["Log", log], ["Started", start.started_at.replace("T", " ")], ...sources, ["Networks", networks], ["Power meter", meter], ...missed];
+  const rows = [["Log", log], ["Started", start.started_at.replace("T", " ")], ...sources, ["Policy", start.policy], ["Power meter", meter], ...missed];
   return card("about", "The run", null, table("facts", ["", ""], rows));
 }
