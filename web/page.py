@@ -9,11 +9,12 @@ from typing import Any, Literal
 __all__ = ["HEADERS", "render_page"]
 
 HEADERS = {"cache-control": "no-store", "x-content-type-options": "nosniff"}
+_SHARED = ("dom", "charts", "timeline", "happenings")
 _LIVE_PARTS = ("senses", "areas", "area_editor", "camera", "events", "history", "page")
 _SCRIPTS = {
-    "live": ("dom", "charts", "timeline", "happenings", "polling", *(f"live/{part}" for part in _LIVE_PARTS)),
+    "live": (*_SHARED, "polling", *(f"live/{part}" for part in _LIVE_PARTS)),
     "fleet": ("dom", "charts", "polling", "fleet"),
-    "report": ("dom", "charts", "timeline", "happenings", "report/run", "report/comparison", "report/page"),
+    "report": (*_SHARED, "report/run", "report/comparison", "report/page"),
 }
 _PAGE = """<!doctype html>
 <html lang="en">
