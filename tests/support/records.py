@@ -2,13 +2,17 @@
 
 import math
 
+import numpy as np
+
 from maoi.core.types.events import Count, Event, Scene, Track
 from maoi.core.types.records import (
     AgeReset,
+    CameraUpdate,
     Features,
     Health,
     ModalitySummary,
     StartRecord,
+    StreamInfo,
     SummaryRecord,
     UpdateRecord,
 )
@@ -21,6 +25,7 @@ from maoi.core.types.results import (
     Outputs,
     SignalOutput,
 )
+from maoi.core.types.samples import Frame, ImageSample
 
 MARKUP = "</script><img src=x onerror=alert(1)>\"'&amp;<!--{{7*7}} /#+ Tür"
 WINDOW_S = {"image": 0.0, "audio": 2.0, "signal": 3.0}
@@ -42,6 +47,38 @@ def start_record(name="gate", **changes):
         "simulated_clock": True,
     }
     return StartRecord(**values | changes)
+
+
+def two_cameras(**changes):
+    door = {"door": ((0, 0.5), (0.5, 0.5), (0.5, 1))}
+    streams = {
+        "gate": StreamInfo(modality="image", description="street.mp4"),
+        "yard": StreamInfo(modality="image", description="yard.mp4", zones=door),
+        "microphone": StreamInfo(modality="audio", description="words.flac"),
+        "radar": StreamInfo(modality="signal", description="walk.csv"),
+    }
+    return start_record(streams=streams, **changes)
+
+
+def camera_updates(yard="ok"):
+    return {
+        "gate": CameraUpdate(age_s=0.25, health=Health(state="ok")),
+        "yard": CameraUpdate(age_s=7.0, health=Health(state=yard)),
+    }
+
+
+def frame(start_s, made=None, size=(240, 320)):
+    """Blue, with red where PERSON stands. `made` lists the frames whose pixels were asked for."""
+    height, width = size
+    pixels = np.full((height, width, 3), (0, 0, 255), np.uint8)
+    pixels[height // 2 : height * 9 // 10, width // 4 : width // 2] = 255, 0, 0
+
+    def sample():
+        if made is not None:
+            made.append(start_s)
+        return ImageSample(pixels, start_s)
+
+    return Frame(start_s, sample, lambda: pixels[..., 0])
 
 
 def update_record(seq, **changes):

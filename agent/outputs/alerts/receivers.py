@@ -20,7 +20,7 @@ _TIMEOUT_S = 10.0
 _MAY_PASS = (408, 425, 429)  # the only client errors that are worth another try
 
 # Both libraries log whole URLs, tokens included, if the program that embeds us turns logging on.
-logging.getLogger("apprise").propagate = False
+logging.getLogger("apprise").addFilter(lambda _: False)
 logging.getLogger("httpx").addFilter(lambda record: record.threadName != THREAD_NAME)
 
 
@@ -42,7 +42,8 @@ def receiver_at(url: str, setting: str) -> Callable[[Alert], None]:
     """A function that delivers an alert, or raises NotDelivered."""
     services = Apprise()
     # Apprise goes first, since it also knows the https addresses of Discord, Slack and others.
-    if services.add(url):
+    # It loads its services only when asked, which a plain webhook is spared.
+    if not url.lower().startswith("http://") and services.add(url):
         return partial(_notify, services)
     try:
         address = httpx.URL(url)

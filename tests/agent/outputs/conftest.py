@@ -1,13 +1,29 @@
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+
 import pytest
 
 from support.services.browser import chromium
 
+_running = ExitStack()
 
-# Not for the session: Playwright keeps an event loop running, which would break other tests' `asyncio.run`.
-@pytest.fixture(scope="module")
+
+@cache
+def _shared_browser():
+    _running.callback(_shared_browser.cache_clear)
+    return _running.enter_context(chromium())
+
+
+@pytest.fixture
 def browser():
-    with chromium() as running:
-        yield running
+    return _shared_browser()
+
+
+def pytest_runtest_teardown(item, nextitem):
+    """One browser serves this folder. Playwright's event loop would break other tests' `asyncio.run`."""
+    if nextitem is None or nextitem.path.parent != Path(__file__).parent:
+        _running.close()
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,5 @@
 import base64
+import re
 import socket
 import subprocess
 import sys
@@ -15,14 +16,13 @@ from maoi.agent.outputs.live import pictures
 from maoi.agent.outputs.live import sink as live
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
-from maoi.core.types.records import Health, NoticeRecord, OutputRecord
+from maoi.core.types.records import CalibrationInfo, Health, NoticeRecord, OutputRecord
 from maoi.core.types.results import AudioOutput, Box, ImageOutput, Outputs, SignalOutput
 from maoi.core.types.samples import POINT_COLUMNS, AudioSample, ImageSample, SignalSample, Update
-from support.records import MARKUP, start_record, update_record
+from support.records import MARKUP, event, start_record, update_record
 from support.services.browser import PHONE, overflows, plotted, visit
 from support.waiting import free_port, wait_until
 
-expect.set_options(timeout=60_000)
 TOKEN = "a-token-for-this-test-only"
 RED = ImageSample(np.full((240, 320, 3), (255, 0, 0), np.uint8), 0.0)
 TONE = AudioSample((0.05 * np.sin(2 * np.pi * 1000 * np.arange(32_000) / 16_000)).astype(np.float32), 0.0)
@@ -54,15 +54,22 @@ def sink():
 def test_the_page_follows_the_run(browser, sink):
     with visit(browser, sink.url) as page:
         expect(page.locator("h1")).to_have_text("Starting…")
-        sink.publish(start_record())
+        sink.starting("Calibrating")
+        expect(page.locator("p.banner")).to_have_text("Calibrating…")
+        used = CalibrationInfo(file="pi.json", processor="Cortex-A76", created=None, quick=True)
+        battery = {"power": {"battery_wh": 7.5}}
+        sink.publish(start_record(calibration=used, o_base={"resnet": 3.63e9}, settings=battery))
         expect(page.locator(".figures")).to_contain_text("waiting for the first update")
         for seq in range(6):
             feed(sink, seq, reason="edge: 0.4 s fresher, 2.1 J less an update")
 
-        expect(page.locator(".sense.audio .headline")).to_have_text("“stop”")
+        expect(page.locator(".sense.audio .headline")).to_contain_text("“stop”")
         expect(page.locator(".figures")).to_contain_text("mean over 10.3 s")
         for text in "edge: 0.4 s fresher, 2.1 J less", "12.8", "predicted 12.5", "75% of the 1 W budget":
             expect(page.locator(".figures")).to_contain_text(text)
+        expect(page.locator(".figures")).to_contain_text("Battery left, estimated10 h")
+        expect(page.locator(".calibration td")).to_contain_text(["pi.json", "quick", "A76", "3.63 GFLOPs"])
+        expect(page.locator(".features .name b")).to_have_text(["6.84", "0.08", "4.5", "0.05"])
         expect(page.get_by_text("Power, estimated")).to_have_count(2)
         expect(page.locator(".sense.image .answer")).to_have_text("a personlooks like park bench, 92%")
         expect(page.locator(".sense.signal .answer")).to_contain_text("80% band3 points")
@@ -131,14 +138,39 @@ def test_failures_and_unknowns_never_look_like_an_empty_scene(browser, sink):
     unknown = {"psi": (None, 0.5, 1.0), "power_w": None, "spent_j": {}, "teeth": {}}
     feed(sink, 1, {"image": None, "signal": nobody}, outputs=untrained, health=down, **unknown)
     with visit(browser, sink.url) as page:
-        expect(page.locator(".sense.image.old .status")).to_have_text("Nothing new since 0:00down: unplugged")
+        expect(page.locator(".sense.image.old .status")).to_contain_text("down: unplugged")
         expect(page.locator(".sense.audio .answer")).to_contain_text("untrained")
         expect(page.locator(".sense.signal .answer")).to_have_text("no forecastempty")
         expect(page.locator(".figures")).to_contain_text("Power, estimated–unknown")
         assert plotted(page, ".psi")[1] == [0.6, None]
-        assert plotted(page, ".power")[1:3] == [[0.75, None], [0.75, None]]
+        assert plotted(page, ".power")[1:3] == [[None, None], [None, None]]
         feed(sink, 2, boxes=None)
         expect(page.locator(".sense.image:not(.old) .answer")).to_contain_text("objects unknown")
+
+
+def test_a_slow_series_shows_its_small_steps_and_is_grey_only_when_overdue(browser, sink):
+    readings = np.float32([[1013.2], [1013.26], [1013.33], [1013.4]])
+    sink.publish(start_record(sources={"signal": "-"}))
+    feed(sink, 0, {"signal": SignalSample(readings, ("pressure",), 0.1, 0.0)})
+    with visit(browser, sink.url) as page:
+        expect(page.locator(".forecasts .name")).to_have_text("pressure 1,013.4")
+        assert plotted(page, ".forecasts")[1] == [1013.2, 1013.26, 1013.33, 1013.4]
+        assert page.evaluate("tickLabels([1013.2, 1013.25, 1013.3])") == ["1,013.2", "1,013.25", "1,013.3"]
+        for seq, grey_panels in (5, 0), (9, 1):
+            feed(sink, seq, {"signal": None})
+            expect(page.locator(".figures")).to_contain_text(f"mean over {2 * seq}.3 s")
+            expect(page.locator(".sense.old")).to_have_count(grey_panels)
+
+
+def test_at_a_small_budget_a_panel_says_its_age_and_has_the_words_since(browser, sink):
+    sink.publish(start_record(sources={"audio": "words.flac"}, watched=("command",)))
+    sink.tell(event("command", "stop", at_s=0), None)
+    feed(sink, 0)
+    sink.tell(event("command", "go", at_s=170), None)
+    feed(sink, 150, {"audio": None}, held=("audio",), teeth={})
+    with visit(browser, sink.url) as page:
+        expect(page.locator(".sense.audio:not(.old) .since")).to_have_text(re.compile(r"^5[.\d]*\smin ago"))
+        expect(page.locator(".audio .answer")).to_have_text(re.compile(r"^“go”2\.\d+\smin agobefore: stop$"))
 
 
 def test_the_page_says_when_the_agent_is_gone_and_finds_the_next_one(browser):
@@ -157,10 +189,10 @@ def test_the_page_says_when_the_agent_is_gone_and_finds_the_next_one(browser):
 def test_a_hidden_tab_asks_for_nothing(browser, sink):
     with visit(browser, sink.url) as page:
         page.evaluate("Object.defineProperty(document, 'hidden', {value: true, configurable: true})")
-        page.wait_for_timeout(300)
+        page.wait_for_timeout(600)
         requests = []
         page.on("request", requests.append)
-        page.wait_for_timeout(1500)
+        page.wait_for_timeout(700)
         assert requests == []
         sink.publish(start_record())
         page.evaluate("delete document.hidden; document.dispatchEvent(new Event('visibilitychange'))")

@@ -6,7 +6,16 @@ from prometheus_client.parser import text_string_to_metric_families as parse_tex
 from maoi.agent.outputs import open_sinks
 from maoi.core.settings import Settings
 from maoi.core.types.records import Features, Health, LinkState
-from support.records import MARKUP, WATCHED, event, scene, start_record, update_record
+from support.records import (
+    MARKUP,
+    WATCHED,
+    camera_updates,
+    event,
+    scene,
+    start_record,
+    two_cameras,
+    update_record,
+)
 from support.waiting import free_port, wait_until
 
 
@@ -61,6 +70,24 @@ def test_totals_and_latest_values(metrics, parse, accept):
         ("link_bytes_per_second",): 1e6,
     }
     assert expected.items() <= scrape(metrics, parse, accept=accept).items()
+
+
+def test_several_cameras_are_told_apart(metrics):
+    metrics.publish(two_cameras(watched=WATCHED, settings={"power": {"battery_wh": 7.5}}))
+    metrics.publish(update_record(0, cameras=camera_updates()))
+    metrics.see(scene(0, source="gate"), None)
+    metrics.see(scene(2, source="yard"), None)
+    metrics.tell(event("object", "person", source="yard"), None)
+    metrics.health_changed({"yard": Health(state="down")})
+    found = scrape(metrics)
+    for name, values in ("gate", [0, 0]), ("yard", [2, 1]):
+        assert [found["objects", "person", name, ""], found["events_told_total", "object", name]] == values
+    assert (found["up", "image"], found["up", "yard"], found["camera_age_seconds", "yard"] > 7) == (
+        1,
+        0,
+        True,
+    )
+    assert found["battery_left_seconds",] == pytest.approx(10 * 3600, rel=0.01)
 
 
 def test_ages_grow_between_updates(metrics):

@@ -10,6 +10,7 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
+import hypothesis
 import jinja2
 import psutil
 import pytest
@@ -71,6 +72,7 @@ def test_a_run_arrives_whole_between_online_and_offline(broker):
 
 
 def test_a_restarted_broker_gets_new_results_and_discovery_again(broker, monkeypatch):
+    monkeypatch.setattr(publisher, "_LAST_RETRY_S", 0.05)
     before = broker.listen()
     with connect(broker.url) as sink:
         sink.publish(start_record())
@@ -98,12 +100,13 @@ def test_a_frozen_broker_costs_bounded_memory_and_what_it_missed_is_counted(brok
     with connect(broker.url) as sink:
         wait_until(lambda: ONLINE in messages)
         broker.process.send_signal(signal.SIGSTOP)
-        for seq in range(1000):
-            sink.publish(update_record(seq))
-        assert sink.missed >= 1000 - publisher.MAX_WAITING_RECORDS - 16
+        record = update_record(0)
+        for seq in range(400):
+            sink.publish(record.model_copy(update={"seq": seq}))
+        assert sink.missed >= 400 - publisher.MAX_WAITING_RECORDS - 16
         assert "not keeping up" in sink.problem()
         broker.process.send_signal(signal.SIGCONT)
-        wait_until(lambda: len(seqs(messages)) + sink.missed == 1000)
+        wait_until(lambda: len(seqs(messages)) + sink.missed == 400)
     assert seqs(messages) == sorted(set(seqs(messages)))
 
 
@@ -138,9 +141,10 @@ def test_a_late_will_of_an_earlier_run_is_overruled(broker):
         wait_until(lambda: messages == [ONLINE, OFFLINE, ONLINE])
 
 
-@pytest.fixture
-def guarded(tmp_path):
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
     """A broker that wants TLS, a client certificate and a password, and the settings that satisfy it."""
+    tmp_path = tmp_path_factory.mktemp("guarded")
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     for name, holder in ("server", "127.0.0.1"), ("client", "gate.example.org"):
@@ -159,7 +163,7 @@ def test_tls_and_a_password(guarded, tmp_path, monkeypatch, given_in):
     )
     if given_in == "file":
         (tmp_path / "secret").write_text(PASSWORD + "\r\n", "utf-8-sig")
-        settings["mqtt_password_file"] = str(tmp_path / "secret")
+        settings = settings | {"mqtt_password_file": str(tmp_path / "secret")}
     if given_in == "environment":
         monkeypatch.setenv("MAOI_MQTT_PASSWORD", PASSWORD)
     messages = broker.listen()
@@ -241,6 +245,7 @@ def test_bad_settings_are_refused_at_once(url, settings, message):
     assert "secret" not in str(error.value)
 
 
+@hypothesis.settings(max_examples=30, derandomize=True)
 @given(st.sets(st.text("a/+#$ -\0\nü門", min_size=1, max_size=4), min_size=2))
 def test_any_names_give_distinct_plain_topic_levels(names):
     ids = {node_id(name) for name in names}

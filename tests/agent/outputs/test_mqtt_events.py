@@ -10,12 +10,24 @@ from maoi.agent.outputs import open_sinks
 from maoi.agent.outputs.mqtt import audience, publisher
 from maoi.core.settings import Settings
 from maoi.core.types.events import Scene
-from support.records import MARKUP, WATCHED, event, scene, start_record, update_record
+from support.records import (
+    MARKUP,
+    PERSON,
+    WATCHED,
+    camera_updates,
+    event,
+    frame,
+    scene,
+    start_record,
+    two_cameras,
+    update_record,
+)
 from support.services.broker import Mosquitto
 from support.services.proxy import Proxy
 from support.waiting import wait_until
 
 ONLINE, OFFLINE = ("maoi/gate/status", "online"), ("maoi/gate/status", "offline")
+BIRTH = "homeassistant/status"
 START = start_record(watched=WATCHED, commands=("go", "stop"))
 TEMPLATES = jinja2.Environment(undefined=jinja2.StrictUndefined)
 
@@ -32,8 +44,8 @@ def broker(tmp_path):
         yield running
 
 
-def node(url, start=START, first_scene=None):
-    (sink,) = open_sinks(Settings(name="gate", outputs={"mqtt": url}))
+def node(url, start=START, first_scene=None, **outputs):
+    (sink,) = open_sinks(Settings(name="gate", outputs={"mqtt": url, **outputs}))
     if start:
         sink.publish(start)
         sink.see(first_scene or scene(None), None)
@@ -139,6 +151,78 @@ def test_events_outlast_an_outage_in_order_and_commands_do_not(broker, monkeypat
         flush(sink, messages, 1)
         assert (ids_in(messages), sink.missed) == (list(range(10, 50)), 11)
         assert dict(messages)["maoi/gate/now/count/person"] == "3"
+
+
+def test_after_a_restart_of_the_broker_the_backlog_waits_for_home_assistant(broker, monkeypatch):
+    monkeypatch.setattr(audience, "RETURN_WAIT_S", 300)
+    messages = broker.listen()
+    with node(broker.url) as sink:
+        flush(sink, messages)
+        broker.stop()
+        wait_until(sink.problem)
+        for number in range(3):
+            sink.tell(event("object", "person", number=number), None)
+        broker.start()
+        wait_until(lambda: sink.problem() is None)
+        messages = broker.listen()  # as Home Assistant does: a clean session, after the node's
+        flush(sink, messages, 1)
+        assert ids_in(messages) == []
+        broker.send(BIRTH, "online")
+        wait_until(lambda: ids_in(messages) == [0, 1, 2])
+
+
+def test_what_home_assistant_missed_is_sent_again_or_counted(broker):
+    messages = broker.listen()
+    with node(broker.url) as sink:
+        flush(sink, messages)
+        # Its status, if it says one, then an event, and all that has been sent by then.
+        steps = [
+            (None, [0]),
+            ("online", [0, 0, 1]),
+            ("offline", [0, 0, 1, 2]),
+            ("online", [0, 0, 1, 2, 2, 3]),
+        ]
+        steps += [("online", [*steps[-1][1], 4]), ("offline", [*steps[-1][1], 4, 5])]
+        for number, (status, sent) in enumerate(steps):
+            if status:
+                broker.send(BIRTH, status)
+                flush(sink, messages, 10 + number)
+            sink.tell(event("object", "person", number=number), None)
+            flush(sink, messages, 20 + number)
+            wait_until(lambda: not sink._sent)
+            assert ids_in(messages) == sent
+    assert sink.missed == 1
+
+
+def test_each_camera_has_its_topics_entities_and_last_picture(broker):
+    messages, start = broker.listen(), two_cameras(watched=WATCHED, settings={"power": {"battery_wh": 7.5}})
+    with node(broker.url, start, scene(0, source="gate", present_in={"desk": True}), pictures=True) as sink:
+        sink.see(scene(2, source="yard"), None)
+        sink.tell(event("object", "person", box=PERSON, source="yard"), frame(1))
+        sink.publish(update_record(0, cameras=camera_updates(yard="down"), held=("audio",)))
+        wait_until(lambda: events_in(messages) and "maoi/gate/update" in dict(messages))
+    topics, newest = [topic for topic, _ in messages], dict(messages)
+    assert topics.index("maoi/gate/picture/yard") < topics.index("maoi/gate/event/object")
+    assert "JFIF" in broker.retained()["maoi/gate/picture/yard"]
+    assert (newest["maoi/gate/now/count/person"], newest["maoi/gate/now/camera/yard/count/person"]) == (
+        "0",
+        "2",
+    )
+    states = entities([*messages, ONLINE])
+    assert [states[f"{name} person count"] for name in ("gate", "yard")] == ["0", "2"]
+    assert states["Radar occupancy in desk"] == "ON"
+    configs = [json.loads(text) for topic, text in newest.items() if topic.endswith("/config")]
+    named, update = {config["name"]: config for config in configs}, json.loads(newest["maoi/gate/update"])
+    assert named["yard last event"]["image_topic"] == "maoi/gate/picture/yard"
+    assert [
+        TEMPLATES.from_string(named[name]["value_template"]).render(value_json=update)[:4]
+        for name in ("yard sensor", "yard age", "Words", "Battery time left (estimated)")
+    ] == ["down", "7.0", "", "9.99"]
+
+    with node(broker.url) as sink:  # without pictures
+        sink.tell(event("object", "person", box=PERSON), frame(1))
+        flush(sink, messages, 1)
+    assert [topic for topic in broker.retained() if "picture" in topic] == []
 
 
 def test_an_event_in_flight_when_the_broker_dies_is_sent_again(broker):

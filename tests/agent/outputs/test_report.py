@@ -1,19 +1,34 @@
 import csv
 import json
+import tracemalloc
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+from maoi.agent.outputs import open_sinks
 from maoi.agent.outputs.runlog import read_run
 from maoi.agent.report import write_report, write_table, writer
 from maoi.core.errors import InputError
+from maoi.core.settings import Settings
+from maoi.core.tables.writing import write_csv
 from maoi.core.types.records import Features, NoticeRecord
 from maoi.core.types.results import AudioOutput, ImageOutput, Outputs
-from support.records import MARKUP, save_log, start_record, summary_record, update_record, whole_run
-from support.services.browser import PHONE, overflows, plotted, visit
-
-expect.set_options(timeout=60_000)
+from support.records import (
+    MARKUP,
+    PERSON,
+    WATCHED,
+    event,
+    frame,
+    save_log,
+    start_record,
+    summary_record,
+    two_cameras,
+    update_record,
+    whole_run,
+)
+from support.services.browser import PHONE, drag, overflows, plotted, visit
 
 
 def report_on(*logs):
@@ -28,8 +43,8 @@ def test_one_run_needs_nothing_but_its_file(browser, tmp_path):
         for text in "12.8", "2.6% above the predicted 12.5", "Power, estimated0.75 W", "20in 40 s":
             expect(page.locator(".figures")).to_contain_text(text)
         expect(page.locator(".banner")).to_have_count(0)
-        assert plotted(page, ".maoi")[1:] == [[12.82] * 20, [12.5] * 20]
-        assert plotted(page, ".power")[1:] == [[0.75] * 20, [0.75] * 20, [1] * 20]
+        assert plotted(page, ".maoi")[1:] == [[12.825] * 20, [12.5] * 20]
+        assert [column[2:] for column in plotted(page, ".power")[1:]] == [[0.75] * 18, [0.75] * 18, [1] * 18]
         time, energy = page.locator(".steps").all()
         expect(time.locator("tbody tr").last).to_have_text("forecast network20%50 ms")
         expect(energy.locator("tbody tr").first).to_have_text("image network50%750 mJ")
@@ -53,27 +68,36 @@ def test_events_are_told_and_guesses_are_not(browser, maoi_cli, tmp_path):
         )
         expect(page.locator(".starts")).to_contain_text("5 in all; 2 more were past the rate limit")
         expect(page.locator(".list").first.locator("li").last).to_have_text(
-            '0:03a person left "door", after 2 s'
+            'a person left "door", after 2 s0:03'
         )
         expect(page.locator(".labels")).to_contain_text("50% were guesses")
         expect(page.locator(".labels tbody tr")).to_have_text(["park bench50%1"])
         assert not overflows(page)
 
 
-def test_a_long_run_is_averaged_and_zooms_to_every_update(browser, tmp_path):
-    with visit(browser, report_on(save_log(tmp_path, whole_run(1500)))) as page:
+def test_a_long_run_is_averaged_with_its_gap_and_zooms_to_every_update(browser, tmp_path):
+    records = whole_run(1500)
+    del records[203:453]
+    with visit(browser, report_on(save_log(tmp_path, records)), has_touch=True) as page:
         assert len(plotted(page, ".psi")[0]) < 400
-        area = page.locator(".maoi .u-over").bounding_box()
-        y = area["y"] + 20
-        page.mouse.move(area["x"] + area["width"] * 0.5, y)
-        page.mouse.down()
-        page.mouse.move(area["x"] + area["width"] * 0.6, y, steps=3)
-        page.mouse.up()
+        drag(page, ".maoi .u-over", (0.5, 0.5), (0.55, 1.5), (0.6, 1.5))  # it leaves the plot
         times = plotted(page, ".psi")[0]
         assert (times[0], times[-1]) == pytest.approx((1500, 1800), abs=15)
         assert times == list(range(times[0], times[-1] + 1, 2))
-        page.mouse.dblclick(area["x"] + 50, y)
+        page.locator(".maoi .u-over").dblclick()
         assert plotted(page, ".psi")[0][-1] > 2980
+        for plot in ".psi", ".maoi", ".power", ".interval", ".features", ".forecast":
+            times, values = plotted(page, plot)[:2]
+            assert [round(time_s, -1) for time_s, value in zip(times, values, strict=True) if value is None][
+                :1
+            ] == [400]
+
+        area, touch = page.locator(".maoi .u-over").bounding_box(), page.context.new_cdp_session(page)
+        for kind, shares in ("Start", [0.8]), ("Move", [0.85]), ("Move", [0.9]), ("End", []):
+            points = [{"x": area["x"] + share * area["width"], "y": area["y"] + 20} for share in shares]
+            touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+        expect(page.locator(".unzoom")).to_be_visible()
+        assert plotted(page, ".psi")[0][0] == pytest.approx(2400, abs=15)
 
 
 def test_past_the_row_limit_the_page_stops_growing(tmp_path, monkeypatch):
@@ -127,14 +151,15 @@ def test_several_runs_are_compared(browser, tmp_path):
     with visit(browser, url) as page:
         expect(page.locator(".compared tbody tr")).to_have_text(
             [
-                "home12.812.58.55 s0.75 W estimated1 W0%4 in 8 s",
-                f"{MARKUP}cut short912.58.55 s0.75 W1 W100%3 in 4.25 s",
-                "stillborncut short––––" + " estimated1 W–0 in –",
+                "home12.812.58.55 s–0.75 W estimated1 W6 J0%4 in 8 s",
+                f"{MARKUP}cut short912.58.55 s–0.75 W1 W300 mJ100%3 in 4.25 s",
+                "stillborncut short––––– estimated1 W––0 in –",
             ]
         )
         times, home, away, _ = plotted(page, ".overlay")
-        assert (times[:2], home[0], away[1]) == ([0, 0.5], 12.82, 9)
-        expect(page.locator(".steps").last.locator("tr").last).to_have_text("Total1.5 J100 mJ–")
+        assert (times[:2], home[0], away[1]) == ([0, 0.5], 12.825, 9)
+        assert home[1] == 12.825  # between its own points, where a zoom may end
+        expect(page.locator(".steps").last.locator("tr").last).to_have_text("Total960 mW70.6 mW–")
         page.set_viewport_size(PHONE)
         page.wait_for_timeout(100)
         assert not overflows(page)
@@ -143,6 +168,61 @@ def test_several_runs_are_compared(browser, tmp_path):
         assert plotted(page, ".maoi")[1] == [9, 9, 9]
         page.get_by_role("button", name="stillborn").click()
         expect(page.locator(".figures")).to_contain_text("measured–")
+
+
+def test_a_comparison_says_which_was_fresher_told_more_and_used_more(browser, tmp_path):
+    def run(name, interval_s, maoi, power_w, events=0, **start):
+        means = {"maoi_measured": maoi, "power_w": power_w, "spent_j": {"resnet": power_w * interval_s}}
+        times = [{"time_s": time_s, "done_s": time_s} for time_s in range(interval_s, 41, interval_s)]
+        updates = [update_record(seq, **when, **means) for seq, when in enumerate(times)]
+        told = [event("command", "go", number=number) for number in range(events)]
+        return save_log(tmp_path / name, [start_record(name, watched=WATCHED, **start), *updates, *told])
+
+    high = run("high", 2, 11, 0.325, 9, power_budget_w=2)
+    with visit(browser, report_on(run("low", 20, 69, 0.15, 4, power_budget_w=0.15), high)) as page:
+        expect(page.locator(".verdict p")).to_contain_text(
+            [
+                "high was freshest: MAoI 11, against MAoI 69 for low.",
+                "high told the most events: 9, against 4 for low.",
+                "high used the most power: 0.325 W, against 0.15 W for low.",
+                "The budget does not bind for high",
+            ]
+        )
+        expect(page.locator(".steps").last.locator("tr").last).to_have_text("Total150 mW325 mW")
+        stale, fresh = (bar.bounding_box()["width"] for bar in page.locator("[data-heading^=MAoI] i").all())
+        assert stale < fresh
+        page.goto(report_on(run("same", 2, 11.1, 0.325, 9), high))
+        expect(page.locator(".verdict")).to_contain_text("about as fresh")
+        expect(page.locator(".verdict")).to_contain_text("No budget binds")
+        page.goto(report_on(run("radar", 2, 5, 0.1, sources={"signal": "walk.csv"}), high))
+        expect(page.locator(".banner")).to_contain_text("cannot be compared")
+        assert "fresh" not in page.locator(".verdict").text_content()
+
+
+def test_events_come_in_time_order_with_their_pictures_and_looks_count_for_the_edge(browser, tmp_path):
+    outputs = {"out": str(tmp_path), "pictures": True}
+    guess = Outputs(image=ImageOutput(label="alp", confidence=0.3))
+    with closing(*open_sinks(Settings(outputs=outputs))) as log:
+        log.publish(two_cameras(watched=WATCHED, settings={"outputs": outputs}))
+        log.tell(event("object", "person", 5, box=PERSON, source="yard"), frame(5))
+        log.tell(event("command", "go", 3, 2), None)
+        log.publish(update_record(0, outputs=guess, jobs={"local": 3, "edge": 9}, maoi_measured=37.5499))
+    with visit(browser, report_on(tmp_path), viewport=PHONE, offline=True) as page:
+        expect(page.locator(".feed li")).to_contain_text(['heard "go"', "yard: a person appeared"])
+        page.locator(".feed button").click()
+        expect(page.locator("dialog img")).to_have_js_property("naturalWidth", 320)
+        expect(page.locator(".figures .value")).to_contain_text(["37.5", "75%"])
+        expect(page.locator(".maoi .legend b").first).to_have_text("37.5")
+        expect(page.locator(".labels")).to_have_count(0)
+
+
+def test_a_table_is_not_held_in_memory(tmp_path):
+    tracemalloc.start()
+    write_csv(tmp_path / "big.csv", ["text"], (["ü" if row == 499 else "x" * 10_000] for row in range(500)))
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < (tmp_path / "big.csv").stat().st_size / 5
+    assert (tmp_path / "big.csv").read_bytes().startswith(b"\xef\xbb\xbftext\r\n")
 
 
 def test_csv_has_a_row_an_update_and_no_formulas(tmp_path):

@@ -30,8 +30,28 @@ def test_a_silent_sensors_age_grows_on():
 def test_updates_missing_from_a_log_are_a_gap_and_not_an_outage():
     plots = plots_of(update_record(0), update_record(50))
     assert plots["ages"]["image"]["age"] == [0.1, None, 0.1]
-    assert plots["updates"]["power"] == [0.75, None, 0.75]
+    assert plots["updates"]["interval"] == [2, None, 2]
     assert plots["states"]["place"] == [[0, 0.25, "local"], [100, 100.25, "local"]]
+
+
+@pytest.mark.parametrize("max_rows", [1000, 7])
+def test_the_steps_of_power_average_to_the_mean(max_rows):
+    random, timeline = np.random.default_rng(1), Timeline()
+    ends_s, energies_j = np.cumsum(random.choice([0.25, 2, 60], 50)) + 1, random.uniform(0, 3, 50)
+    ends_s[-1] += 1
+    for seq, (end_s, energy_j) in enumerate(zip(ends_s, energies_j, strict=True)):
+        timeline.add(update_record(seq, time_s=end_s, done_s=end_s, spent_j={"all": energy_j}))
+    power = timeline.plots(max_rows)["power"]
+    assert np.diff(power["t"]) @ power["power"][1:] == pytest.approx(energies_j.sum(), rel=1e-3)
+
+
+def test_merging_rows_keeps_a_gap():
+    series = Series("value")
+    for time_s in *range(5), *range(100, 105):
+        series.add(time_s, [time_s // 100])
+        if time_s == 4:
+            series.add_gap()
+    assert series.columns(3) == {"t": [1.5, 4, 4, 100.5, 103], "value": [0, 0, None, 1, 1]}
 
 
 def test_merging_rows_keeps_peaks_and_unknowns():

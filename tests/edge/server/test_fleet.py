@@ -5,6 +5,7 @@ import pytest
 
 from maoi.core.clock import ManualClock
 from maoi.core.settings.edge import ServerSettings
+from maoi.core.types.plan import NodeFigures
 from maoi.edge.server import coordinator as coordinator_module
 from maoi.edge.server.coordinator import Coordinator
 from maoi.solver.measured.nodes import plan_at, plan_nodes
@@ -44,6 +45,13 @@ def test_each_agent_gets_its_part_of_the_joint_plan(fleet):
     assert {plan.place for plan in plans} == {"local", "edge"}
     assert plan_at(reports[0], "edge").maoi < plan_at(reports[0], "local").maoi
     assert [agent.name for agent in coordinator.agents()][:3] == ["gate", "gate (2)", "gate (3)"]
+    coordinator.leave("0")
+    own = NodeFigures(power_w=0.19, power_budget_w=0.2, interval_s=15, maoi=38, edge_jobs=3, local_jobs=9)
+    tell(1, reports[1].model_copy(update={"own": own}))
+    assert [(agent.name, agent.own) for agent in coordinator.agents()][:2] == [
+        ("gate (2)", own),
+        ("gate (3)", None),
+    ]
 
 
 def test_the_registry_is_bounded_and_silent_agents_make_room(fleet):

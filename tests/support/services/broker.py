@@ -27,7 +27,7 @@ class Mosquitto:
         self.port, self.secure_port = free_port(), free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.process = None
-        self._listeners = []
+        self._listeners, self._sessions = [], set()
         lines = [f"user {getpass.getuser()}", "per_listener_settings true", "set_tcp_nodelay true"]
         lines += [f"listener {self.port} 127.0.0.1", "allow_anonymous true"]
         lines += [f"listener {self.secure_port} 127.0.0.1", *secure] if secure else []
@@ -68,7 +68,7 @@ class Mosquitto:
                     if topic.startswith("$SYS"):
                         subscribed.set()
                     elif line.endswith("\n"):
-                        messages.append((topic, bytes.fromhex(payload).decode()))
+                        messages.append((topic, bytes.fromhex(payload).decode(errors="replace")))
 
         threading.Thread(target=collect, daemon=True).start()
         wait_until(subscribed.is_set)
@@ -76,9 +76,16 @@ class Mosquitto:
 
     def collect_for(self, session, topic):
         """What the broker has kept for a lasting session at QoS 1. The first call opens the session."""
+        self.send("end-of-session", "end")
         command = [_program("mosquitto_sub"), *self._address(), "-c", "-i", session, "-q", "1", "-t", topic]
-        done = subprocess.run([*command, "-W", "1"], capture_output=True, text=True)
-        return done.stdout.splitlines()
+        command += ["-t", "end-of-session"]
+        if session not in self._sessions:
+            self._sessions.add(session)
+            return subprocess.check_output([*command, "-E"], text=True).splitlines()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as subscriber:
+            kept = list(iter(lambda: subscriber.stdout.readline().strip(), "end"))
+            subscriber.kill()
+        return kept
 
     def retained(self):
         messages = self.listen()
@@ -86,10 +93,12 @@ class Mosquitto:
         wait_until(lambda: any(topic == "end" for topic, _ in messages))
         return dict(messages)
 
+    def send(self, topic, text, *options):
+        command = [_program("mosquitto_pub"), *self._address(), "-q", "1", *options, "-t", topic, "-m", text]
+        subprocess.run(command, check=True)
+
     def retain(self, topic, text):
-        subprocess.run(
-            [_program("mosquitto_pub"), *self._address(), "-r", "-t", topic, "-m", text], check=True
-        )
+        self.send(topic, text, "-r")
 
     def _address(self):
         return ["-h", "127.0.0.1", "-p", str(self.port)]
