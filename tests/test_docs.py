@@ -25,7 +25,7 @@ def test_links_lead_somewhere_and_settings_examples_load(page):
         headings = re.findall(r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE)
         assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], target
     for example in map(tomllib.loads, re.findall(r"```toml\n(.*?)```", text, re.DOTALL)):
-        if "device" not in example:  # a fleet file
+        if not {"device", "budgets_w"} & set(example):  # a fleet file, or an experiment
             Settings.model_validate(example)
 
 
