@@ -1,16 +1,20 @@
 """`maoi record`."""
 
 import dataclasses
-import shlex
 import signal
 import threading
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, out, print_json, settings_from
+from maoi.cli.shell import command_line
+from maoi.cli.wording import printable
 from maoi.core.errors import InputError, MaoiError
+
+if TYPE_CHECKING:
+    from maoi.core.settings.sensors import SensorSettings
 
 _DEFAULT_FOLDER = Path("recording")
 
@@ -35,21 +39,33 @@ def record(
     config: ConfigOption = None,
     assignments: SetOption = None,
     as_json: JsonFlag = False,
+    takes: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Save N utterances from the microphone, each as a file for `maoi teach`."
+        ),
+    ] = None,
 ) -> None:
     """Save live sensors as clips that `maoi run` replays. With none named, the devices found are used."""
     from maoi.agent import recording
 
     if folder and target:
         raise InputError("name the folder once: as FOLDER or with --out")
+    if takes is not None and (duration is not None or {camera, radar} - {None, "off"}):
+        raise InputError("--takes records the microphone alone, and ends by itself")
     flags = {"sensors": {"camera": camera, "mic": mic, "radar": radar, "live": live or None}}
     settings = settings_from(config, assignments, flags)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         # On a thread, since the interrupted code may hold the very lock that `set` takes.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    folder = folder or target or _DEFAULT_FOLDER
+    if takes is not None:
+        _gather(settings.sensors, folder, takes, stop, as_json)
+        return
     clips = recording.record(
         settings.sensors,
-        folder or target or _DEFAULT_FOLDER,
+        folder,
         duration_s=duration,
         video_rate_hz=fps,
         stop=stop,
@@ -62,6 +78,23 @@ def record(
             out.print(f"{clip.path}: {clip.duration_s:.1f} s of {clip.source}, {clip.faults} faults{outages}")
     replay = [word for clip in clips if clip.path for word in (f"--{clip.option}", str(clip.path))]
     if replay and not as_json:
-        out.print(f"To replay: maoi run {shlex.join(replay)}")
+        out.print(f"To replay: {command_line('maoi', 'run', *replay)}")
     if silent := [clip.source for clip in clips if not clip.path]:
         raise MaoiError(f"nothing came from {' or '.join(silent)}")
+
+
+def _gather(
+    settings: "SensorSettings", folder: Path, takes: int, stop: threading.Event, as_json: bool
+) -> None:
+    from maoi.agent.recording.takes import record_takes
+
+    number = 0
+    for number, path in enumerate(record_takes(settings, folder, takes, stop), 1):
+        if as_json:
+            print_json({"type": "take", "number": number, "path": str(path)})
+        else:
+            out.print(printable(f"{number} of {takes}: {path}"))
+    if not number:
+        raise MaoiError("nothing was heard. `maoi doctor` checks the microphone")
+    if not as_json:
+        out.print(printable(f"To teach it: {command_line('maoi', 'teach', str(folder.parent))}"))

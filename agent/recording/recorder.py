@@ -62,7 +62,7 @@ def record(
     stop, clock = stop or threading.Event(), MonotonicClock()
     tracks = [
         _Track(modality, source, settings, folder, 1 / video_rate_hz)
-        for modality, source in _sources(settings).items()
+        for modality, source in live_sources(settings).items()
     ]
     with ExitStack() as stack:
         for track in tracks:
@@ -83,7 +83,7 @@ def record(
             clock.sleep_until(now_s + step_s, stop)
 
 
-def _sources(settings: SensorSettings) -> dict[Modality, str]:
+def live_sources(settings: SensorSettings) -> dict[Modality, str]:
     named = {modality: getattr(settings, option) for modality, (option, *_) in _KINDS.items()}
     named = {modality: source for modality, source in named.items() if source is not None}
     if settings.live or all(source.lower() == "off" for source in named.values()):
@@ -152,6 +152,7 @@ class _Track:
         self._writer: Writer | None = None
         self._down_since_s: float | None = None
         self._refused = 0
+        self._warning: str | None = None
 
     def has_ended(self, now_s: float) -> bool:
         return self.sensor.health(now_s).state == "ended"
@@ -162,6 +163,9 @@ class _Track:
                 self._write(item, time_s - start_s)
         health = self.sensor.health(now_s)
         self.clip.faults = health.faults + self.backlog.dropped + self._refused
+        if health.state == "ok" and health.detail not in (None, self._warning):
+            self._warning = health.detail
+            log.warning("%s: %s", self.clip.source, health.detail)
         if health.state == "down":
             if self._down_since_s is None:
                 log.warning("%s is down: %s", self.clip.source, health.detail)

@@ -61,5 +61,7 @@ def _open(modality: Modality, source: str, settings: SensorSettings, loop: bool)
     if modality == "image":
         return VideoReplay(open_video(path, settings), description, loop=loop)
     if modality == "audio":
-        return AudioReplay(open_audio(path), description, settings.audio_window_s, loop=loop)
+        return AudioReplay(
+            open_audio(path, settings.mic_channel), description, settings.audio_window_s, loop=loop
+        )
     return SignalReplay(open_signal(path, settings), description, settings.signal_window_s, loop=loop)

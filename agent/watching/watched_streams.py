@@ -10,7 +10,7 @@ from maoi.agent.sensors.sensor import Watchable
 from maoi.agent.streams import NamedSensor
 from maoi.agent.watching.camera import camera_watcher
 from maoi.agent.watching.presence import presence_watcher
-from maoi.agent.watching.sound import sound_watcher
+from maoi.agent.watching.sound import sound_watcher, taught_sound_watcher
 from maoi.agent.watching.states import state_watcher
 from maoi.agent.watching.watcher import Watcher
 from maoi.core.average import Average
@@ -20,12 +20,14 @@ from maoi.core.types.events import EventKind
 from maoi.core.types.names import Modality, NetworkName
 from maoi.core.types.samples import Frame
 from maoi.models.runtime.loading import Networks
+from maoi.models.taught.taught_set import TaughtSet, load_sets
 
 _BUSY_FOR_S = 10.0  # after a change
 
 # The modality, the network that looks run, and the maker.
 _WATCHERS: list[tuple[Modality, NetworkName | None, Callable[[Settings, Networks], Watcher | None]]] = [
     ("audio", "ds2", sound_watcher),
+    ("audio", "ds2", taught_sound_watcher),
     ("signal", None, presence_watcher),
     ("image", "detector", camera_watcher),
     ("image", "resnet", state_watcher),
@@ -91,9 +93,7 @@ class WatchedStream:
 
 
 def watched_streams(node: Node, *, is_watched: bool) -> list[WatchedStream]:
-    has_camera = any(stream.modality == "image" for stream in node.streams)
-    if node.settings.states.files and not (has_camera and is_watched):
-        raise InputError("states.files: taught classes need a camera, and events to be on")
+    _check_taught_files(node, is_watched)
     found: dict[str, WatchedStream] = {}
     for modality, network, make in _WATCHERS if is_watched else ():
         for stream in node.streams:
@@ -107,3 +107,13 @@ def watched_streams(node: Node, *, is_watched: bool) -> list[WatchedStream]:
                 watched = found.setdefault(stream.name, WatchedStream(stream, Average(watcher.period_s)))
                 watched.watchers.append(ScheduledWatcher(watcher, network))
     return list(found.values())
+
+
+def _check_taught_files(node: Node, is_watched: bool) -> None:
+    modalities = {stream.modality for stream in node.streams}
+    for file, taught in load_sets(node.settings.states.files).items():
+        modality, sensor = ("image", "camera") if isinstance(taught, TaughtSet) else ("audio", "microphone")
+        if not (is_watched and modality in modalities):
+            raise InputError(
+                f"states.files: the taught classes need a {sensor}, and events to be on ({file})"
+            )

@@ -72,6 +72,9 @@ class ServerSettings(Typed):
     first_release_nodes: bool = Field(
         True, description="Also load the speech weights and the detector that the first release's nodes need"
     )
+    taught_sounds: bool = Field(
+        False, description="Also load the encoder for nodes' taught phrases and sounds: a download of 151 MB"
+    )
     expiry_s: float = Field(30.0, ge=0.5, le=86_400, description="An agent silent for this long is dropped")
 
     @model_validator(mode="after")

@@ -6,4 +6,7 @@ from maoi.core.types.schema import Typed
 
 
 class StateSettings(Typed):
-    files: tuple[str, ...] = Field((), description="Files from `maoi teach`. Each gives `state` events")
+    files: tuple[str, ...] = Field(
+        (),
+        description="Files from `maoi teach`. Photos give `state` events, and sounds `command` events",
+    )

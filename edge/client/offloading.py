@@ -9,7 +9,6 @@ from collections.abc import Collection, Coroutine, Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from maoi.core.clock import Clock
 from maoi.core.settings import Settings
@@ -25,6 +24,7 @@ from maoi.edge.client.session import Session
 from maoi.edge.wire.messages import Capability, Timing
 from maoi.edge.wire.payload import Payload, encode, encode_for_detector, encode_for_logits
 from maoi.edge.wire.protocol import Refusal, pack, parse_json, unpack
+from maoi.models.speech.whisper.encoder import FramesWanted, SoundFrames
 from maoi.models.vision.classifier import ImageLogits, LogitsWanted
 from maoi.models.vision.detector import sift_detr
 
@@ -82,6 +82,8 @@ class EdgeClient:
         server, agreement = self._session.server, self._session.agreement
         if server is None or agreement is None:
             return True  # the handshake will tell
+        if isinstance(look_at, FramesWanted):
+            return server.capability.describes_sound
         if isinstance(look_at, LogitsWanted):  # taught classes hold for one network at one size
             is_same_size = server.capability.pictures.classifier_px == self._settings.models.image_px
             return server.revision >= 2 and network in agreement.same and is_same_size
@@ -212,6 +214,8 @@ class EdgeClient:
             payload = encode_for_logits(sample.pixels, pictures)
         else:
             payload = encode(_update_of({MODALITY_OF[network]: sample}), self._settings, sizes=pictures)
+        if isinstance(sample, FramesWanted):
+            payload.parameters["frames"] = True
         return await self._send(payload, [network], start_s, time.monotonic() - encoding_s)
 
     async def _capability(self) -> Capability:
@@ -237,9 +241,7 @@ class EdgeClient:
         request = pack(fields, "inputs", payload.tensors)
         try:
             exchange = await session.offload(request, end_s - time.monotonic())
-            result, timing = _read_reply(
-                exchange, str(fields["id"]), networks, "logits" in payload.parameters
-            )
+            result, timing = _read_reply(exchange, str(fields["id"]), networks, payload.parameters)
             session.offloaded(len(request.body), exchange.duration_s, timing)
         except EdgeUnavailable as error:
             session.fail(str(error))
@@ -288,19 +290,22 @@ def _update_of(samples: Mapping[Modality, Any]) -> Update:
 
 
 def _read_reply(
-    exchange: Exchange, request_id: str, networks: Collection[NetworkName], with_logits: bool
+    exchange: Exchange, request_id: str, networks: Collection[NetworkName], asked: Collection[str]
 ) -> tuple[Result, Timing]:
     """Every network must have answered: a missing answer must not pass for an empty scene."""
     try:
         envelope, tensors = unpack(exchange.body, exchange.headers, "outputs")
         timing = Timing.model_validate(envelope.parameters)
         result = parse_json(Result, bytes(tensors["result"]))
-        if with_logits and (image := result.outputs.image):
+        if "logits" in asked and (image := result.outputs.image):
             image = ImageLogits.model_validate(
                 {**dict(image), "logits": np.asarray(tensors["logits"]).tolist()}
             )
             result = result.model_copy(update={"outputs": result.outputs.model_copy(update={"image": image})})
-    except (Refusal, ValidationError, KeyError):
+        if "frames" in asked:
+            audio = SoundFrames.unpacked(tensors["frames"])
+            result = result.model_copy(update={"outputs": result.outputs.model_copy(update={"audio": audio})})
+    except (Refusal, ValueError, KeyError):
         raise EdgeUnavailable("bad reply: it is not what a maoi server answers") from None
     if envelope.id != request_id:
         raise EdgeUnavailable("bad reply: it answers another update")

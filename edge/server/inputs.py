@@ -22,6 +22,7 @@ from maoi.edge.wire.media import check_duration, check_pixels, decode_picture, d
 from maoi.edge.wire.payload import SIGNAL_LEVELS
 from maoi.edge.wire.protocol import Refusal, Tensor, datatype_of
 from maoi.edge.wire.releases import REVISION
+from maoi.models.speech.whisper.encoder import FramesWanted
 from maoi.models.vision.classifier import LogitsWanted
 
 __all__ = ["INPUTS", "Form", "Options", "check_inputs", "decode"]
@@ -52,6 +53,7 @@ class Options(Data):
 
     detect: StrictBool = False
     logits: StrictBool = False
+    frames: StrictBool = False
     for_first_release: StrictBool = False
     node_revision: int = REVISION  # the server fills it in
     signal_is_series: StrictBool = False
@@ -115,7 +117,10 @@ def decode(
     if tensors.keys() & {"signal", "signal_levels"}:
         yield "tft", _signal(tensors, options, limits)
     if tensors.keys() & {"audio", "samples"}:
-        yield "ds2", _audio(tensors, limits)
+        if options.frames and not limits.taught_sounds:
+            raise Refusal("the parameter frames needs the setting server.taught_sounds")
+        sound = _audio(tensors, limits)
+        yield "ds2", FramesWanted(sound.samples, 0.0) if options.frames else sound
 
 
 def _picture(tensors: Mapping[str, Any], limits: ServerSettings) -> ImageSample | None:

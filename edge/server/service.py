@@ -31,6 +31,7 @@ from maoi.edge.wire.messages import (
 )
 from maoi.edge.wire.protocol import Envelope, Packed, Refusal, Tensor, pack, parse_json, unpack
 from maoi.edge.wire.releases import REVISION, inference_revision
+from maoi.models.speech.whisper.encoder import SoundFrames
 from maoi.models.vision.classifier import ImageLogits
 
 __all__ = ["MODEL_VERSION", "OUTPUTS", "Service"]
@@ -96,6 +97,8 @@ class Service:
         outputs = {name: tensor for name, tensor in _outputs(computed.result, binary) if name in binary}
         if isinstance(image := computed.result.outputs.image, ImageLogits):
             outputs["logits"], binary["logits"] = np.array(image.logits, "<f4"), True
+        if isinstance(sound := computed.result.outputs.audio, SoundFrames):
+            outputs["frames"], binary["frames"] = sound.packed(), True
         timing = Timing(
             **dict(self.receipt(start_s, models)),
             queue_s=queue_s,

@@ -21,6 +21,7 @@ from maoi.edge.server.lineup import Lineup
 from maoi.edge.wire.messages import Capability
 from maoi.edge.wire.protocol import Refusal, Tensor
 from maoi.models.runtime.loading import Networks, identities
+from maoi.models.speech.whisper.encoder import load_encoder
 
 __all__ = ["Calibrate", "Computed", "Worker", "Workers"]
 
@@ -57,7 +58,9 @@ class Worker:
         calibration = calibrate(settings, names)
         self._todays = Lineup.of(Networks.load(settings.models, names, calibration.choices), calibration)
         self._releases = Releases(settings, calibrate, self._todays)
-        self.capability = self._todays.capability()
+        if describes_sound := settings.server.taught_sounds:
+            load_encoder()
+        self.capability = self._todays.capability().model_copy(update={"describes_sound": describes_sound})
         self._dispatcher = ThreadPoolExecutor(1, "maoi-decode")
         self._lanes = {name: ThreadPoolExecutor(1, f"maoi-{name}") for name in names}
 

@@ -43,6 +43,7 @@ class Capability(Data):
     pictures: PictureSizes
     cores: int = Field(gt=0)
     detects_coco: bool = False  # its detector is a YOLO with COCO's classes
+    describes_sound: bool = False  # it answers the parameter `frames`, for taught phrases and sounds
 
     @property
     def digest(self) -> str:

@@ -14,6 +14,7 @@ from maoi.models.speech.architecture import Architecture
 from maoi.models.speech.decoding import chance_of_words, decode
 from maoi.models.speech.front_end import features, without_offset
 from maoi.models.speech.pieces import pieces
+from maoi.models.speech.whisper import encoder
 
 __all__ = ["DESCRIPTION_FILE", "EXPORT_VERSION", "GRAPH", "Description", "load", "transcribe"]
 
@@ -21,6 +22,7 @@ EXPORT_VERSION = 1
 GRAPH = "deepspeech2"
 DESCRIPTION_FILE = "deepspeech2.json"
 _LONGEST_PIECE_S = 30.0
+_ENCODER_COST = 5.0  # a second of the taught sounds' encoder, in seconds of the shipped network
 
 
 class Description(Data):
@@ -35,6 +37,8 @@ class Transcriber:
         self.vocabulary = description.architecture.vocabulary  # None when it spells
 
     def __call__(self, sample: AudioSample) -> AudioOutput:
+        if isinstance(sample, encoder.FramesWanted):
+            return encoder.answer(sample)
         return transcribe(sample, self._description, self.step_logits)
 
     def step_logits(self, samples: Floats) -> np.ndarray:
@@ -43,7 +47,7 @@ class Transcriber:
         return self._graph({"features": heard[np.newaxis]})[0][:, 0]
 
     def size_of(self, sample: AudioSample) -> float:
-        return sample.duration_s
+        return sample.duration_s * (_ENCODER_COST if isinstance(sample, encoder.FramesWanted) else 1)
 
 
 def load(folder: Path, open_graph: OpenGraph, settings: ModelSettings) -> Transcriber:

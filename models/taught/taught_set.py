@@ -1,33 +1,27 @@
 """A set of taught classes, and its file."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from maoi.core.errors import InputError
-from maoi.core.files import write_atomically
+from maoi.core.files import user_path, write_atomically
 from maoi.core.text import read_text
 from maoi.core.types.samples import Floats
 from maoi.core.types.schema import Data, refuse_newer, validated
+from maoi.models.taught.names import MAX_CLASSES, Name
 from maoi.models.taught.recogniser import UNKNOWN, Recogniser
 from maoi.models.taught.region import Region
+from maoi.models.taught.sounds import sound_set
+from maoi.models.taught.sounds.sound_set import SoundSet
 
 FORMAT = "maoi-taught"
 VERSION = 1
-MAX_CLASSES = 20
 _HALF, _SINGLE = np.dtype("<f2"), np.dtype("<f4")
-
-
-def _printable(name: str) -> str:
-    if not name.isprintable() or name != name.strip():
-        raise ValueError("a name takes printable characters only, and no space at either end")
-    return name
-
-
-Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
 
 
 class TaughtClass(Data):
@@ -41,7 +35,7 @@ class TaughtClass(Data):
 
 
 class TaughtSet(Data):
-    """It holds for one ResNet-18's weights and input size, on any engine and in any precision."""
+    """It holds for one classifier's weights and input size, on any engine and in any precision."""
 
     format: Literal["maoi-taught"] = "maoi-taught"
     version: Literal[1] = 1
@@ -89,19 +83,30 @@ def stored_classes(recogniser: Recogniser) -> list[TaughtClass]:
     ]
 
 
-def save_set(taught: TaughtSet, path: Path) -> None:
+def save_set(taught: TaughtSet | SoundSet, path: Path) -> None:
     write_atomically(path, taught.model_dump_json(indent=1).encode() + b"\n")
 
 
-def load_set(path: Path) -> TaughtSet:
+def load_set(path: Path) -> TaughtSet | SoundSet:
     try:
         values = json.loads(read_text(path))
     except (ValueError, RecursionError):
         values = None
-    if not isinstance(values, dict) or values.get("format") != FORMAT:
+    if not isinstance(values, dict) or values.get("format") not in (FORMAT, sound_set.FORMAT):
         raise InputError(f"{path} is not a whole file from `maoi teach`")
+    if values["format"] == sound_set.FORMAT:
+        refuse_newer(path, values.get("version"), sound_set.VERSION)
+        return validated(SoundSet, values, str(path))
     refuse_newer(path, values.get("version"), VERSION)
     return validated(TaughtSet, values, str(path))
+
+
+def load_sets(files: Iterable[str]) -> dict[str, TaughtSet | SoundSet]:
+    """Those of the setting `states.files`, by file."""
+    try:
+        return {file: load_set(user_path(file)) for file in files}
+    except InputError as error:
+        raise InputError(f"states.files: {error}") from None
 
 
 def _numbers(content: bytes, dtype: np.dtype) -> Floats:

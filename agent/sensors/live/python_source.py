@@ -1,11 +1,6 @@
 """A source that the user wrote: `python:MODULE:NAME` names a function that yields readings."""
 
 import inspect
-import sys
-from collections.abc import Callable, Iterable
-from importlib import import_module, util
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,8 +10,7 @@ from maoi.agent.sensors.live.signal.readings import SteadyColumns
 from maoi.agent.sensors.live.source import Connection, Sound
 from maoi.agent.sensors.mixer import Mixer
 from maoi.agent.sensors.rows.entries import frame_of
-from maoi.core.errors import InputError
-from maoi.core.files import user_path
+from maoi.core.plugins import load_callable
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.names import Modality
 from maoi.core.types.samples import AUDIO_RATE_HZ
@@ -33,7 +27,7 @@ class PythonSource:
     def __init__(self, modality: Modality, source: str, settings: SensorSettings) -> None:
         self.description = source
         self._modality, self._columns = modality, settings.radar_columns
-        self._readings = _load(source)
+        self._readings = load_callable(source, "source", "function")
         self._steady = SteadyColumns()
         self._mixer = Mixer(settings.mic_channel)
 
@@ -68,29 +62,3 @@ class PythonSource:
             )
         channels = (array / _INT16_SCALE if array.dtype == np.int16 else array).reshape(len(array), -1).T
         return Sound(self._mixer.mono(channels, AUDIO_RATE_HZ))
-
-
-def _load(source: str) -> Callable[[], Iterable[Any]]:
-    module, _, name = source.removeprefix("python:").rpartition(":")
-    if not module or not name.isidentifier():
-        raise InputError(f"{source}: write a Python source as python:MODULE:NAME or python:FILE.py:NAME")
-    file = user_path(module if module.endswith(".py") else f"{module}.py")
-    try:
-        loaded = _import_file(file) if module.endswith(".py") or file.is_file() else import_module(module)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{source}: cannot load {module}: {type(error).__name__}: {error}") from None
-    function = getattr(loaded, name, None)
-    if not callable(function):
-        raise InputError(f"{source}: {module} has no function named {name}")
-    return function
-
-
-def _import_file(file: Path) -> ModuleType:
-    """Under a name of its own, so that a `serial.py` hides no library. It can import the files beside it."""
-    spec = util.spec_from_file_location(f"maoi_source_{file.stem}", file)
-    assert spec is not None and spec.loader is not None  # true of any .py path
-    if (folder := str(file.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
-    module = sys.modules[spec.name] = util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module

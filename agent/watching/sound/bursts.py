@@ -1,11 +1,14 @@
 """Which stretches of sound are worth a look: single words, or whole utterances."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from maoi.agent.watching.sound.levels import FRAME, FRAME_S, RISE_DB, Levels, frames
+from maoi.agent.watching.sound.levels import FRAME, FRAME_S, RISE_DB, VOICE_HZ, Levels, frames
+from maoi.agent.watching.watcher import Change, Urgency
+from maoi.core.types.results import AudioOutput
 from maoi.core.types.samples import AudioSample
 from maoi.models.speech.architecture import COMMANDS
 
@@ -14,12 +17,14 @@ _SHORTEST, _SHORTEST_VOWEL = frames(0.08), frames(0.1)
 _VOWEL_DB, _DIP_DB = 6.0, 15.0  # under the peak
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Burst:
     sound: AudioSample
     end_s: float
     least_score: float = 0.0  # that an answer needs to be told
     syllables: int = 0  # at least
+    urgency: Urgency = Urgency.COMMAND
+    is_cut: bool = False  # the sound goes on, and the next burst overlaps this one
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,11 @@ class Verdict:
 
 class Cutter(Protocol):
     history: int  # the frames that it reads before a rise
+    band_hz: tuple[int, int]  # whose level it follows
 
     def judge(self, levels: Levels, rise: int) -> Verdict: ...
 
-    def accepts(self, text: str, burst: Burst) -> bool: ...
+    def changes(self, burst: Burst, output: AudioOutput) -> Sequence[Change]: ...
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class Words:
     """
 
     history = frames(8.0)
+    band_hz = VOICE_HZ
     longest = frames(1.1)
     alone = Standard(frames(0.5), frames(0.38), least_score=0.4)
     # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
@@ -99,9 +106,12 @@ class Words:
         end_s = max(levels.time_s(end), _end_s(sound))
         return Verdict(settled, Burst(sound, end_s, standard.least_score, _syllables(level_db[first:end])))
 
-    def accepts(self, text: str, burst: Burst) -> bool:
+    def changes(self, burst: Burst, output: AudioOutput) -> Sequence[Change]:
         """The network leaves other words blank, so only the syllables tell "stop it" from "stop"."""
-        return len(text.split()) == 1 and not (text in COMMANDS and burst.syllables > 1)
+        is_one_word = len((output.text or "").split()) == 1
+        is_longer = output.text in COMMANDS and burst.syllables > 1
+        is_unsure = output.score is not None and output.score < burst.least_score
+        return _command(burst, output) if is_one_word and not (is_longer or is_unsure) else ()
 
     def _quiet_db(self, peak_db: float, floor_db: float, before_db: np.ndarray) -> float:
         """Uneven noise counts as quiet when the burst stands clear of it."""
@@ -122,6 +132,7 @@ class Utterances:
     """Everything up to a pause. Talk without one is cut at its quietest moment."""
 
     history = frames(2.0)
+    band_hz = VOICE_HZ
     pause = frames(0.7)
     longest = frames(15.0)
 
@@ -142,8 +153,14 @@ class Utterances:
             return Verdict(end)
         return Verdict(end, Burst(levels.sound(first, end + _MARGIN), levels.time_s(end)))
 
-    def accepts(self, text: str, burst: Burst) -> bool:
-        return bool(text)
+    def changes(self, burst: Burst, output: AudioOutput) -> Sequence[Change]:
+        return _command(burst, output)
+
+
+def _command(burst: Burst, output: AudioOutput) -> Sequence[Change]:
+    if not output.text:
+        return ()
+    return (Change("command", "start", burst.end_s, output.text, burst.end_s, output.score),)
 
 
 def _reach(is_loud: np.ndarray, pause: int) -> int:

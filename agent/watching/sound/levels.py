@@ -1,4 +1,4 @@
-"""The last seconds of sound, with each frame's level in the band of the voice, and the floor under it."""
+"""The last seconds of sound, with each frame's level in one band, and the floor under it."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +14,7 @@ LAG = _SMOOTHED // 2  # frames of sound that must follow a frame before it has i
 _FLOOR_FRAMES = 75  # longer than a word. A fan that starts has become the floor after this long
 _QUIETEST_DB = -120.0  # an I2S microphone with no gain puts speech at -70
 _PEAK = 0.3
-_VOICE_BINS = slice(round(200 * FRAME_S), round(3000 * FRAME_S))
+VOICE_HZ = (200, 3000)
 _WINDOW = (np.hanning(FRAME) ** 0.5 * 1.8).astype(np.float32)  # scaled so that levels are in dB full scale
 
 
@@ -25,7 +25,8 @@ def frames(seconds: float) -> int:
 class Levels:
     """Unbroken sound. Index 0 is the oldest frame kept, so `drop` moves every index."""
 
-    def __init__(self, start_s: float, follows_gap: bool) -> None:
+    def __init__(self, start_s: float, follows_gap: bool, band_hz: tuple[int, int] = VOICE_HZ) -> None:
+        self._bins = slice(*(round(hz * FRAME_S) for hz in band_hz))
         self.start_s = start_s
         self.follows_gap = follows_gap  # what came just before index 0 was lost
         self.level_db: Floats = np.empty(0, np.float32)
@@ -51,7 +52,7 @@ class Levels:
         whole = len(self._samples) // FRAME
         if whole == self._measured:
             return
-        fresh_db = _voice_db(self._samples[self._measured * FRAME : whole * FRAME])
+        fresh_db = _band_db(self._samples[self._measured * FRAME : whole * FRAME], self._bins)
         earlier_db = self._unsmoothed_db if self._measured else np.repeat(fresh_db[0], LAG)
         self._measured = whole
         unsmoothed_db = np.concatenate((earlier_db, fresh_db))
@@ -85,9 +86,9 @@ class Levels:
         self.follows_gap = False
 
 
-def _voice_db(samples: Floats) -> Floats:
+def _band_db(samples: Floats, bins: slice) -> Floats:
     framed = samples.reshape(-1, FRAME)
-    centred = framed - framed.mean(axis=1, keepdims=True)  # an offset would leak into the voice's band
-    spectra = np.fft.rfft(centred * _WINDOW, norm="forward")[:, _VOICE_BINS]
+    centred = framed - framed.mean(axis=1, keepdims=True)  # an offset would leak into the band
+    spectra = np.fft.rfft(centred * _WINDOW, norm="forward")[:, bins]
     power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=1)
     return (10 * np.log10(power + 10 ** (_QUIETEST_DB / 10))).astype(np.float32)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from maoi.agent.watching.sound.bursts import Burst, Cutter
-from maoi.agent.watching.sound.levels import FRAME_S, LAG, Levels, frames
+from maoi.agent.watching.sound.levels import FRAME_S, LAG, VOICE_HZ, Levels, frames
 from maoi.agent.watching.watcher import Change, Look, Urgency, Watcher
 from maoi.core.types.results import AudioOutput
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample
@@ -32,7 +32,7 @@ class Listener(Watcher):
         self.commands = commands
         self.kinds = ("command",) if cutter else ()
         self.period_s = _IDLE_PERIOD_S
-        self._cutter = cutter
+        self._cutter, self._band_hz = cutter, cutter.band_hz if cutter else VOICE_HZ
         self._levels: Levels | None = None
         self._has_heard = False
         self._dropped_s = float("-inf")
@@ -47,30 +47,24 @@ class Listener(Watcher):
 
     def next_look(self, now_s: float, affordable: Urgency) -> Look | None:
         self._drop_late(now_s)
-        if not self._waiting:
+        burst = next((burst for burst in self._waiting if burst.urgency <= affordable), None)
+        if burst is None:
             return None
-        burst = self._waiting.popleft()
-        return Look("ds2", burst.sound, Urgency.COMMAND, note=burst)
+        self._waiting.remove(burst)
+        return Look("ds2", burst.sound, burst.urgency, note=burst)
 
     def answer(self, look: Look, output: AudioOutput | None, now_s: float) -> Sequence[Change]:
-        burst: Burst = look.note
-        if not (self._cutter and output and output.text):
-            return ()
-        if not self._cutter.accepts(output.text, burst):
-            return ()
-        if output.score is not None and output.score < burst.least_score:
-            return ()
-        return (Change("command", "start", burst.end_s, output.text, burst.end_s, output.score),)
+        return self._cutter.changes(look.note, output) if self._cutter and output else ()
 
     def forget(self) -> None:
         self._levels = None
         self._waiting.clear()
-        self.period_s = _IDLE_PERIOD_S
+        self.period_s, self.is_in_a_word = _IDLE_PERIOD_S, False
 
     def _hear(self, sample: AudioSample) -> None:
         levels, samples = self._levels, sample.samples
         if levels is None or sample.start_s > levels.end_s + _JITTER_S:
-            levels = self._levels = Levels(sample.start_s, follows_gap=self._has_heard)
+            levels = self._levels = Levels(sample.start_s, self._has_heard, self._band_hz)
             self._has_heard, self._unjudged = True, 0
         elif sample.start_s < levels.end_s - _JITTER_S:
             samples = samples[round((levels.end_s - sample.start_s) * AUDIO_RATE_HZ) :]
@@ -88,7 +82,7 @@ class Listener(Watcher):
 
     def _cut(self, levels: Levels) -> None:
         """Judge all that can be judged, and sleep until the next verdict can be due."""
-        self.period_s = _IDLE_PERIOD_S
+        self.period_s, self.is_in_a_word = _IDLE_PERIOD_S, False
         while self._cutter and len(risen := levels.risen(self._unjudged)):
             verdict = self._cutter.judge(levels, int(risen[0]))
             self._unjudged = verdict.resume
@@ -97,6 +91,7 @@ class Listener(Watcher):
             if verdict.needs is not None:
                 due_s = levels.time_s(verdict.needs + LAG) + FRAME_S / 4
                 self.period_s = max(due_s - levels.end_s, _SHORTEST_PERIOD_S)
+                self.is_in_a_word = True
                 return
         self._unjudged = len(levels)
 

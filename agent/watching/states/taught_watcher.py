@@ -8,25 +8,22 @@ from typing import Any
 from maoi.agent.watching.states.region_state import RegionState
 from maoi.agent.watching.watcher import Change, Look, Urgency, Watcher
 from maoi.core.errors import InputError
-from maoi.core.files import user_path
 from maoi.core.settings import Settings
 from maoi.core.types.samples import Frame, Pixels
 from maoi.models.runtime.loading import Networks
 from maoi.models.taught.region import aspect_of, is_same_shape
-from maoi.models.taught.taught_set import TaughtSet, load_set
+from maoi.models.taught.taught_set import TaughtSet, load_sets
 from maoi.models.vision.classifier import ImageLogits, LogitsWanted
 
 log = logging.getLogger(__name__)
 
 
 def state_watcher(settings: Settings, networks: Networks) -> Watcher | None:
-    """None without `states.files`."""
+    """None unless `states.files` names a file that was taught from photos."""
     sets: dict[str, TaughtSet] = {}
-    for file in settings.states.files:
-        try:
-            taught = load_set(user_path(file))
-        except InputError as error:
-            raise InputError(f"states.files: {error}") from None
+    for file, taught in load_sets(settings.states.files).items():
+        if not isinstance(taught, TaughtSet):
+            continue
         if (resnet := networks.identities.get("resnet")) is None:
             raise InputError("states.files: taught classes need a camera")
         if (taught.weights, taught.image_px) != (resnet.weights, settings.models.image_px):

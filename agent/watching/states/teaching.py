@@ -1,27 +1,26 @@
 """Teaching a set of classes from a folder that holds a folder of photos for each."""
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from maoi.agent.sensors.files.images import pictures_in, read_picture
+from maoi.agent.watching.states.folders import checked_name, class_folders
 from maoi.core.errors import InputError
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.samples import Pixels
 from maoi.models.runtime.loading import Networks
 from maoi.models.taught.learning import MIN_PHOTOS, cross_validate, describe
-from maoi.models.taught.recogniser import UNKNOWN, Recogniser
+from maoi.models.taught.names import MAX_CLASSES
+from maoi.models.taught.recogniser import Recogniser
 from maoi.models.taught.region import Region, aspect_of, is_same_shape
-from maoi.models.taught.taught_set import MAX_CLASSES, Name, TaughtSet, stored_classes
+from maoi.models.taught.taught_set import TaughtSet, stored_classes
 
 MAX_PHOTOS = 500
 _MIN_REGION_PX = 8
-_SYSTEM_FOLDERS = (".", "__MACOSX", "@eaDir")
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Lesson:
 
 def teach(folder: Path, name: str, region: Region, settings: ModelSettings) -> Lesson:
     """Every photo is read before the network loads, so that a bad one is refused at once."""
-    name, paths = _checked_name(name, "the set's name"), _photos_in(folder)
+    name, paths = checked_name(name, "the set's name"), _photos_in(folder)
     views, aspect = _views(paths, region)
     networks = Networks.load(settings, ["resnet"])
     resnet, labels = partial(networks.run, "resnet"), list(paths)
@@ -56,34 +55,20 @@ def teach(folder: Path, name: str, region: Region, settings: ModelSettings) -> L
 
 
 def _photos_in(folder: Path) -> dict[str, list[Path]]:
-    try:
-        entries = sorted(one for one in folder.iterdir() if not one.name.startswith(_SYSTEM_FOLDERS))
-        folders = [one for one in entries if one.is_dir()]
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror or error}") from None
+    folders = class_folders(folder)
     if not 2 <= len(folders) <= MAX_CLASSES:
         raise InputError(
             f"{folder} must hold a folder of photos for each of 2 to {MAX_CLASSES} classes, "
             f"such as open/ and shut/. It holds {len(folders)}"
         )
     paths: dict[str, list[Path]] = {}
-    for one in folders:
-        label = _checked_name(one.name, str(one))
-        if label.casefold() in map(str.casefold, (UNKNOWN, *paths)):
-            raise InputError(f"{one}: each class needs a name of its own, and '{UNKNOWN}' is taken")
+    for label, one in folders.items():
         paths[label] = [one / name for name in pictures_in(one)]
         if (count := len(paths[label])) < MIN_PHOTOS:
             raise InputError(f"{one}: a class needs at least {MIN_PHOTOS} photos, and this has {count}")
     if (count := sum(map(len, paths.values()))) > MAX_PHOTOS:
         raise InputError(f"{folder} holds {count:,} photos; the limit is {MAX_PHOTOS}")
     return paths
-
-
-def _checked_name(name: str, source: str) -> str:
-    try:
-        return TypeAdapter(Name).validate_python(" ".join(unicodedata.normalize("NFC", name).split()))
-    except ValidationError:
-        raise InputError(f"{source}: a name takes 1 to 64 printable characters") from None
 
 
 def _views(paths: Mapping[str, list[Path]], region: Region) -> tuple[dict[Path, Pixels], float]:

@@ -22,6 +22,7 @@ WIDTH = 384
 LONGEST_S = 30.0
 _FRAME = round(FRAME_S * AUDIO_RATE_HZ)
 _BANDS = 80
+_PACKED_ONE = 32_000
 _PEAK_LEVEL, _RANGE = 1.0, 8.0  # powers of ten. The first is that of speech at an ordinary level
 
 
@@ -35,6 +36,21 @@ class SoundFrames(AudioOutput):
 
     text: None = None
     frames: np.ndarray = Field(exclude=True, repr=False)  # (frames, WIDTH), one each FRAME_S
+
+    def packed(self) -> np.ndarray:
+        """In 16 bits, for the way from a server. No frame is longer than 1."""
+        return np.rint(self.frames * _PACKED_ONE).astype("<i2").view("<u2")
+
+    @classmethod
+    def unpacked(cls, packed: object) -> "SoundFrames":
+        values = np.asarray(packed)
+        if values.dtype != "<u2" or values.shape[1:] != (WIDTH,) or not len(values):
+            raise ValueError("these are no frames of the encoder")
+        return cls(frames=values.view("<i2").astype(np.float32) / _PACKED_ONE)
+
+
+def answer(sample: FramesWanted) -> SoundFrames:
+    return SoundFrames(frames=describe(sample.samples))
 
 
 def describe(samples: Floats) -> Floats:

@@ -14,6 +14,7 @@ from maoi.core.types.schema import Data
 from maoi.models.runtime.interface import OpenGraph
 from maoi.models.speech.front_end import HOP, MEL_WINDOW, band_power
 from maoi.models.speech.pieces import pieces
+from maoi.models.speech.whisper import encoder
 
 __all__ = ["DESCRIPTION_FILE", "EXPORT_VERSION", "PIECE_S", "Description", "load", "token_limit"]
 
@@ -45,10 +46,14 @@ class Whisper:
         self._mel_filters = np.load(folder / "mel_filters.npy")
 
     def __call__(self, sample: AudioSample) -> AudioOutput:
+        if isinstance(sample, encoder.FramesWanted):
+            return encoder.answer(sample)
         texts = map(self._transcribe, pieces(sample.samples, PIECE_S))
         return AudioOutput(text=" ".join(text for text in texts if text))
 
     def size_of(self, sample: AudioSample) -> float:
+        if isinstance(sample, encoder.FramesWanted):
+            return sample.duration_s
         return float(PIECE_S * sum(1 for _ in pieces(sample.samples, PIECE_S)))
 
     def features(self, samples: Floats) -> Floats:

@@ -4,15 +4,18 @@ import re
 
 import numpy as np
 import pytest
+import torch
 
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import EngineChoice
 from maoi.core.types.samples import AudioSample
 from maoi.models.runtime.loading import load_network
 from maoi.models.speech.recipe import recipe
+from maoi.models.speech.whisper import encoder
 from maoi.models.speech.whisper.transcriber import without_loop
 from maoi.models.store.bundle import bundled_recipe, write_bundle
 from maoi.models.store.cache import exported, exported_files
+from maoi.models.taught.sounds.matching import unit
 from support.models.speech import RATE_HZ, pocketsphinx, said, sample_window, white_noise
 
 SETTINGS = ModelSettings(speech="whisper-tiny")
@@ -89,3 +92,16 @@ def test_it_hears_past_thirty_seconds(quantised):
 )
 def test_a_looping_phrase_is_kept_once(tokens, kept):
     assert without_loop(tokens) == kept
+
+
+def test_the_encoder_of_taught_sounds_equals_that_of_transformers():
+    reference = recipe(SETTINGS).reference()
+    np.testing.assert_allclose(encoder.mel_filters(), reference.extractor.mel_filters, atol=1e-6)
+    samples, plain = sample_window(7, 2), reference.module.model.encoder
+    plain.config.max_source_positions = 100
+    plain.embed_positions = torch.nn.Embedding.from_pretrained(plain.embed_positions.weight[:100])
+    with torch.no_grad():
+        states = plain(torch.from_numpy(encoder.features(samples))[None]).last_hidden_state[0].numpy()
+    expected, found = unit(unit(states).reshape(50, 2, -1).mean(axis=1)), unit(encoder.describe(samples))
+    centre = expected.mean(axis=0)
+    assert (unit(expected - centre) * unit(found - centre)).sum(axis=1).mean() > 0.97  # int8
