@@ -57,11 +57,12 @@ def read_recording(path: Path, channel: int | None) -> Recording:
 
 
 def is_clipped(samples: Floats) -> bool:
-    """Whether samples pile up at the peak more than a tone's do. It may have been turned down afterwards."""
-    size = np.abs(samples)
-    peak = np.quantile(size, 0.9995)
-    top, near, loud = (np.count_nonzero(size > share * peak) for share in (0.98, 0.85, 0.1))
-    if not loud or abs(np.median(samples)) > peak / 2:  # the peak is only an offset
-        return False
-    is_square_wave = peak < 0.98 and top > 0.9 * loud
-    return top > 0.03 * loud and top > 0.8 * (near - top) and not is_square_wave
+    """Whether samples pile up at a peak more than a tone's do. It may have been turned down afterwards."""
+    centred = samples - np.median(samples)
+    for side in (centred, -centred):
+        peak = np.quantile(side, 0.9995)
+        top, near, loud = (np.count_nonzero(side > share * peak) for share in (0.97, 0.8, 0.1))
+        is_square_wave = np.abs(samples).max() < 0.98 and top > 0.9 * loud
+        if top > 0.03 * loud and top > 0.8 * (near - top) and not is_square_wave:
+            return True
+    return False
