@@ -10,8 +10,8 @@ import numpy as np
 
 from maoi.agent.sensors.simulator import Noise, NoisyReceiver, body_echoes
 
-ROOMS, LENGTH_S = 120, 45
-RATES_HZ = (10, 10, 10, 10, 10, 20, 30)
+ROOMS, LENGTH_S = 60, 30
+RATES_HZ = (10, 10, 10, 10, 10, 10, 10, 30)
 
 
 def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
@@ -46,7 +46,7 @@ def room(seed: int) -> dict[str, np.ndarray]:
     mirrors_m = (*walls_m, (2, -random.uniform(1, 3)), (2, random.uniform(1.5, 3)))
     noise = Noise(
         strays_per_frame=log_uniform(random, 0.02, 2),
-        ghost_share=log_uniform(random, 0.004, 0.12),
+        ghost_share=log_uniform(random, 0.01, 0.15),
         mirrors_m=tuple(mirror for mirror in mirrors_m if random.random() < 0.65),
         fading=random.uniform(0.3, 0.9),
         angle_error_rad=random.uniform(0.01, 0.06),

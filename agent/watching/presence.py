@@ -23,6 +23,7 @@ from maoi.models.runtime.loading import Networks
 _ALERT_PERIOD_S, _CALM_PERIOD_S = 0.4, 1.2
 # Someone has stopped if they are slow, and were at the same place a while before.
 _STOPPED_M_PER_S, _STOPPED_M, _STOPPED_S = 0.3, 0.3, 1.0
+_HOLD_PER_STAY = 2.0
 _MAX_BATCH_FRAMES = 64
 # A sensor that sent this many frames in this time sends them all the time, and not only on a change.
 _STREAMING_FRAMES, _STREAMING_S = 20, 5.0
@@ -74,7 +75,7 @@ class PresenceWatcher(Watcher):
     def forget(self) -> None:
         self._room = _Area(None)
         self._areas = [self._room, *(_Area(*zone) for zone in self._settings.zones.items())]
-        self._is_tracker = False
+        self._is_tracker, self._came_s = False, 0.0
         self._finder = TargetFinder()
         self._sightings: deque[Targets] = deque()
         self._stated_s: deque[float] = deque(maxlen=_STREAMING_FRAMES)
@@ -128,6 +129,7 @@ class PresenceWatcher(Watcher):
         """A radar loses someone who keeps still. Having walked out of view, they would have been moving."""
         if not self._room.is_present:
             self._sightings.clear()
+            self._came_s = targets.since_s
         self._sightings.append(targets)
         while len(self._sightings) > 1 and self._sightings[1].seen_s <= targets.seen_s - _STOPPED_S:
             self._sightings.popleft()
@@ -135,7 +137,12 @@ class PresenceWatcher(Watcher):
         moved_m = np.linalg.norm(targets.places_m[:, None] - earlier.places_m, axis=2).min(axis=1)
         has_stopped = (moved_m < _STOPPED_M) & (targets.speeds_m_per_s < _STOPPED_M_PER_S)
         has_stopped &= earlier.seen_s <= targets.seen_s - _STOPPED_S
-        holds_s = np.where(has_stopped, max(self._hold_s, self._settings.still_hold_s), self._hold_s)
+        has_stopped |= (
+            earlier.seen_s < targets.seen_s - self._hold_s
+        )  # one stir after a silence is no leaving
+        # A glimpse, such as a reflection from next door, earns only a short hold.
+        still_hold_s = min(self._settings.still_hold_s, _HOLD_PER_STAY * (targets.seen_s - self._came_s))
+        holds_s = np.where(has_stopped, max(self._hold_s, still_hold_s), self._hold_s)
         self.changed_s, changes = targets.seen_s, []
         for area in self._areas:
             if (is_inside := area.holds(targets.places_m)).any():

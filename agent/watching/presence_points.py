@@ -40,8 +40,11 @@ _STRONG_RATIO = 2.0  # times a usual stray's strength
 _SURPRISE_TO_START, _SURPRISE_TO_HOLD = 16.0, 9.0
 _JUST_WAS_S = 3.0
 _MIN_HITS = 3
-_MIN_LEVEL, _FIRST_LEVEL, _FIRST_LEVEL_S = 0.003, 0.02, 2.0  # the first level counts as that many seconds
-_WARY_S, _PEOPLES_SQUARES, _MAX_GUESSED_LEVEL = 20.0, 40, 0.2
+_MIN_LEVEL, _MIN_CROWD_LEVEL = 0.001, 0.01
+_HEAD_START_S = 2.0  # the first levels count as much as this long a time of learning
+_SQUARES_IN_VIEW = 100  # about 25 square metres
+_WARY_S, _FEW_HITS, _BODY_HITS = 20.0, 4, 16
+_MAX_WARY_LEVEL = 0.2  # or a crowd that is there from the start would pass for noise
 _LEARNING_S = 60.0
 # Where a target is, levels rise so slowly that a person stays one, and yet a fan is learnt in the end.
 _OCCUPIED_LEARNING_FRAMES, _OCCUPIED_S = 15_000, 30.0
@@ -67,9 +70,9 @@ class TargetFinder:
     def __init__(self) -> None:
         self.has_settled = False  # it has seen enough to say that nobody is there
         self._window: deque[_Step] = deque()
-        self._levels = np.full((len(_KINDS), _SQUARES), _FIRST_LEVEL, np.float32)
+        self._levels = np.zeros((len(_KINDS), _SQUARES), np.float32)
         self._levels[_STILL] = 1.0  # until a place has been seen without them, still points are furniture
-        self._learnt_s = _FIRST_LEVEL_S
+        self._learnt_s = _HEAD_START_S
         self._target_s = np.full(_SQUARES, -math.inf)  # when each square last held a target
         self._stray_strength: float | None = None
 
@@ -145,13 +148,10 @@ class TargetFinder:
         keys = np.flatnonzero((hits >= _MIN_HITS) & (self._window[-1].hits > 0))
         if not len(keys):
             return keys
-        level = self._levels.ravel()[keys].clip(_MIN_LEVEL, 1 - _MIN_LEVEL)
-        if self._learnt_s < _WARY_S and not is_present:
-            # A noisy room is not yet learnt. What is in more squares than people fill is taken for its level.
-            everywhere = np.sort(hits.reshape(self._levels.shape))[:, -_PEOPLES_SQUARES]
-            level = np.maximum(
-                level, ((everywhere - 1) / frames).clip(max=_MAX_GUESSED_LEVEL)[keys // _SQUARES]
-            )
+        learnt = self._levels.ravel()[keys]
+        level = np.maximum(learnt, self._floors(hits, frames, is_present)[keys // _SQUARES])
+        level = np.where(keys % _SQUARES == _ANYWHERE, np.maximum(learnt, _MIN_CROWD_LEVEL), level)
+        level = level.clip(_MIN_LEVEL, 1 - _MIN_LEVEL)
         share = hits[keys] / frames
         misses = 1 - share
         surprise = frames * (share * np.log(share / level) + misses * np.log((misses + 1e-9) / (1 - level)))
@@ -159,6 +159,16 @@ class TargetFinder:
         if is_present:
             needed[self._target_s[keys % _SQUARES] >= self._target_s.max() - _JUST_WAS_S] = _SURPRISE_TO_HOLD
         return keys[(share > level) & (surprise > needed)]
+
+    def _floors(self, hits: np.ndarray, frames: int, is_present: bool) -> np.ndarray:
+        """Each kind's level in the room as a whole. A square that was quieter was so by chance."""
+        floors = self._levels.sum(axis=1) / _SQUARES_IN_VIEW
+        if self._learnt_s < _WARY_S and not is_present:
+            # Until the room is learnt, this second must do. A person adds little, being in few squares.
+            spread = np.minimum(hits, _FEW_HITS).reshape(self._levels.shape).sum(axis=1) - _BODY_HITS
+            floors = np.maximum(floors, np.minimum(spread / (frames * _SQUARES_IN_VIEW), _MAX_WARY_LEVEL))
+        floors[_STILL] = 0  # furniture is not spread evenly
+        return floors
 
 
 def _full_points(frames: list[SignalFrame]) -> tuple[np.ndarray, np.ndarray]:

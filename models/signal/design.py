@@ -18,13 +18,13 @@ SHIPPED_WEIGHTS = Path(__file__).parent / "weights" / "radar.safetensors"
 SHIPPED = {"radar": SHIPPED_WEIGHTS, "radar-v1": SHIPPED_WEIGHTS.with_stem("radar-v1")}
 MAX_COLUMNS = 256
 STEPS_PER_HORIZON = 10
-_RADAR_SCALE_LIMITS = (0.03, 0.06, 0.12, 0.24, 0.48)  # in m and m/s
+_RADAR_MOTION_LIMITS = (0.12, 0.24, 0.4)  # in m and m/s
 _METADATA_KEY = "maoi.signal"
 _MAX_FILE_BYTES = 2**30
 
 
 class Design(Data):
-    version: Literal[1, 2] = 1  # 2 has `scale_limits`
+    version: Literal[1, 2] = 1  # 2 has `motion_limits`
     hidden_size: int = Field(32, ge=4, le=512)
     embedding_size: int = Field(32, ge=2, le=512)
     heads: int = Field(2, ge=1, le=16)
@@ -32,9 +32,9 @@ class Design(Data):
     # With 1, each column is a sequence of its own, so that any set of columns can be forecast.
     columns_per_sequence: int = Field(1, ge=1, le=16)
     known_columns: Annotated[tuple[str, ...], Field(max_length=MAX_COLUMNS)] = ()
-    # A radar's units are known, so how far a column varies tells a walk from a fidget. Each known column has
-    # an embedding for each range of that scale.
-    scale_limits: Annotated[tuple[float, ...], Field(max_length=16)] = ()
+    # A radar's units are known, so how far its columns vary tells a walk from an exercise on the spot. Each
+    # known column has an embedding for each range of that motion.
+    motion_limits: Annotated[tuple[float, ...], Field(max_length=16)] = ()
     horizon_s: float = Field(1.0, ge=0.01, le=1e7)
     max_steps: int = Field(256, ge=2, le=8192)  # older steps are dropped
     pools_frames: bool = True  # average fast frames into steps of about a tenth of the horizon
@@ -47,10 +47,10 @@ class Design(Data):
     @property
     def embeddings(self) -> int:
         """One more for the names that the training never saw."""
-        return 1 + len(self.known_columns) * (1 + len(self.scale_limits))
+        return 1 + len(self.known_columns) * (1 + len(self.motion_limits))
 
     def for_radar(self) -> "Design":
-        return self.model_copy(update={"version": 2, "scale_limits": _RADAR_SCALE_LIMITS})
+        return self.model_copy(update={"version": 2, "motion_limits": _RADAR_MOTION_LIMITS})
 
     @model_validator(mode="after")
     def _heads_fit(self) -> "Design":

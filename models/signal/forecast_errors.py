@@ -9,7 +9,7 @@ from maoi.core.types.schema import Data
 from maoi.models.runtime.interface import Graph
 from maoi.models.signal.design import Design
 from maoi.models.signal.pytorch.batches import Series
-from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, column_ids, encode
+from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, by_motion, column_ids, encode
 
 __all__ = ["Scores", "score", "window_frames"]
 
@@ -48,7 +48,8 @@ def score(
         for first in range(0, len(views), at_once):
             rows = views[first : first + at_once].reshape(-1, span).astype(np.float64)
             past, truth = rows[:, :past_frames], rows[:, past_frames + grid.stride - 1 :: grid.stride]
-            encoded = encode(design, grid, past, np.resize(ids, len(rows)))
+            embeddings = by_motion(design, ids, past.reshape(-1, len(ids), past_frames))
+            encoded = encode(design, grid, past, embeddings.ravel())
             low, median, high = np.moveaxis(encoded.restore(graph(encoded.feeds)[0]), -1, 0)
             guesses = (median, past[:, -1:], past.mean(axis=1, keepdims=True))
             inside = np.count_nonzero((low <= truth) & (truth <= high))

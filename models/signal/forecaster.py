@@ -12,7 +12,7 @@ from maoi.core.types.results import Forecast, SignalOutput
 from maoi.core.types.samples import POINT_COLUMNS, Floats, SignalSample
 from maoi.models.runtime.interface import Graph, OpenGraph
 from maoi.models.signal.design import MAX_COLUMNS, QUANTILES, Design
-from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, column_ids, encode
+from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, by_motion, column_ids, encode
 
 __all__ = ["Forecaster", "load"]
 
@@ -34,9 +34,8 @@ class Forecaster:
         if note:
             return SignalOutput(forecast=None, untrained=not self.trained, note=note)
         grid = Grid.of(self.design, sample.rate_hz)
-        encoded = encode(
-            self.design, grid, frames.T, column_ids(self.design, sample.columns, not _is_radar(sample))
-        )
+        ids = column_ids(self.design, sample.columns, not _is_radar(sample))
+        encoded = encode(self.design, grid, frames.T, by_motion(self.design, ids, frames.T))
         quantiles = self.graph(encoded.feeds)[0]
         if not self.trained:
             return SignalOutput(forecast=None, untrained=True)

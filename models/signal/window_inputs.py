@@ -50,10 +50,20 @@ class Encoded:
 
 def column_ids(design: Design, columns: Sequence[str], is_series: bool = False) -> np.ndarray:
     """0 stands for a name that the training never saw. An accelerometer's x is not a radar's."""
-    if is_series and design.scale_limits:
+    if is_series and design.motion_limits:
         return np.zeros(len(columns), np.int64)
     known = {name: index for index, name in enumerate(design.known_columns, start=1)}
     return np.array([known.get(name, 0) for name in columns], np.int64)
+
+
+def by_motion(design: Design, ids: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """The columns' embeddings for windows of (..., columns, frames), by their mean deviation."""
+    if not design.motion_limits:
+        return np.broadcast_to(ids, windows.shape[:-1]).copy()
+    motion = np.abs(windows - np.median(windows, axis=-1, keepdims=True)).mean(axis=(-2, -1))
+    return (
+        ids + (ids > 0) * len(design.known_columns) * np.searchsorted(design.motion_limits, motion)[..., None]
+    )
 
 
 def encode(design: Design, grid: Grid, frames: np.ndarray, ids: np.ndarray) -> Encoded:
@@ -76,8 +86,7 @@ def encode(design: Design, grid: Grid, frames: np.ndarray, ids: np.ndarray) -> E
         "past": past.astype(np.float32)[..., None],
         "future": np.tile(future[:, None], (len(frames), 1, 1)),
         "static": static,
-        "column": ids
-        + (ids > 0) * len(design.known_columns) * np.searchsorted(design.scale_limits, scale[:, 0]),
+        "column": ids,
     }
     return Encoded(_grouped(feeds, design.columns_per_sequence), centre, scale)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from maoi.core.types.samples import Floats
 from maoi.models.signal.design import Design
-from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, column_ids, encode
+from maoi.models.signal.window_inputs import MIN_FRAMES, Grid, by_motion, column_ids, encode
 
 __all__ = ["Batches", "Series"]
 
@@ -55,7 +55,7 @@ class Batches:
         past_frames = min(room, max(MIN_FRAMES, self._steps(grid) * grid.pool))
         count = max(8, _STEPS_PER_BATCH // (grid.steps(design, past_frames) + grid.ahead + 10))
 
-        windows, ids = self._windows(lead, count, past_frames + ahead_frames, keep_every)
+        windows, ids = self._windows(lead, count, past_frames, ahead_frames, keep_every)
         ids[random.random(count) < _NAMELESS_SHARE] = 0
         made_up = round(count * self._synthetic_share)
         windows[:made_up] = _synthetic(random, made_up, windows.shape[1], grid.stride)
@@ -77,8 +77,11 @@ class Batches:
             return round(self._window_s / grid.step_s * self._random.uniform(0.8, 1.25))
         return round(math.exp(self._random.uniform(0.5, math.log(self._design.max_steps))))
 
-    def _windows(self, lead: int, count: int, frames: int, keep_every: int) -> tuple[np.ndarray, np.ndarray]:
+    def _windows(
+        self, lead: int, count: int, past_frames: int, ahead_frames: int, keep_every: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Single columns from the recordings that are long enough and have about the rate of `lead`."""
+        frames = past_frames + ahead_frames
         span = frames * keep_every
         alike = (np.abs(self._rates_hz / self._rates_hz[lead] - 1) < 0.1) & (self._lengths >= span)
         shares = self._shares * alike
@@ -89,10 +92,9 @@ class Batches:
         ):
             values = self._series[index].values
             start, column = int(when * (len(values) - span + 1)), int(which * values.shape[1])
-            windows[row], ids[row] = (
-                values[start : start + span : keep_every, column],
-                self._ids[index][column],
-            )
+            window = values[start : start + span : keep_every].T
+            windows[row] = window[column]
+            ids[row] = by_motion(self._design, self._ids[index], window[:, :past_frames])[column]
         return windows, ids
 
 

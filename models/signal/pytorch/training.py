@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 _VALIDATION_SHARE = 0.1
 _CHECKS = 10
 _PEAK_LEARNING_RATE = 4e-3
+_FURTHER_LEARNING_RATE = 1.5e-3  # for weights that have something to lose
 _VALIDATION_WINDOWS = 1500
 
 
@@ -91,8 +92,9 @@ def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: 
             return [module(**as_tensors(feeds)).numpy()]
 
     batches = Batches(fitting, design, options.window_s, options.synthetic_share, options.seed)
+    peak_rate = _FURTHER_LEARNING_RATE if options.start_from else _PEAK_LEARNING_RATE
     best: tuple[Scores, dict] | None = None
-    for step in _optimise(module, batches, options.steps):
+    for step in _optimise(module, batches, options.steps, peak_rate):
         scores = score(graph, design, validation, options.window_s, _VALIDATION_WINDOWS)
         assert scores
         log.info(
@@ -119,7 +121,7 @@ def train(series: Sequence[Series], test: Sequence[Series], out: Path, options: 
 
 
 def _start_from(module: "TensorTft", weights: Path) -> None:
-    """Where the weights have one embedding for a column, each range of its scale starts from that."""
+    """Where the weights have one embedding for a column, each range of motion starts from that."""
     import torch
 
     from maoi.models.signal.pytorch.reference import PlainTft
@@ -131,7 +133,7 @@ def _start_from(module: "TensorTft", weights: Path) -> None:
     module.load_state_dict(earlier.state_dict())
 
 
-def _optimise(module: "TensorTft", batches: Batches, steps: int) -> Iterator[int]:
+def _optimise(module: "TensorTft", batches: Batches, steps: int, peak_rate: float) -> Iterator[int]:
     """Minimise the quantile loss, pausing at each step that is due for a check."""
     import torch
 
@@ -141,7 +143,7 @@ def _optimise(module: "TensorTft", batches: Batches, steps: int) -> Iterator[int
     levels = torch.tensor(QUANTILES)
     for step in range(1, steps + 1):
         warm_up, decay = min(1, 20 * step / steps), 1 - (step - 1) / steps
-        optimiser.param_groups[0]["lr"] = _PEAK_LEARNING_RATE * warm_up * decay
+        optimiser.param_groups[0]["lr"] = peak_rate * warm_up * decay
         feeds, targets, varies = batches.draw()
         miss = torch.from_numpy(targets)[..., None] - module(**as_tensors(feeds))
         pinball = torch.maximum(levels * miss, (levels - 1) * miss).mean(dim=(1, 2))

@@ -121,8 +121,9 @@ def test_a_wall_is_nobody_and_someone_who_stands_still_stays():
 
 
 def test_someone_who_stops_and_gives_no_echo_is_held_and_someone_who_walks_out_is_not():
-    stirring, nothing = [[(-0.2, 2.0, 0.0, 0.1)]] * 30, [[]] * 200
-    assert told(walking(30) + stirring + nothing + stirring + nothing * 2) == about(0, 29)
+    stirring, nothing = [[(-0.2, 2.0, 0.0, 0.1)]] * 100, [[]] * 200
+    assert told(walking(30) + stirring + nothing + stirring + nothing * 2) == about(0, 43)
+    assert told(stirring[:30] + nothing + stirring[:30] + nothing) == about(0, 3, 23, 26)  # only glimpses
     assert told(walking(60) + nothing + walking(60) + nothing) == about(0, 6, 26, 32)
 
 
