@@ -30,7 +30,7 @@ class Recording:
     def playing_in(self, settings: Settings) -> Settings:
         sources = {flag: str(self.files.get(modality, "off")) for modality, flag in _FLAG_OF.items()}
         sensors = settings.sensors.model_copy(update={**sources, "live": False})
-        return settings.model_copy(update={"sensors": sensors, "outputs": OutputSettings()})
+        return settings.model_copy(update={"sensors": sensors, "cameras": {}, "outputs": OutputSettings()})
 
 
 def sample_recordings() -> list[Recording]:

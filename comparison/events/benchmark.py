@@ -72,8 +72,8 @@ def score(
         for agent in agents:
             for budget in [None] if agent == ALWAYS_ON else list(budgets_w):
                 part = _part(recording, settings, agent, budget, with_samples)
-                if real_time and agent != ALWAYS_ON:
-                    played = _in_real_time(part, recording.length_s)
+                if (real_time or settings.edge.url) and agent != ALWAYS_ON:
+                    played = _on_this_machine(part, recording.length_s, fast=not real_time)
                 else:
                     [played] = stage.play([part], recording.length_s)
                 if recording.kind == "object" and "detector" not in played.start.networks:
@@ -100,9 +100,11 @@ def _part(
     return Part(settings, Recording(labelled.path.stem, files))
 
 
-def _in_real_time(part: Part, duration_s: float) -> Played:
+def _on_this_machine(part: Part, duration_s: float, *, fast: bool) -> Played:
+    """In real time or with a real server, costs are measured and not taken from the calibration."""
     played = Played()
-    for _ in Agent(part.recording.playing_in(part.settings), sinks=[played]).run(duration_s=duration_s):
+    agent = Agent(part.recording.playing_in(part.settings), fast=fast, sinks=[played])
+    for _ in agent.run(duration_s=duration_s):
         pass
     return played
 

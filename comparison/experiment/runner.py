@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import maoi
+from maoi.agent.planning.choosing import policy_maker
 from maoi.comparison.events.judging import judge
 from maoi.comparison.events.tellers import label_warnings, told_by
 from maoi.comparison.experiment.trials import Experiment, Role, Trial
@@ -36,12 +37,9 @@ _SOURCE_FOLDERS = ("agent", "comparison", "core", "edge", "models", "profiling",
 def run_experiment(experiment: Experiment, folder: Path, on_run: Callable[[Trial, bool], None]) -> list[Row]:
     """Writes the table. `on_run` hears of each run that ends, and whether it had been done before."""
     stage, progress = Stage(), _Progress(folder / _PROGRESS)
-    inputs, rows = _stamps(experiment), []
-    for trial in experiment.trials:
-        calibrations = [stage.calibration(role.part).model_dump_json() for role in trial.roles]
-        settings = [role.part.settings.model_dump_json() for role in trial.roles]
-        described = [inputs, experiment.spec.duration_s, trial.case, calibrations, settings]
-        key = hashlib.sha256(json.dumps(described).encode()).hexdigest()
+    inputs, rows = [_stamps(experiment), experiment.spec.duration_s], []
+    keys = [_key(trial, stage, inputs) for trial in experiment.trials]
+    for trial, key in zip(experiment.trials, keys, strict=True):
         was_done = key in progress.done
         if not was_done:
             progress.add(key, list(_run(experiment, trial, stage)))
@@ -54,12 +52,22 @@ def run_experiment(experiment: Experiment, folder: Path, on_run: Callable[[Trial
     return rows
 
 
+def _key(trial: Trial, stage: Stage, inputs: object) -> str:
+    """Of all that the run depends on. A bad calibration or plan is refused here, before any run."""
+    described = [inputs, trial.case]
+    for part in {id(role.part): role.part for role in trial.roles}.values():
+        calibration = stage.calibration(part)
+        policy_maker(part.settings)(part.settings, calibration)
+        described += [calibration.model_dump_json(), part.settings.model_dump_json()]
+    return hashlib.sha256(json.dumps(described).encode()).hexdigest()
+
+
 def _run(experiment: Experiment, trial: Trial, stage: Stage) -> Iterator[Row]:
     """Seed 0 starts at the beginning. Every policy, budget and link gets the same starting points."""
     case, parts, lengths_s = trial.case, [], []
     for number, role in enumerate(trial.roles):
         lengths_s.append(max(clip.length_s for clip in stage.clips(role.part).values()))
-        seeded = random.Random(f"{case.seed} {number}")
+        seeded = random.Random(f"{case.seed} {number} {role.part.recording.name}")
         skip, start = (seeded.random(), seeded.random()) if case.seed or number else (0.0, 0.0)
         settings = role.part.settings.model_copy(
             update={"name": f"node {number + 1}"} if trial.roles[1:] else {}

@@ -81,11 +81,9 @@ class Experiment:
         self._recordings = {name: self._recording(name, each) for name, each in spec.recordings.items()}
         self.trials: list[Trial] = []
         for recording, link, fleet, budget_w, policy in itertools.product(*axes):
-            roles = tuple(
-                self._role(node, node.recording or recording, budget_w, policy)
-                for node in spec.fleets[fleet]
-                for _ in range(node.count)
-            )
+            roles: tuple[Role, ...] = ()
+            for node in spec.fleets[fleet]:
+                roles += node.count * (self._role(node, node.recording or recording, budget_w, policy),)
             self.trials += [
                 Trial(Case(recording, link, fleet, budget_w, policy, seed), roles, links[link])
                 for seed in range(spec.seeds)

@@ -16,6 +16,8 @@ MAX_ROWS = 5_000_000
 MAX_MBIT_PER_S = 100_000.0
 MAX_LENGTH_S = 31 * 86_400.0
 _PACKET_BITS = 8 * 1500
+_TIME = re.compile("time|^sec", re.IGNORECASE)
+_RATE = re.compile("bit|bps|rate|throughput|bandwidth", re.IGNORECASE)
 _OTHER_RATE_UNIT = re.compile(r"(?<![a-z])([kg]?(bits?|bps|b/s)|[kmg]?bytes?)(?![a-z])", re.IGNORECASE)
 _OTHER_TIME_UNIT = re.compile(r"(?<![a-z])([mun]s|min|(milli|micro|nano)\w*)(?![a-z])", re.IGNORECASE)
 
@@ -54,24 +56,22 @@ class LinkTrace:
 def read_trace(path: Path) -> LinkTrace:
     """Two columns are seconds and Mbit/s. One, Mahimahi's form, is each 1,500-byte packet's millisecond."""
     table = read_table(path)
+    if len(table.header) == 1:
+        return _of_packets(table)
+    named = [[at for at, name in enumerate(table.header) if each.search(name)] for each in (_TIME, _RATE)]
+    if all(len(found) == 1 for found in named) and named[0] != named[1]:
+        return _of_rates(table, [*named[0], *named[1]])
     if len(table.header) > 2:
-        raise InputError(
-            f"{path} has {len(table.header)} columns. A link trace has seconds and Mbit/s, "
-            "or only the millisecond of each packet"
-        )
-    return _of_packets(table) if len(table.header) == 1 else _of_rates(table)
+        raise InputError(f"{path} has {len(table.header)} columns. Name two of them time_s and mbit_per_s")
+    return _of_rates(table, [0, 1])
 
 
-def _of_rates(table: Table) -> LinkTrace:
+def _of_rates(table: Table, places: Sequence[int]) -> LinkTrace:
     """A rate holds until the next row, and the last for the usual time between rows."""
-    for name, unit, other in zip(
-        table.header, table.units, (_OTHER_TIME_UNIT, _OTHER_RATE_UNIT), strict=True
-    ):
-        if other.search(f"{name} {unit}"):
-            raise InputError(
-                f"{table.path}: the column {f'{name} {unit}'.strip()!r:.60} is not in s or Mbit/s"
-            )
-    lines, (times_s, rates) = _columns(table)
+    for at, other_unit in zip(places, (_OTHER_TIME_UNIT, _OTHER_RATE_UNIT), strict=True):
+        if other_unit.search(name := f"{table.header[at]} {table.units[at]}".strip()):
+            raise InputError(f"{table.path}: the column {name!r:.60} is not in s or Mbit/s")
+    lines, (times_s, rates) = _columns(table, places)
     _refuse(table, lines, (rates < 0) | (rates > MAX_MBIT_PER_S), f"not 0 to {MAX_MBIT_PER_S:,.0f} Mbit/s")
     gaps_s = np.diff(times_s)
     if not gaps_s.any():
@@ -85,7 +85,7 @@ def _of_rates(table: Table) -> LinkTrace:
 
 def _of_packets(table: Table) -> LinkTrace:
     """A packet takes the millisecond that ends at its stamp. The last stamp is the next lap's 0."""
-    lines, (stamps_ms,) = _columns(table)
+    lines, (stamps_ms,) = _columns(table, [0])
     is_odd = (stamps_ms < 0) | (stamps_ms != stamps_ms.round()) | (stamps_ms > 1000 * MAX_LENGTH_S)
     _refuse(table, lines, is_odd, "not a whole millisecond within 31 days of the trace's start")
     if not stamps_ms[-1]:
@@ -96,14 +96,14 @@ def _of_packets(table: Table) -> LinkTrace:
     return LinkTrace(np.append(0, times_ms) / 1000, _PACKET_BITS * np.append(0, counts))
 
 
-def _columns(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _columns(table: Table, places: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's line, and the columns. The first is a time, which never goes back."""
     lines, values = array("q"), array("d")
     for line, cells in table.rows():
         if len(lines) == MAX_ROWS:
             raise InputError(f"{table.path} has more than the limit of {MAX_ROWS:,} rows")
         lines.append(line)
-        values.extend(table.number(cell, line) for cell in cells)
+        values.extend(table.number(cells[at], line) for at in places)
     if not lines:
         raise InputError(f"{table.path} has no rows")
     numbers, columns = np.array(lines), np.array(values).reshape(len(lines), -1).T

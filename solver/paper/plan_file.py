@@ -35,6 +35,8 @@ def read_row(path: Path, device: str | None, node_name: str) -> PlanRow:
     """The row of `device`. Without one: the row that is named as the node is, or the only row."""
     is_json = next((line.lstrip()[0] == "{" for _, line in read_lines(path) if line.strip()), False)
     rows = _json_rows(path) if is_json else _csv_rows(path)
+    if not rows:
+        raise InputError(f"{path} has no devices")
     name = unicodedata.normalize("NFC", device or node_name)
     found = [
         row for row in rows if unicodedata.normalize("NFC", str(row[1].get("name"))) in (name, f"'{name}")

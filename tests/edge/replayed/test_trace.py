@@ -18,7 +18,12 @@ def read(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["0\t1.0\n2\t0\n4\t4\n", "100 1\n102 0\n104 4", "time (s);Mbit/s\n0,0;1,0\n2,0;0,0\n4,0;4,0\n"],
+    [
+        "0\t1.0\n2\t0\n4\t4\n",
+        "100 1\n102 0\n104 4",
+        "time (s);Mbit/s\n0,0;1,0\n2,0;0,0\n4,0;4,0\n",
+        "Mbps,cell,Time\n1,a,0\n0,a,2\n4,b,4\n",
+    ],
 )
 def test_rates_hold_until_the_next_row_and_start_again(read, text):
     trace = read(text)
