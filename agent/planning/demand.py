@@ -14,6 +14,7 @@ from typing import NamedTuple
 # Energy is never free, so what buys nothing is left unspent. At the highest price, intervals take days.
 LOWEST_PRICE, _HIGHEST_PRICE = 1e-3, 1e13
 _BISECTIONS = 14  # find μ within 0.3%
+_SHORTEST_LOOK_INTERVAL_S = 0.01
 _MORE_LOOKS = 1.25  # a watcher whose looks got cheaper is expected to take this many times as many
 
 
@@ -41,15 +42,22 @@ class WatchDemand(NamedTuple):
 
 
 class LookDemand(NamedTuple):
+    """A look has a value of its own, for what it may find, and gains K·a²/2 as the last one ages."""
+
+    value: float
     slope: float
     energy_j: float
     rate_per_s: float  # as seen lately
 
-    def power_w(self, price: float) -> float:
-        """E/τ, unless the watcher wants fewer."""
-        return min(
-            math.sqrt(self.energy_j * self.slope / (2 * price)), _MORE_LOOKS * self.rate_per_s * self.energy_j
+    def interval_s(self, price: float) -> float:
+        """After which its value reaches μ·E."""
+        return max(
+            _SHORTEST_LOOK_INTERVAL_S,
+            math.sqrt(2 * max(0.0, price * self.energy_j - self.value) / self.slope),
         )
+
+    def power_w(self, price: float) -> float:
+        return self.energy_j * min(1 / self.interval_s(price), _MORE_LOOKS * self.rate_per_s)
 
 
 class AnswersDemand:

@@ -16,7 +16,6 @@ from maoi.agent.planning.demand import (
     Demand,
     LookDemand,
     WatchDemand,
-    best_interval_s,
 )
 from maoi.agent.planning.places import Places
 from maoi.agent.planning.stopping import Stopping
@@ -45,7 +44,7 @@ _WORTH: dict[Modality, _Worth] = {
 }
 _CALM_WORTH = 0.15  # of a camera in which nothing moves
 _ACTIVITY_MEMORY_S = 120.0
-_LOOK_SLOPE, _LOOK_BURST = 6.0, 3.0
+_LOOK_VALUE, _LOOK_SLOPE, _LOOK_BURST = 20.0, 3.5, 3.0
 # A command is looked at at once, whatever the store holds. These only keep endless talk within the budget.
 _COMMAND_SLOPE, _COMMAND_BURST = 2000.0, 10.0
 _USUAL_COMMANDS_PER_S, _FEWEST_LOOKS_PER_S = 0.1, 0.3  # kept room for, however few there were lately
@@ -64,6 +63,12 @@ class _Allowance:
     count: int = 0
     looked_s: float = -math.inf
     free_s: float = 0.0  # when no word last held it back
+
+    def settle(self, request: LookRequest, interval_s: float, burst: float) -> None:
+        if taken := request.count - self.count:
+            self.looked_s = self.as_of_s
+        self.looks = min(burst, self.looks - taken + (request.now_s - self.as_of_s) / interval_s)
+        self.as_of_s, self.count = request.now_s, request.count
 
 
 class Price(Policy):
@@ -134,20 +139,15 @@ class Price(Policy):
 
     def admit(self, request: LookRequest) -> tuple[Urgency, Place] | None:
         looks, now_s = request.looks, request.now_s
-        slope, place = self._look_terms(looks, self.settings.plan.weights.get(request.stream, 1.0))
-        cost, burst = looks.costs[place], _COMMAND_BURST if looks.are_commands else _LOOK_BURST
-        earned = self._allowances.setdefault((request.stream, looks.network), _Allowance(burst))
-        interval_s = max(1e-6, best_interval_s(self.price, cost.energy_j, slope))
+        demand, place = self._look_terms(looks, self.settings.plan.weights.get(request.stream, 1.0))
+        cost, interval_s = looks.costs[place], demand.interval_s(self.price)
         if place == "edge" and self._places.fleet_slowdown > 1 and not looks.are_commands:
             interval_s = max(
                 interval_s, self._places.fleet_slowdown / max(looks.wanted_per_s, _FEWEST_LOOKS_PER_S)
             )
-        earned.looks = min(
-            burst, earned.looks - (request.count - earned.count) + (now_s - earned.as_of_s) / interval_s
-        )
-        if request.count > earned.count:
-            earned.looked_s = earned.as_of_s
-        earned.as_of_s, earned.count = now_s, request.count
+        burst = _COMMAND_BURST if looks.are_commands else _LOOK_BURST
+        earned = self._allowances.setdefault((request.stream, looks.network), _Allowance(burst))
+        earned.settle(request, interval_s, burst)
         if not (request.is_word_under_way and cost.time_s > _LONG_JOB_S and not looks.are_commands):
             earned.free_s = now_s
         elif now_s < earned.free_s + _LONGEST_YIELD_S:
@@ -157,8 +157,8 @@ class Price(Policy):
         held_j = request.store_j + _OVERDRAFT_S * self._budget_w
         if held_j < self._within_store_j(cost.energy_j):
             return Urgency.COMMAND, place
-        if looks.are_commands and now_s < earned.looked_s + interval_s * math.sqrt(
-            _COMMAND_SLOPE / _LOOK_SLOPE
+        if looks.are_commands and now_s < earned.looked_s + demand._replace(slope=_LOOK_SLOPE).interval_s(
+            self.price
         ):
             return Urgency.COMMAND, place  # other sounds are worth what any look is
         # Looks at what is known leave enough for news.
@@ -231,11 +231,9 @@ class Price(Policy):
         looks = []
         for watch in watches:
             for each in watch.looks:
-                slope, place = self._look_terms(each, watch.weight)
-                most_per_s = _USUAL_COMMANDS_PER_S if each.are_commands else 1e3
-                looks.append(
-                    LookDemand(slope, each.costs[place].energy_j, most_per_s if at_most else each.rate_per_s)
-                )
+                demand, _ = self._look_terms(each, watch.weight)
+                most_per_s = _USUAL_COMMANDS_PER_S if each.are_commands else 1 / watch.period_s
+                looks.append(demand._replace(rate_per_s=most_per_s) if at_most else demand)
         shortest_s = max(self.settings.plan.min_interval_s, busy_s)
         return Demand(
             AnswersDemand(answers, state.tick_j, shortest_s), list(map(_watch_demand, watches)), looks
@@ -256,10 +254,13 @@ class Price(Policy):
         interval_s = self._intervals_s.get(stream.name, self.settings.plan.min_interval_s)
         return stream.weight * modality_growth(interval_s, stream.psi, stream.event_rate_per_s)
 
-    def _look_terms(self, looks: Looks, weight: float) -> tuple[float, Place]:
+    def _look_terms(self, looks: Looks, weight: float) -> tuple[LookDemand, Place]:
         slope = weight * (_COMMAND_SLOPE if looks.are_commands else _LOOK_SLOPE)
-        interval_s = max(1.0, best_interval_s(self.price, looks.costs["local"].energy_j, slope))
-        return slope, self._places.cheapest(looks.costs, self.price, slope * interval_s)
+        here = LookDemand(weight * _LOOK_VALUE, slope, looks.costs["local"].energy_j, looks.rate_per_s)
+        if "edge" not in looks.costs:
+            return here, "local"
+        place = self._places.cheapest(looks.costs, self.price, slope * max(1.0, here.interval_s(self.price)))
+        return here._replace(energy_j=looks.costs[place].energy_j), place
 
     def _reconsider_places(self, state: State, names: Collection[str]) -> None:
         for name in names:

@@ -84,7 +84,7 @@ class CostModel:
     def service_s(
         self, kind: Kind, capability: Capability, sizes: Mapping[NetworkName, float], now_s: float
     ) -> float:
-        """A slow spell fades while the node stays away, or it would never go back to look."""
+        """A slow period is forgotten while the node stays away, or it would never go back to look."""
         calibrated_s = capability.service_s(sizes)
         if kind not in self._served_at_s:
             return calibrated_s

@@ -75,5 +75,5 @@ class AgentProcess:
                 due_s = max(last["time_s"] + last["interval_s"], last["done_s"])
                 self.worst_lateness_s = max(self.worst_lateness_s, update["time_s"] - due_s)
             answered = {name for name, output in update["outputs"].items() if output is not None}
-            if update["errors"] or answered != set(update["teeth"]):
+            if update["errors"] or answered != {*update["teeth"], *update["held"]}:
                 self.oddities.append(f"update {update['seq']} answers {answered}: {update['errors']}")
