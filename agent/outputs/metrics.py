@@ -172,7 +172,7 @@ def _latest(start: StartRecord, update: UpdateRecord, since_s: float) -> Iterato
     maoi = {"measured": update.maoi_measured, "predicted": update.maoi_predicted}
     camera_ages = {name: part.age_s + since_s for name, part in update.cameras.items()}
     battery = battery_of(start, update.power_w, update.done_s + since_s)
-    forecasts = update.outputs.signal.model_dump().get("record") or {} if update.outputs.signal else {}
+    forecasts = update.outputs.signal and update.outputs.signal.record
     link = update.link
     yield _metric("age_seconds", "The age of the newest answer, now", ages, "modality")
     yield _metric("mean_maoi", "MAoI over the run", maoi, "kind")
@@ -185,7 +185,7 @@ def _latest(start: StartRecord, update: UpdateRecord, since_s: float) -> Iterato
     yield _metric("camera_age_seconds", "The age of each camera's answer", camera_ages, "source")
     yield _metric("battery_left_seconds", "An estimate from the mean power", battery and battery["left_s"])
     yield _metric(
-        "forecast_error_ratio", "Over that of repeating the last value", forecasts.get("error_ratio")
+        "forecast_error_ratio", "Over that of repeating the last value", forecasts and forecasts.error_ratio
     )
     yield _metric("link_round_trip_seconds", "The round trip to the edge", link and link.round_trip_s)
     yield _metric("link_bytes_per_second", "Throughput to the edge", link and link.throughput_bps / 8)

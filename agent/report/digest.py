@@ -11,7 +11,7 @@ from maoi.agent.outputs.runlog.history import History, Query
 from maoi.core.phrases import Narrator, sure_label
 from maoi.core.types.events import Event
 from maoi.core.types.records import NoticeRecord, SummaryRecord, UpdateRecord
-from maoi.core.types.results import Forecast, SignalOutput
+from maoi.core.types.results import Forecast, ForecastRecord
 from maoi.web.timeline import Series, Timeline
 
 _MAX_FORECAST_COLUMNS = 4
@@ -27,7 +27,7 @@ class Digest:
         self._timeline = Timeline()
         self._forecasts: Series | None = None
         self._forecast: Forecast | None = None  # the first: its columns are the ones plotted
-        self._signal: SignalOutput | None = None  # the last with a forecast
+        self._forecast_record: ForecastRecord | None = None
         self._logged_s = 0.0  # the time that the logged updates account for
         self._jobs: Counter[str] = Counter()
         self._spent_s: defaultdict[str, float] = defaultdict(float)
@@ -68,8 +68,8 @@ class Digest:
         outputs = update.outputs
         if "signal" not in update.held:
             self._add_forecast(update.time_s, outputs.signal.forecast if outputs.signal else None)
-        if outputs.signal and outputs.signal.forecast:
-            self._signal = outputs.signal
+        if outputs.signal and outputs.signal.record:
+            self._forecast_record = outputs.signal.record
         for totals, spent in (self._spent_s, update.spent_s), (self._spent_j, update.spent_j):
             for step, amount in spent.items():
                 totals[step] += amount
@@ -135,7 +135,7 @@ class Digest:
                 "columns": self._forecast.columns[:_MAX_FORECAST_COLUMNS],
                 "ahead_s": self._forecast.step_s * len(self._forecast.median),
                 "band": self._forecast.band,
-                "record": self._signal and self._signal.model_dump().get("record"),
+                "record": self._forecast_record and self._forecast_record.model_dump(),
                 "series": self._forecasts.columns(max_rows),
             }
         # The log's place on this machine is left out, since reports get passed around.

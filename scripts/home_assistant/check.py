@@ -44,6 +44,7 @@ DOOR = "objects.zones.door=[[0,0.3],[1,0.3],[1,1],[0,1]]"
 class HomeAssistant:
     def __init__(self, python: str, folder: Path, broker: Mosquitto) -> None:
         folder.mkdir()
+        (folder / "configuration.yaml").touch()  # the MQTT integration reads it
         page, script = ROOT / "docs" / "home-assistant.md", Path(__file__).with_name("instance.py")
         self._command = [python, *map(str, (script, folder, broker.port, free_port(), page))]
         self.changes: list[dict[str, Any]] = []

@@ -151,5 +151,5 @@ function calibrationCard({ calibration, networks, o_base }) {
 function forecastRecordText(record) {
   if (!record) return "no forecast has been checked yet";
   const error = record.error_ratio == null ? "error unknown" : `error ${percent(record.error_ratio)} of repeating the last value's`;
-  return `${error}; ${percent(record.coverage)} in the band, over ${count(record.checked, "forecast")}`;
+  return `${error}; ${percent(record.coverage)} in the band; ${number(record.checked)} checked`;
 }

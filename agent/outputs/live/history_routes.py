@@ -59,6 +59,8 @@ def _day(folder: Path, asked: QueryParams) -> dict[str, Any]:
         return int((past.time_s - since_s) // _HOUR_S)
 
     starts = Counter(hour_of(past) for past in chosen if past.event.phase == "start")
+    if "ends" not in asked:  # they have no pictures, and would bury those that do
+        chosen = [past for past in chosen if past.event.phase == "start"]
     if "hour" in asked:
         chosen = [past for past in chosen if hour_of(past) == int(asked["hour"])]
     most = min(max(int(asked.get("most", 100)), 1), MAX_ENTRIES)

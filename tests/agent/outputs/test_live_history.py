@@ -27,6 +27,7 @@ def url(tmp_path, monkeypatch):
         for number, (time, label, source, zone) in enumerate(told):
             more = {"time": f"2026-03-{time}:00+00:00", "source": source, "zone": zone, "box": PERSON}
             log.tell(event("object", label, number=number, **more), frame(number))
+        log.tell(event("object", label, number=number, phase="end", **more), None)
     log, page = open_sinks(Settings(outputs=outputs | {"web": True, "web_port": 0}))
     with closing(log), closing(page):
         yield page.url
@@ -49,6 +50,8 @@ def test_a_visitor_of_an_earlier_run_is_found_by_the_time_of_day(browser, url):
         page.get_by_label("Hour").select_option("")
         page.get_by_label("Stream").select_option("gate")
         expect(rows).to_contain_text(["a cat"])
+        page.get_by_label("Ends").select_option("yes")
+        expect(rows).to_contain_text(["a cat left", "a cat appeared"])
         page.get_by_label("The last day with events").click()
         expect(page.get_by_label("Day", exact=True)).to_have_value("2026-03-01")
         expect(rows).to_contain_text(["a car"])

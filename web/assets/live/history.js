@@ -9,10 +9,11 @@ function historyCard() {
     .map(([sign, ariaLabel]) => Object.assign(button(sign), { ariaLabel }));
   const chooser = (title, choose) => Object.assign(el("select"), { ariaLabel: title, onchange: (event) => (choose(event.target.value), (most = HISTORY_PAGE), load()) });
   const hour = chooser("Hour", (value) => (chosen.hour = value));
+  const ends = fill(chooser("Ends", (value) => (chosen.ends = value)), new Option("Starts only", ""), new Option("With ends", "yes"));
   const filters = Object.entries(HISTORY_FILTERS).map(([key, title]) => [key, title, chooser(title, (value) => (chosen[key] = value))]);
   const [hours, list, note] = [el(".hours"), el("ol.feed.pictured"), el("p.faint")];
   const more = button("Show earlier ones", () => ((most += 4 * HISTORY_PAGE), load()));
-  const controls = [el(".controls", earlier, date, later), hours, el(".controls", hour, filters.map((filter) => filter[2]))];
+  const controls = [el(".controls", earlier, date, later), hours, el(".controls", hour, filters.map((filter) => filter[2]), ends)];
   let [day, chosen, most, asked] = [null, {}, HISTORY_PAGE, 0];
 
   function showDay(moment) {
@@ -39,11 +40,12 @@ function historyCard() {
       const names = [...new Set([...(choices[key] ?? []), chosen[key]])].filter(Boolean);
       options(select, `Any ${title.toLowerCase()}`, names.map((name) => [name, name]), chosen[key]).hidden = !chosen[key] && names.length < (key === "zone" ? 1 : 2);
     }
-    options(hour, "All day", counts.map((starts, index) => [`From ${hourText(index)} (${starts})`, index]), chosen.hour).hidden = Boolean(problem);
+    for (const part of controls) part.hidden = Boolean(problem);
+    options(hour, "All day", counts.map((starts, index) => [`From ${hourText(index)} (${starts})`, index]), chosen.hour);
     fill(hours, counts.map((starts, index) => {
       const column = el(String(index) === chosen.hour ? ".chosen" : "", styled(el("i"), { height: starts ? `${Math.max(8, (100 * starts) / Math.max(...counts))}%` : 0 }), index % 6 === 0 && el("span", hourText(index)));
       return Object.assign(column, { title: `From ${hourText(index)}: ${count(starts, "event")}`, onclick: () => ((chosen.hour = String(index) === chosen.hour ? "" : String(index)), load()) });
-    })).hidden = Boolean(problem);
+    }));
     const urlOf = (picture) => picture && ownUrl(`history/${picture.split("/").map(encodeURIComponent).join("/")}`);
     fill(list, entries.map((entry) => eventRow(entry, el("time", new Date(1000 * entry.time_s).toLocaleTimeString()), urlOf(entry.picture), true)));
     const isCut = entries.length < matching;
