@@ -8,11 +8,13 @@ import contextlib
 import functools
 import hashlib
 import logging
+import multiprocessing
 import os
 import re
 import shutil
+import time
 from collections.abc import Iterable, Iterator
-from multiprocessing.pool import ThreadPool
+from multiprocessing.pool import IMapIterator, ThreadPool
 from pathlib import Path
 from typing import Any, Literal
 
@@ -37,6 +39,8 @@ log = logging.getLogger(__name__)
 _MANIFEST = "manifest.json"
 _PREPARING = "Preparing %s. This is done once"
 _EXPORTS_AT_ONCE = 2  # more would not fit a small board's memory
+_WAIT_S = 0.2
+_RENAME_PAUSES_S = (0.05, 0.1, 0.2, 0.5, 1, 2, 4)
 
 
 class _File(Data):
@@ -97,7 +101,17 @@ def export_all(recipes: Iterable[Recipe], settings: ModelSettings) -> None:
         export = functools.partial(_exported, settings=settings, thorough=False, announce=False)
         # Its threads are daemons, unlike an executor's, so Ctrl-C does not wait for them.
         with ThreadPool(_EXPORTS_AT_ONCE) as pool:
-            list(pool.imap_unordered(export, missing))
+            results = pool.imap_unordered(export, missing)
+            for _ in missing:
+                _next_result(results)
+
+
+def _next_result(results: IMapIterator) -> None:
+    """In short waits, since on Windows Ctrl-C does not end a wait for a lock."""
+    while True:
+        with contextlib.suppress(multiprocessing.TimeoutError):
+            results.next(timeout=_WAIT_S)
+            return
 
 
 def _missing(recipes: Iterable[Recipe]) -> list[Recipe]:
@@ -178,12 +192,24 @@ def _build(recipe: Recipe, settings: ModelSettings, folder: Path) -> None:
         else:
             recipe.export(partial)
         _seal(partial)
-        shutil.rmtree(folder, ignore_errors=True)
-        if not folder.is_dir():
-            folder.unlink(missing_ok=True)
-        partial.rename(folder)
+        _put_in_place(partial, folder)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def _put_in_place(partial: Path, folder: Path) -> None:
+    """Windows moves no folder with an open file in it, and a virus scanner opens each new file."""
+    for pause_s in (*_RENAME_PAUSES_S, None):
+        try:
+            shutil.rmtree(folder, ignore_errors=True)
+            if not folder.is_dir():
+                folder.unlink(missing_ok=True)
+            partial.rename(folder)
+            return
+        except (PermissionError, FileExistsError):
+            if pause_s is None:
+                raise
+            time.sleep(pause_s)
 
 
 def _export(name: NetworkName, settings: dict[str, Any], folder: str) -> None:

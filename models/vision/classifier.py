@@ -12,6 +12,7 @@ from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import ImageOutput
 from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.interface import Graph, OpenGraph
+from maoi.models.vision.labels import with_opposite
 from maoi.models.vision.pixels import graph_input
 
 EXPORT_VERSION = 1
@@ -28,9 +29,24 @@ class ImageLogits(ImageOutput):
     logits: tuple[float, ...] = Field(exclude=True, repr=False)
 
 
+def softmax(logits: np.ndarray) -> np.ndarray:
+    """A single logit says yes or no. It gives two chances: first that of "no"."""
+    values = np.append(0.0, logits) if logits.size == 1 else logits.ravel().astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        powers = np.exp(values - values.max())
+    return powers / powers.sum()
+
+
+def likeliest(chances: np.ndarray, labels: Sequence[str]) -> ImageOutput:
+    """Unknown, if the network answered with values that are not numbers."""
+    if not np.isfinite(chances).all():
+        return ImageOutput(label=None, confidence=None)
+    best = int(chances.argmax())
+    return ImageOutput(label=labels[best], confidence=float(chances[best].clip(0, 1)))
+
+
 def top_class(logits: np.ndarray, labels: Sequence[str]) -> ImageOutput:
-    best = int(logits.argmax())
-    return ImageOutput(label=labels[best], confidence=float(1 / np.exp(logits - logits[best]).sum()))
+    return likeliest(softmax(logits), labels)
 
 
 @dataclass(frozen=True)
@@ -44,7 +60,7 @@ class Classifier:
         output = top_class(logits, self.labels)
         return (
             ImageLogits(**dict(output), logits=logits.tolist())
-            if isinstance(sample, LogitsWanted)
+            if isinstance(sample, LogitsWanted) and output.label is not None
             else output
         )
 
@@ -57,4 +73,4 @@ class Classifier:
 
 def load(folder: Path, open_graph: OpenGraph, settings: ModelSettings) -> Classifier:
     labels = json.loads((folder / "labels.json").read_bytes())
-    return Classifier(open_graph("classifier", settings.image_px), labels, settings.image_px)
+    return Classifier(open_graph("classifier", settings.image_px), with_opposite(labels), settings.image_px)

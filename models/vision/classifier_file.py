@@ -1,7 +1,8 @@
 """Finds out what a user's ONNX classifier takes and gives, and whether its answers make sense."""
 
+import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +10,24 @@ import numpy as np
 import onnx
 
 from maoi.core.errors import InputError
+from maoi.core.settings.models import ModelSettings
+from maoi.core.types.results import EngineChoice
 from maoi.models.runtime import engines
 from maoi.models.store.remarks import Remarks
+from maoi.models.vision import classifier
 from maoi.models.vision.graph_port import ImagePort, Size, ports_of
 from maoi.models.vision.labels import classifier_labels, names_in_metadata
 from maoi.models.vision.onnx_classifier import Description, OnnxClassifier
 from maoi.models.vision.onnx_file import blaming, load_whole
 from maoi.models.vision.pixels import resize
-from maoi.models.vision.probes import CLASS_WORDS, probe_photos
-from maoi.models.vision.sense import judge_normalisation, normalisations_for
+from maoi.models.vision.probes import probe_photos
+from maoi.models.vision.sense import classifier_doubt, normalisations_for
 
 _SETTING = "models.resnet_normalisation"
 _SWEPT_SIDES_PX = (96, 128, 416)  # a size counts as free if the graph takes what a calibration gives it
 # Transformers are often exported with free axes, and yet take only the size that they were trained at.
 _USUAL_SIDES_PX = (224, 256, 384, 299, 240, 192, 160, 128, 96, 64, 32, 28, 448, 512, 518)
 _MIN_LOGITS_TO_TEACH_ON = 100
-_LEAST_SENSE = 0.2  # the mean chance that it gives to what the photos show
 _DENSE = ("Gemm", "MatMul", "Conv")
 _TO_CHANCES = ("Softmax", "Sigmoid")
 _REARRANGING = ("Identity", "Cast", "Reshape", "Flatten", "Squeeze", "Unsqueeze", "Transpose", "Dropout")
@@ -41,19 +44,21 @@ def adopt(path: Path, folder: Path, normalisation: str | None, side_px: int) -> 
         index = _scores_output(session, outputs, path)
         steps = list(_steps_back(model, session.get_outputs()[index].name))
         normalisations = normalisations_for(port, normalisation or "imagenet")
-        answers = {
-            each: [
-                _run(session, port, size_px, each, photo.pixels)[index].ravel() for photo in probe_photos()
-            ]
-            for each in normalisations
-        }
+
+        @functools.cache
+        def scores_with(each: str) -> np.ndarray:
+            return np.array(
+                [_run(session, port, size_px, each, one.pixels)[index].ravel() for one in probe_photos()]
+            )
+
         names = names_in_metadata(session.get_modelmeta().custom_metadata_map)
         description = Description(
             **dict(port),
-            **_kind_of_scores(np.array(answers[normalisations[0]]), steps),
+            **_kind_of_scores(scores_with(normalisations[0]), steps),
             normalisation=normalisations[0],
             labels=classifier_labels(path, outputs[index].size, names),
         )
+        doubts = tuple(f"{path.name} {doubt}" for doubt in _doubts(description, scores_with, normalisations))
         _keep_outputs(model, index, steps, description, size_px)
     onnx.save(model, folder / "classifier.onnx")
     (folder / "description.json").write_bytes(description.model_dump_json().encode())
@@ -62,8 +67,17 @@ def adopt(path: Path, folder: Path, normalisation: str | None, side_px: int) -> 
     Remarks(
         assumed=f"{path.name} gets {port.spelled(size_px)}, {scaling} ({source} {_SETTING}). "
         f"It gives {description.scores} for {len(description.labels)} classes",
-        doubts=tuple(f"{path.name} {doubt}" for doubt in _doubts(description, answers)),
+        doubts=doubts,
     ).write(folder)
+
+
+def remark_on_weights(path: Path, folder: Path, settings: ModelSettings) -> None:
+    """Put the ResNet-18 that was exported from `path` into `folder` to the same test."""
+    graph = engines.open_graph(folder / "classifier.onnx", EngineChoice(), 1)
+    network = classifier.load(folder, lambda *_: graph, settings)
+    chances = np.array([classifier.softmax(network.logits(photo)) for photo in probe_photos()])
+    if doubt := classifier_doubt(lambda _: chances, ["imagenet"], network.labels):
+        Remarks(doubts=(f"{path.name} {doubt}",)).write(folder)
 
 
 def _open(model: onnx.ModelProto) -> Any:
@@ -184,44 +198,15 @@ def _keep_outputs(
         del model.graph.node[-1], model.graph.output[-1]
 
 
-def _doubts(description: Description, answers: dict[str, list[np.ndarray]]) -> Iterator[str]:
-    """`answers` has the scores of each probe photo, for each normalisation."""
-    used = np.array(answers[description.normalisation], np.float64)
-    if not np.isfinite(used).all():
-        yield f"answers with values that are not numbers, and then gives no label. Check it, and {_SETTING}"
-        return
-    if answers[description.normalisation][0].dtype == np.uint8 and description.scores == "logits":
+def _doubts(
+    description: Description, scores_with: Callable[[str], np.ndarray], normalisations: Sequence[str]
+) -> Iterator[str]:
+    """`scores_with` a normalisation gives (probe photos, outputs)."""
+    if scores_with(description.normalisation).dtype == np.uint8 and description.scores == "logits":
         yield "gives its scores as bytes of an unknown scale, so its confidence says nothing"
-    if np.ptp(used, axis=0).max() <= 1e-5 * np.abs(used).max():
-        yield f"gives the same answer for five unlike photos. Check its weights, and {_SETTING}"
-        return
-    fitting = np.array(
-        [
-            [bool(words and re.search(words, label, re.I)) for label in description.labels]
-            for words in CLASS_WORDS
-        ]
-    )
-    known = fitting.any(axis=1)
-    if not known.any():  # none of its classes is in the photos, so nothing tells right from wrong
-        return
-    sense = {
-        each: float(
-            np.nan_to_num(
-                (np.array(list(map(description.chances, scores))) * fitting)
-                .sum(axis=1)
-                .clip(0, 1)[known]
-                .mean()
-            )
-        )
-        for each, scores in answers.items()
-    }
-    if better := judge_normalisation(sense, description.normalisation):
-        yield (
-            f"recognises the shipped photos far better with {_SETTING} = '{better}'. "
-            "Its labels may be wrong until you set that"
-        )
-    elif sense[description.normalisation] < _LEAST_SENSE:
-        yield (
-            "does not recognise the shipped photos, although it has classes for them. "
-            f"Check its weights, the order of its labels, and {_SETTING}"
-        )
+
+    def chances_with(each: str) -> np.ndarray:
+        return np.array(list(map(description.chances, scores_with(each))))
+
+    if doubt := classifier_doubt(chances_with, normalisations, description.labels):
+        yield doubt

@@ -53,8 +53,11 @@ def classifier_labels(weights: Path, outputs: int, stated: Sequence[str] = ()) -
     if outputs == 1 and len(own := own_labels(weights) or stated) == 2:
         return list(own)
     usual = stated if len(stated) == outputs else ["background"] * (outputs == 1001) + imagenet_labels()
-    labels = labels_for(weights, outputs, usual)
-    return [f"not {labels[0]}", *labels] if outputs == 1 else labels
+    return with_opposite(labels_for(weights, outputs, usual))
+
+
+def with_opposite(labels: list[str]) -> list[str]:
+    return [f"not {labels[0]}", *labels] if len(labels) == 1 else labels
 
 
 def names_in_metadata(metadata: Mapping[str, str]) -> list[str]:

@@ -10,7 +10,7 @@ from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import ImageOutput
 from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.interface import Graph, OpenGraph
-from maoi.models.vision.classifier import ImageLogits, LogitsWanted
+from maoi.models.vision.classifier import ImageLogits, LogitsWanted, likeliest, softmax
 from maoi.models.vision.graph_port import ImagePort, Size
 from maoi.models.vision.pixels import resize
 
@@ -33,11 +33,10 @@ class Description(ImagePort):
 
     def chances(self, scores: np.ndarray) -> np.ndarray:
         """For each of `labels`. A single score is the chance of the second, and the first is its opposite."""
+        if self.scores == "logits":
+            return softmax(scores)
         values = scores.ravel().astype(np.float64) / self.full_scale
-        if self.scores == "chances":
-            return np.array([1 - values[0], values[0]]) if len(values) == 1 else values
-        powers = np.exp((logits := np.append(0, values) if len(values) == 1 else values) - logits.max())
-        return powers / powers.sum()
+        return np.array([1 - values[0], values[0]]) if len(values) == 1 else values
 
     def logits(self, scores: np.ndarray) -> np.ndarray:
         if self.scores == "logits" and scores.size > 1:
@@ -57,12 +56,8 @@ class OnnxClassifier:
 
     def __call__(self, sample: ImageSample) -> ImageOutput:
         scores, *features = self.outputs(sample)
-        if not np.isfinite(scores).all():
-            return ImageOutput(label=None, confidence=None)
-        chances = self.description.chances(scores)
-        best = int(chances.argmax())
-        output = ImageOutput(label=self.labels[best], confidence=float(chances[best].clip(0, 1)))
-        if not isinstance(sample, LogitsWanted):
+        output = likeliest(self.description.chances(scores), self.labels)
+        if output.label is None or not isinstance(sample, LogitsWanted):
             return output
         described = features[0].ravel() if features else self.description.logits(scores)
         return ImageLogits(**dict(output), logits=described.tolist())

@@ -61,7 +61,9 @@ def classifier_recipe(settings: ModelSettings) -> Recipe:
     weights = _RESNET18 if choice == "resnet18" else _in_file(_existing(choice, "resnet", ["resnet18"]))
     plain = _plain("resnet", "PlainResNet", weights, settings.image_px)
     if choice != "resnet18":
-        return _from_torch("resnet", "resnet18", weights, plain, ranges_file(choice))
+        return _checking(
+            _from_torch("resnet", "resnet18", weights, plain, ranges_file(choice)), choice, settings
+        )
     labels = json.dumps(imagenet_labels())
     return _from_weightless("resnet", "resnet18", weights, plain, ("labels.json", labels))
 
@@ -131,6 +133,18 @@ def _from_torch(
         reference=plain,
         variant=f"{_digests(weights.labels, ranges)} {CANNOT_SATURATE}",
     )
+
+
+def _checking(recipe: Recipe, choice: str, settings: ModelSettings) -> Recipe:
+    """With a user's own weights tried on the probe photos once they are exported."""
+
+    def export(folder: Path) -> None:
+        from maoi.models.vision.classifier_file import remark_on_weights
+
+        recipe.export(folder)
+        remark_on_weights(user_path(choice), folder, settings)
+
+    return replace(recipe, export=export, variant=f"{recipe.variant} checked")
 
 
 def _from_weightless(

@@ -13,6 +13,7 @@ from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings.models import ModelSettings
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import Networks
+from maoi.models.store import cache
 from maoi.models.store.cache import export_all, export_folder, exported
 from maoi.models.store.downloads import url_file
 from support.models import slow_export
@@ -165,6 +166,26 @@ def test_several_exports_get_one_line_and_a_failure_reaches_the_caller(tmp_path,
     broken = dataclasses.replace(recipes[0], weights="other", export=lambda _: url_file("nothing"))
     with pytest.raises(InputError, match="nothing is not an http"):
         export_all([*recipes, broken], SETTINGS)
+
+
+@pytest.mark.parametrize("refusals", [2, 99])
+def test_a_folder_that_a_virus_scanner_holds_is_renamed_once_it_is_free(tmp_path, monkeypatch, refusals):
+    rename, tries = Path.rename, []
+
+    def as_on_windows(path, target):
+        tries.append(path)
+        if len(tries) <= refusals:
+            raise PermissionError(13, "Access is denied")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", as_on_windows)
+    monkeypatch.setattr(cache, "_RENAME_PAUSES_S", (0, 0, 0))
+    if refusals > 3:
+        with pytest.raises(MaoiError, match="Access is denied"):
+            exported(slow_export.recipe(tmp_path), SETTINGS)
+    else:
+        assert (exported(slow_export.recipe(tmp_path), SETTINGS) / "graph.onnx").exists()
+    assert exports(tmp_path) == 1
 
 
 def test_a_cache_that_cannot_be_written_names_the_way_out(tmp_path):

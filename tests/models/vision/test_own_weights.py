@@ -1,16 +1,18 @@
 """Users' own ResNet-18 and SSDLite files. Their weights here are random, or the default's first classes."""
 
 import logging
+import os
 import runpy
 import shutil
 import sys
+from argparse import Namespace
 
 import cv2
 import numpy as np
 import pytest
 import torch
 from safetensors.torch import save_file
-from torchvision.models import MobileNet_V3_Large_Weights, mobilenet_v3_large, resnet18, resnet34
+from torchvision.models import MobileNet_V3_Large_Weights, mobilenet_v3_large, resnet18
 from torchvision.models.detection import SSDLite320_MobileNet_V3_Large_Weights, ssdlite320_mobilenet_v3_large
 
 from maoi.core.errors import InputError
@@ -18,15 +20,17 @@ from maoi.core.settings.models import ModelSettings
 from maoi.core.types.results import EngineChoice
 from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.catalog import recipe_for
-from maoi.models.runtime.engines import installed_engines
+from maoi.models.runtime.engines import installed_engines, open_graph
 from maoi.models.runtime.loading import load_network
-from maoi.models.vision import recipes
+from maoi.models.store.remarks import remarks_in
+from maoi.models.vision import classifier, recipes
 from maoi.models.vision.int8.ranges import write_int8
 from maoi.models.vision.pixels import resize
 from maoi.models.vision.probes import probe_photos
 
 PHOTOS = probe_photos()
 CAT, COFFEE = PHOTOS[1:3]
+ZERO = torch.zeros(1)
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +38,21 @@ def two_classes():
     """ImageNet's tabby and espresso."""
     weights = recipe_for("resnet", ModelSettings()).reference().module.state_dict()
     return weights | {name: weights[name][[281, 967]] for name in ("fc.weight", "fc.bias")}
+
+
+def renamed(weights, prefix):
+    return {prefix + name: value for name, value in weights.items()}
+
+
+def swapped(weights):
+    return weights | {name: weights[name].flip(0) for name in ("fc.weight", "fc.bias")}
+
+
+def as_module(weights):
+    with torch.device("meta"):
+        module = resnet18(num_classes=2)
+    module.load_state_dict(weights, assign=True)
+    return module
 
 
 def reference(path):
@@ -50,13 +69,59 @@ def reference(path):
         lambda weights, path: torch.save(
             {"epoch": 3, "state_dict": {f"module.{name}": value for name, value in weights.items()}}, path
         ),
+        lambda weights, path: torch.save(
+            {"state_dict": renamed(weights, "net.") | {"criterion.weight": torch.ones(2)}}, path
+        ),
+        lambda weights, path: torch.save(weights | {"total_ops": ZERO, "layer1.total_params": ZERO}, path),
+        lambda weights, path: torch.save(
+            {"model_ema": swapped(weights), "net": weights, "best": np.float64(0.9), "args": Namespace(lr=1)},
+            path,
+        ),
+        lambda weights, path: torch.save({"model": as_module(weights)}, path),
+        lambda weights, path: torch.save(
+            {name.replace("fc.", "fc.1."): one for name, one in weights.items()}, path
+        ),
     ],
-    ids=["safetensors", "torch", "legacy", "half", "checkpoint"],
+    ids=[
+        "safetensors",
+        "torch",
+        "legacy",
+        "half",
+        "checkpoint",
+        "lightning",
+        "counted",
+        "ema",
+        "module",
+        "dropout",
+    ],
 )
 def test_weights_are_read_however_they_were_saved(tmp_path, two_classes, save):
     save(two_classes, tmp_path / "mine.pt")
-    network = reference(tmp_path / "mine.pt")
-    assert [network(CAT).label, network(COFFEE).label] == ["class 0", "class 1"]
+    loaded = reference(tmp_path / "mine.pt").module.state_dict()
+    for name in ("conv1.weight", "layer4.1.bn2.running_var", "fc.weight", "fc.bias"):
+        torch.testing.assert_close(loaded[name], two_classes[name], rtol=1e-3, atol=1e-6)
+
+
+def test_a_checkpoint_s_code_is_not_run(tmp_path, two_classes):
+    class MakesAFolder:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "made"),)
+
+    torch.save({"model": two_classes, "callback": MakesAFolder()}, tmp_path / "mine.pt")
+    assert reference(tmp_path / "mine.pt")(CAT).label == "class 0"
+    assert not (tmp_path / "made").exists()
+
+
+def test_one_output_says_yes_or_no_and_a_constant_answer_gets_a_warning(tmp_path, two_classes):
+    head = {"fc.weight": torch.zeros(1, 512), "fc.bias": torch.tensor([-4.0])}
+    torch.save(two_classes | head, path := tmp_path / "mine.pt")
+    (tmp_path / "mine.labels.txt").write_text("bird\n")
+    settings = ModelSettings(resnet=str(path), image_px=64)
+    recipe_for("resnet", settings).export(tmp_path)
+    graph = open_graph(tmp_path / "classifier.onnx", EngineChoice(), 1)
+    answer = classifier.load(tmp_path, lambda *_: graph, settings)(CAT)
+    assert (answer.label, answer.confidence) == ("not bird", pytest.approx(1 / (1 + np.exp(-4))))
+    assert "mine.pt gives the same answer" in remarks_in(tmp_path).doubts[0]
 
 
 def test_own_weights_get_their_labels_and_their_own_int8_ranges(tmp_path, monkeypatch, two_classes):
@@ -88,9 +153,13 @@ def test_ranges_of_other_weights_or_versions_are_refused(tmp_path):
     ("save", "cause"),
     [
         (lambda _, path: path.write_bytes(b""), "is damaged"),
-        (lambda _, path: torch.save(resnet18(), path), "holds more than tensors"),
+        (lambda weights, path: torch.save({"student": weights, "teacher": swapped(weights)}, path), "both"),
+        (lambda weights, path: torch.save(weights | {"head.weight": ZERO}, path), "also has head.weight"),
         (lambda _, path: torch.save([1, 2], path), "it has no conv1.weight"),
-        (lambda _, path: torch.save(resnet34().state_dict(), path), "it also has layer1.2.conv1.weight"),
+        (
+            lambda weights, path: torch.save(weights | {"layer1.2.conv1.weight": ZERO}, path),
+            "also has layer1.2.*onnx",
+        ),
         (
             lambda weights, path: torch.save(weights | {"conv1.weight": torch.ones(64, 1, 7, 7)}, path),
             "64, 1,",
