@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Collection, Iterator, Sequence
 
+import cv2
+
 from maoi.agent.battery import check_idle_power, on_battery
 from maoi.agent.node import Node
 from maoi.agent.outputs import open_sinks
@@ -47,6 +49,7 @@ def open_node(
         for sink in sinks:
             stack.callback(sink.close)
             sink.starting("Preparing and calibrating the networks")
+        cv2.setNumThreads(0)  # its pool spins between calls, which costs more than it saves on small pictures
         modalities = list(dict.fromkeys(stream.modality for stream in streams))
         names = network_names(modalities)
         calibration = calibration_for(settings, modalities, repeatable=repeatable)

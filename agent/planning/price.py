@@ -40,11 +40,11 @@ class _Worth(NamedTuple):
 _WORTH: dict[Modality, _Worth] = {
     "audio": _Worth(1.0, 0.0, 600.0),
     "signal": _Worth(15.0, 2.0, 270.0),
-    "image": _Worth(65.0, 2.0, 80.0),
+    "image": _Worth(42.0, 2.0, 80.0),
 }
 _CALM_WORTH = 0.15  # of a camera in which nothing moves
 _ACTIVITY_MEMORY_S = 120.0
-_LOOK_VALUE, _LOOK_SLOPE, _LOOK_BURST = 20.0, 3.5, 3.0
+_LOOK_VALUE, _LOOK_SLOPE, _LOOK_BURST = 20.0, 2.0, 4.0
 # A command is looked at at once, whatever the store holds. These only keep endless talk within the budget.
 _COMMAND_SLOPE, _COMMAND_BURST = 2000.0, 10.0
 _USUAL_COMMANDS_PER_S, _FEWEST_LOOKS_PER_S = 0.1, 0.3  # kept room for, however few there were lately
