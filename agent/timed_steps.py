@@ -3,32 +3,40 @@
 import functools
 import itertools
 from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 
-from maoi import sample_data
 from maoi.agent.answering.sameness import colour_thumbnail, is_same_picture, is_same_signal, loud_times_s
 from maoi.agent.features.content import ContentTracker
 from maoi.agent.features.detector_gate import DetectorGate
 from maoi.agent.features.measures import d_sig, i_img, v_sem
-from maoi.agent.sensors.files import open_video
 from maoi.core.settings import Settings
-from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.calibration import StepCost
-from maoi.core.types.names import MODALITIES, Modality
+from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
 from maoi.core.types.plan import ModalityLoad, NodeReport
 from maoi.core.types.records import Features
 from maoi.core.types.results import Detection, Result
 from maoi.core.types.samples import ImageSample, SignalSample, Update
+from maoi.models.runtime.catalog import recipe_for
 from maoi.profiling.measure.inputs import camera_frame, speech_window, typical_sample
 from maoi.solver.measured.nodes import plan_at
 
 Step = Callable[[], object]
 
+_TICK_STEPS = ("features", "planning", "encode")
+_MODALITY_STEPS = ("features", "comparing", "encode")
+
 
 def timed_steps(settings: Settings, watched: Collection[Modality] = ()) -> dict[str, Step]:
-    """The steps of a tick. Those of the `watched` sensors take seconds, since they need the networks."""
-    steps = _tick_steps(settings) | _encoding_steps(settings)
+    """The steps of a tick. Those of the `watched` sensors take seconds, since they need the networks.
+
+    Each start asks which steps there are, so nothing is prepared until one is called.
+    """
+
+    @functools.cache
+    def ticking() -> dict[str, Step]:
+        return _tick_steps(settings) | _encoding_steps(settings)
 
     @functools.cache
     def played() -> dict[str, StepCost]:
@@ -36,10 +44,15 @@ def timed_steps(settings: Settings, watched: Collection[Modality] = ()) -> dict[
 
         return play_sample_clips(settings, watched)
 
-    names = [f"{step}_{modality}" for step in ("sensing", "watch") for modality in watched]
+    if "image" in watched and recipe_for("detector", settings.models) is None:  # then no camera is watched
+        watched = [modality for modality in watched if modality != "image"]
+    of_ticks = [*_TICK_STEPS, *(f"{step}_{modality}" for step in _MODALITY_STEPS for modality in MODALITIES)]
+    of_watchers = [f"{step}_{modality}" for step in ("sensing", "watch") for modality in watched]
     if "image" in watched:
-        names.append("encode_detector")
-    return steps | {name: functools.partial(lambda step: played()[step], name) for name in names}
+        of_watchers.append("encode_detector")
+    return {name: functools.partial(lambda step: ticking()[step](), name) for name in of_ticks} | {
+        name: functools.partial(lambda step: played()[step], name) for name in of_watchers
+    }
 
 
 def _tick_steps(settings: Settings) -> dict[str, Step]:
@@ -91,18 +104,11 @@ def _tick_steps(settings: Settings) -> dict[str, Step]:
 
 
 def _encoding_steps(settings: Settings) -> dict[str, Step]:
-    """A whole update, and each modality alone. The picture is real, since its bytes follow its content."""
+    """A whole update, and each modality alone."""
     from maoi.edge.wire.payload import encode
 
-    @functools.cache
-    def samples() -> dict[Modality, object]:
-        return {
-            "image": next(iter(open_video(sample_data.CAMERA, SensorSettings()))),
-            "audio": typical_sample(settings, "ds2"),
-            "signal": typical_sample(settings, "tft"),
-        }
-
-    def encoding(*modalities: Modality) -> Step:
-        return lambda: encode(Update(0, 0.0, **{one: samples()[one] for one in modalities}), settings)  # type: ignore[arg-type]
-
-    return {"encode": encoding(*MODALITIES)} | {f"encode_{one}": encoding(one) for one in MODALITIES}
+    samples: dict[Modality, Any] = {one: typical_sample(settings, NETWORK_OF[one]) for one in MODALITIES}
+    return {"encode": functools.partial(encode, Update(0, 0.0, **samples), settings)} | {
+        f"encode_{one}": functools.partial(encode, Update(0, 0.0, **{one: sample}), settings)
+        for one, sample in samples.items()
+    }

@@ -99,8 +99,8 @@ def _measure(
         if one.threads > 1 and settings.models.threads is None and one.choice.device == "cpu":
             cases[name].on_one_thread = _cases(settings, name, one.choice, 1).working
     pace_s, before = min(settings.plan.min_interval_s, effort.max_pace_s), Counters.read()
+    step_costs = time_steps(own_steps, effort)  # first, since a watcher may refuse its settings
     sweeps, rounds_s = sweep_networks(cases, effort, pace_s)
-    step_costs = time_steps(own_steps, effort)
     after = Counters.read()
     other_work = noise(before, after)
     warnings += other_work + throttling(before, after) + slowdown(rounds_s)

@@ -36,6 +36,7 @@ def export_of(settings: ModelSettings, name: NetworkName) -> str | None:
 
 def mismatches(calibration: Calibration, settings: ModelSettings, names: Iterable[NetworkName]) -> list[str]:
     """How the machine and the networks that would run now differ from those that were measured."""
+    names = list(names)
     facts: list[tuple[str, object, object]] = []
     if then := calibration.machine:
         now = this_machine()
@@ -59,7 +60,6 @@ def mismatches(calibration: Calibration, settings: ModelSettings, names: Iterabl
             continue
         old = cost.identity
         facts += [
-            (f"{name}'s model", f"{old.model} ({old.weights})", f"{new.model} ({new.weights})"),
             (f"{name}'s engine", old.choice.engine, new.choice.engine),
             (f"{name}'s precision", old.choice.precision, new.choice.precision),
             (f"{name}'s device", old.choice.device, new.choice.device),
@@ -67,7 +67,19 @@ def mismatches(calibration: Calibration, settings: ModelSettings, names: Iterabl
         ]
         if cost.export and old.weights == new.weights:
             facts.append((f"{name}'s export", cost.export, export_of(settings, name)))
-    return list(dict.fromkeys(f"{what} was {old} and is now {new}" for what, old, new in facts if old != new))
+    changes = (f"{what} was {old} and is now {new}" for what, old, new in facts if old != new)
+    return [*other_models(calibration, settings, names), *dict.fromkeys(changes)]
+
+
+def other_models(
+    calibration: Calibration, settings: ModelSettings, names: Iterable[NetworkName]
+) -> list[str]:
+    measured = {name: calibration.networks[name].identity for name in names if name in calibration.networks}
+    return [
+        f"{name}'s model was {old.model} ({old.weights}) and is now {new.model} ({new.weights})"
+        for name, old in measured.items()
+        if (new := recipe_for(name, settings)) and (old.model, old.weights) != (new.model, new.weights)
+    ]
 
 
 def _processor(proc: Path) -> str:

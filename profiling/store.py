@@ -17,7 +17,7 @@ from maoi.models.runtime.catalog import recipe_for
 from maoi.models.store.cache import export_all
 from maoi.models.store.locking import locked
 from maoi.profiling.engines.threads import budget_binds, with_threads
-from maoi.profiling.machine import mismatches
+from maoi.profiling.machine import mismatches, other_models
 from maoi.profiling.measure.disturbance import is_quiet
 from maoi.profiling.measure.power import assumed_power, with_settings
 
@@ -38,17 +38,23 @@ def cached_path(settings: Settings) -> Path:
 
 
 def current_calibration(
-    settings: Settings, names: Iterable[NetworkName], steps: "Steps | None" = None, *, budgeted: bool = True
+    settings: Settings,
+    names: Iterable[NetworkName],
+    steps: "Steps | None" = None,
+    *,
+    budgeted: bool = True,
+    stands_in: bool = False,
 ) -> Calibration:
     """The file that the settings name, else the cached one, which is made when it is missing or stale.
 
     Threads are picked by energy where the power budget binds. Otherwise, or if not `budgeted`, by speed.
+    Where this machine `stands_in` for that of the named file, only other models are warned of.
     """
     names = [name for name in names if recipe_for(name, settings.models)]
     if settings.plan.calibration is None:
         calibration = _cached(settings, names, steps)
     else:
-        calibration = _named(settings, settings.plan.calibration, names, steps)
+        calibration = _named(settings, settings.plan.calibration, names, steps, stands_in)
     calibration = with_settings(calibration, settings.power)
     if settings.models.threads:
         return calibration
@@ -67,10 +73,12 @@ def recalibrate(settings: Settings, *, steps: "Steps | None" = None, quick: bool
     return with_settings(calibration, settings.power)
 
 
-def _named(settings: Settings, path: str, names: Sequence[NetworkName], steps: "Steps | None") -> Calibration:
+def _named(
+    settings: Settings, path: str, names: Sequence[NetworkName], steps: "Steps | None", stands_in: bool
+) -> Calibration:
     calibration = load_calibration(path)
-    for mismatch in mismatches(calibration, settings.models, names):
-        log.warning("%s is out of date: %s. Renew it with `maoi calibrate --out`", path, mismatch)
+    if found := (other_models if stands_in else mismatches)(calibration, settings.models, names):
+        log.warning("%s is out of date: %s. Renew it with `maoi calibrate --out`", path, "; ".join(found))
     if missing := [name for name in names if name not in calibration.networks]:
         log.warning("%s lacks %s, so this machine's own calibration fills in", path, " and ".join(missing))
         own = _cached(settings, missing, None)

@@ -161,7 +161,8 @@ def open_session(graph: Path | bytes, options: Any, device: Device = "cpu") -> A
     """The operators that an accelerator lacks run on the processor."""
     runtime, (provider, provider_options) = onnx_runtime(), _PROVIDERS[device]
     if device == "cuda" and hasattr(runtime, "preload_dlls"):  # finds the CUDA libraries that pip installed
-        runtime.preload_dlls()
+        with contextlib.redirect_stdout(sys.stderr):  # it prints what it lacks
+            runtime.preload_dlls()
     # Its own fallback prints on standard output, and tells the caller nothing.
     session = runtime.InferenceSession(graph, options, [provider], [provider_options], enable_fallback=False)
     session.disable_fallback()

@@ -31,6 +31,7 @@ def targets(
         _target("three networks against PyTorch", "at least", three, "x", speed_up("three", "pytorch")),
         _target("three networks against OpenVINO", "at least", 1, "x", speed_up("three", "openvino")),
         _target("detector against PyTorch", "at least", detector, "x", speed_up("detector", "pytorch")),
+        _target("detector against OpenVINO", "at least", 1.2, "x", speed_up("detector", "openvino")),
         _target("features and planning", "at most", 5, "ms", 1000 * features.time_s if features else None),
     ]
     if agent:

@@ -66,6 +66,7 @@ class Cases:
 
     The working size runs as in an agent, on a fixed graph if `open_fixed` is given. The other sizes share
     one graph, since a copy of the weights for each would not fit a small board. With `all_fixed` they do not.
+    `whole` runs all of a YOLO, also the parts that an agent runs only around objects.
     """
 
     def __init__(
@@ -77,11 +78,14 @@ class Cases:
         open_fixed: Callable[..., Graph] | None = None,
         *,
         all_fixed: bool = False,
+        whole: bool = False,
     ) -> None:
         recipe = recipe_for(name, settings.models)
         assert recipe is not None
         folder = exported(recipe, settings.models)
         load, shared = runner(recipe.kind).load, functools.cache(open_file)
+        if whole and recipe.kind == "yolo":
+            load = functools.partial(load, whole=True)
 
         def any_size(stem: str, side_px: int | None = None) -> Graph:
             return shared(graph_path(folder, stem, precision))

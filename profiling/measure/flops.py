@@ -132,7 +132,7 @@ def count_network(settings: Settings, name: NetworkName, threads: int) -> tuple[
     """The base size, the FLOPs at that size, and the FLOPs against size."""
     with tempfile.TemporaryDirectory() as folder:
         tracer = Tracer(Path(folder), threads)
-        cases = Cases(settings, name, "fp32", tracer.open)
+        cases = Cases(settings, name, "fp32", tracer.open, whole=True)
         base = cases.at(BASE_SIZES[name])
         counted = list({case.size: case for case in [*map(cases.at, counted_sizes(name)), base]}.values())
         try:

@@ -32,9 +32,13 @@ def typical_sample(settings: Settings, name: NetworkName, take: int = 0) -> Samp
 
 @functools.cache
 def camera_frame() -> ImageSample:
-    """Coloured blocks. An image network's time hardly depends on what it sees."""
-    blocks = np.random.default_rng(0).integers(0, 256, (12, 16, 3), np.uint8)
-    return ImageSample(blocks.repeat(40, axis=0).repeat(40, axis=1), 0.0)
+    """The sample video's first. A detector's time and a JPEG's bytes depend on what the picture shows."""
+    import av
+
+    from maoi.sample_data import CAMERA
+
+    with av.open(str(CAMERA)) as video:
+        return ImageSample(np.asarray(next(video.decode(video=0)).to_ndarray(format="rgb24"), np.uint8), 0.0)
 
 
 def speech_window(duration_s: float, take: int = 0) -> AudioSample:

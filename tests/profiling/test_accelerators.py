@@ -119,7 +119,9 @@ def test_the_quickest_accurate_device_is_picked(monkeypatch, times_s, wrong, fir
     ("fault", "cause"),
     [("libraries", "cannot load the libraries"), ("driver", "no CUDA-capable"), ("lost", "launch failure")],
 )
-def test_a_device_that_fails_gives_way_to_the_processor_with_one_notice(monkeypatch, caplog, fault, cause):
+def test_a_device_that_fails_gives_way_to_the_processor_with_one_notice(
+    monkeypatch, caplog, capsys, fault, cause
+):
     expected = Networks.load(on("cpu").models, ["tft"]).run("tft", WINDOW)
     Cuda(monkeypatch, fault)
     networks = Networks.load(on("cuda").models, ["tft"])
@@ -127,6 +129,7 @@ def test_a_device_that_fails_gives_way_to_the_processor_with_one_notice(monkeypa
     assert networks.identities["tft"].choice == CPU
     assert len(caplog.messages) == 1 and "tft runs on the processor" in caplog.text and cause in caplog.text
     assert cause in survey_devices()["cuda"]
+    assert not capsys.readouterr().out  # it would break --json
 
 
 def test_a_sample_that_no_device_can_run_leaves_the_network_on_its_gpu(monkeypatch):

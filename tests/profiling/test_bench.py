@@ -15,7 +15,7 @@ from maoi.profiling.bench.run import rows_of
 from maoi.profiling.bench.summary import summary
 from maoi.profiling.bench.targets import targets
 from maoi.profiling.bench.worker import time_calls
-from support.models.onnx_files import write_yolo
+from support.calibrated import calibrated
 
 BURNING_AGENT = """
 import json, time
@@ -52,10 +52,10 @@ def test_a_target_is_met_missed_or_not_measured():
         launch_to_result_s=4.5, window_s=3, peak_mb=501, imported_torch=True, idle_cores=0.01, mean_cores=0.1
     )
     found = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), figures)
-    assert [target.met for target in found] == [False, None, None, True, True, False, False, True]
-    assert [target.measured for target in found[3:]] == [4, 1.5, 501, 1, 1]
+    assert [target.met for target in found] == [False, None, None, None, True, True, False, False, True]
+    assert [target.measured for target in found[4:]] == [4, 1.5, 501, 1, 1]
     noisy = targets(rows_of(TURNS), Timing(time_s=0.004, cpu_s=0.004), figures, noisy=True)
-    assert [target.met for target in noisy] == [None] * 5 + [False, False, True]
+    assert [target.met for target in noisy] == [None] * 6 + [False, False, True]
     assert targets(rows_of(TURNS), None, None, quick_int8=False)[0].met
 
 
@@ -80,17 +80,11 @@ def test_the_watched_agent_gets_the_networks_but_no_source_or_output():
     assert settings_from(None, assignments) == Settings(**kept)
 
 
-def test_the_command_measures_every_contender_and_a_real_agent(tmp_path, maoi_cli):
-    options = [f"models.detector={write_yolo(tmp_path / 'yolo.onnx')}", "models.engine=onnxruntime"]
-    options += ["sensors.signal_window_s=2", "plan.min_interval_s=1"]
-    done = maoi_cli(
-        "bench",
-        "--json",
-        "--rounds=2",
-        "--agent-updates=2",
-        "--threads=1",
-        *(f"--set={one}" for one in options),
-    )
+@pytest.mark.full
+def test_the_command_measures_every_contender_and_a_real_agent(maoi_cli):
+    options = [f"plan.calibration={calibrated().file}", "sensors.signal_window_s=2", "plan.min_interval_s=1"]
+    options = [*calibrated().options, *(f"--set={one}" for one in options)]
+    done = maoi_cli("bench", "--json", "--rounds=2", "--agent-updates=2", *options)
     assert done.returncode == 0, done.stderr
     found = Benchmark.model_validate(json.loads(done.stdout))
     assert {"pytorch", "maoi"} <= set(found.rows["three"].timings)
@@ -101,7 +95,7 @@ def test_the_command_measures_every_contender_and_a_real_agent(tmp_path, maoi_cl
     assert found.features.cpu_s > 0
     text = summary(found)
     assert "PyTorch did not run detector" in text
-    assert "target" not in text and len(found.targets) == 8
+    assert "target" not in text and len(found.targets) == 9
     assert 0 < found.agent.cpu_s_per_tick == pytest.approx(found.agent.mean_cores * found.agent.interval_s)
 
 

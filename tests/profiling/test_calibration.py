@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -6,7 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from typer.testing import CliRunner
 
+from maoi.cli.main import app
 from maoi.core.errors import InputError
 from maoi.core.files import cache_dir
 from maoi.core.settings import Settings
@@ -17,9 +20,10 @@ from maoi.models.runtime import engines
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import Networks
 from maoi.models.store.cache import exported
-from maoi.profiling import store
+from maoi.profiling import calibrate, store
 from maoi.profiling.machine import mismatches
 from maoi.profiling.store import cached_path, current_calibration
+from support.calibrated import calibrated
 
 WITHOUT_HEAVY_PACKAGES = """
 import sys
@@ -113,6 +117,8 @@ def test_a_stale_cache_is_remade_and_a_stale_file_is_warned_of(measured, remade,
     save_calibration(stale, file)
     assert current_calibration(load_settings(None, {"plan": {"calibration": file}}), ["tft"]) == stale
     assert len(caplog.messages) == 1 and reason in caplog.text and not remade
+    current_calibration(load_settings(None, {"plan": {"calibration": file}}), ["tft"], stands_in=True)
+    assert len(caplog.messages) == 1 + ("model" in reason)
 
     save_calibration(stale, cached_path(Settings()))
     for _ in range(2):
@@ -181,29 +187,18 @@ def test_a_bad_file_is_refused_by_name(tmp_path, text, cause):
         load_calibration(tmp_path / "mine.json")
 
 
-def test_the_command_writes_a_file_a_summary_and_a_picture(tmp_path, maoi_cli):
-    done = maoi_cli(
-        *("calibrate", "--quick", "--out", "new/node.json", "--set", "power.core_w=2.5"),
-        *(
-            "--set",
-            "models.detector=none",
-            "--set",
-            "models.engine=onnxruntime",
-            "--set",
-            "power.meter=estimate",
-        ),
-        cwd=tmp_path,
-    )
-    assert done.returncode == 0, done.stderr
-    stored = json.loads((tmp_path / "new/node.json").read_text())
-    assert stored["version"] == 1 and list(stored["o_base"]) == ["resnet", "ds2", "tft"]
+@pytest.mark.full
+def test_the_command_writes_a_file_a_summary_and_a_picture():
+    done = calibrated()
+    stored = json.loads(done.file.read_text())
+    assert stored["version"] == 1 and list(stored["o_base"]) == ["resnet", "ds2", "tft", "detector"]
     assert all(stored["steps"][f"watch_{modality}"]["cpu_s"] > 0 for modality in MODALITIES)
     sent = {name: step["payload_bytes"] for name, step in stored["steps"].items() if "encode" in name}
     assert sent["encode"] == sum(sent[f"encode_{modality}"] for modality in MODALITIES)
     assert sent["encode_audio"] == pytest.approx(2 * 32_000 / 8, rel=0.2)  # 2 s of Opus
-    assert "3.63    4" in done.stdout and "mJ (estimated)" in done.stdout
-    assert "2.5 W" in done.stdout and "does not count against the budget" in done.stdout
-    assert (tmp_path / "new/node.png").read_bytes().startswith(b"\x89PNG")
+    assert re.search(r"224x224 +3\.63 +4 ", done.printed) and "mJ (estimated)" in done.printed
+    assert "2.5 W" in done.printed and "does not count against the budget" in done.printed
+    assert done.file.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(
@@ -216,11 +211,14 @@ def test_the_command_writes_a_file_a_summary_and_a_picture(tmp_path, maoi_cli):
         (["--set", "power.meter=hwmon:absent"], "power.meter"),
     ],
 )
-def test_bad_arguments_are_refused_before_any_measuring(tmp_path, maoi_cli, arguments, cause):
-    done = maoi_cli("calibrate", *arguments, cwd=tmp_path)
-    assert done.returncode == 2 and cause in done.stderr and "Trying" not in done.stderr
+def test_bad_arguments_are_refused_before_any_measuring(tmp_path, monkeypatch, arguments, cause):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(calibrate, "export_all", lambda *_: pytest.fail("it went on to the networks"))
+    error = CliRunner().invoke(app, ["calibrate", *arguments]).exception
+    assert isinstance(error, InputError) and cause in str(error)
 
 
+@pytest.mark.full
 def test_a_slim_install_calibrates_from_a_bundle(tmp_path, maoi_cli, monkeypatch, measured):
     done = maoi_cli("export", tmp_path / "node.maoi", "--detector", "none")
     assert done.returncode == 0, done.stderr
@@ -228,7 +226,8 @@ def test_a_slim_install_calibrates_from_a_bundle(tmp_path, maoi_cli, monkeypatch
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("MAOI_CACHE_DIR", str(tmp_path / "cache"))
     assert subprocess.run([sys.executable, "-c", "import torch"], capture_output=True, check=False).returncode
-    done = maoi_cli("calibrate", "--quick", "--json", "--set", f"models.bundle={tmp_path / 'node.maoi'}")
+    bundle = f"--set=models.bundle={tmp_path / 'node.maoi'}"
+    done = maoi_cli("calibrate", "--quick", "--json", bundle, "--set=models.threads=1")
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["o_base"]["tft"] == measured.o_base["tft"]
     assert "matplotlib is not installed" in done.stderr

@@ -39,7 +39,9 @@ class Cuda:
 
         monkeypatch.setattr(runtime, "InferenceSession", Session)
         monkeypatch.setattr(runtime, "get_available_providers", lambda: [CUDA, "CPUExecutionProvider"])
-        monkeypatch.setattr(runtime, "preload_dlls", lambda: None, raising=False)
+        monkeypatch.setattr(
+            runtime, "preload_dlls", lambda: fault == "libraries" and print("Failed to load"), raising=False
+        )
         self._monkeypatch = monkeypatch
 
     def add_nvml(self):
