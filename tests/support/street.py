@@ -1,5 +1,6 @@
 """A made-up street with a detector that knows the truth, for the camera's watcher."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -15,6 +16,7 @@ from maoi.core.types.samples import Frame, ImageSample
 WIDTH, HEIGHT = 256, 192
 
 
+@functools.lru_cache(maxsize=64)
 def texture(seed, width, height, low, high, grain_px=6):
     coarse = np.random.default_rng(seed).uniform(low, high, (height // grain_px + 2, width // grain_px + 2))
     return cv2.resize(coarse.astype(np.uint8), (width, height))
@@ -102,23 +104,27 @@ class Street:
         self.events += [(time_s, change) for change in changes]
 
     def _detect(self, pixels, time_s):
-        (x0, y0), (x1, y1) = pixels[0, 0, 1:].astype(int), pixels[-1, -1, 1:].astype(int) + 1
-        if (pixels[0] == pixels[0, 0]).all():  # the whole picture, within a plain margin
-            margin = (pixels[:, pixels.shape[1] // 2] != pixels[0, 0]).any(axis=1).argmax() / len(pixels)
-            share = margin / (1 - 2 * margin)
-            (x0, y0), (x1, y1) = np.outer((-share, 1 + share), (WIDTH, HEIGHT))
-        boxes = []
-        for actor in self.actors:
-            if not ((corners := actor.corners(time_s)) and actor.is_detected(time_s)):
-                continue
-            shares = np.clip((np.reshape(corners, (2, 2)) - (x0, y0)) / (x1 - x0, y1 - y0), 0, 1)
-            left, top, right, bottom = shares.ravel().tolist()
-            is_shown = min(corners[2], x1, WIDTH) - max(corners[0], x0, 0) >= actor.size[0] / 2
-            if is_shown and self.least_height < bottom - top <= self.most_height:
-                boxes.append(
-                    Box(left=left, top=top, right=right, bottom=bottom, label=actor.label, score=actor.score)
-                )
+        """Each part of the sample that is no plain grey is a copy of some of the picture."""
+        boxes, size = [], pixels.shape[1::-1]
+        is_shown = (pixels != 114).any(axis=2).astype(np.uint8)
+        for outline in cv2.findContours(is_shown, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+            x, y, width, height = cv2.boundingRect(outline)
+            for actor, shares in self._found_in(pixels[y : y + height, x : x + width], time_s):
+                left, top, right, bottom = ((shares * (width, height) + (x, y)) / size).ravel().tolist()
+                if self.least_height < bottom - top <= self.most_height:
+                    boxes.append(
+                        Box(left=left, top=top, right=right, bottom=bottom, label=actor.label, score=actor.score)
+                    )
         return Detection(boxes=tuple(boxes))
+
+    def _found_in(self, copy, time_s):
+        first, last = copy[0, 0, 1:].astype(int), copy[-1, -1, 1:].astype(int) + 1
+        least_x, most_x = sorted((first[0], last[0]))
+        for actor in self.actors:
+            corners = actor.corners(time_s) if actor.is_detected(time_s) else None
+            if corners and min(corners[2], most_x) - max(corners[0], least_x) >= actor.size[0] / 2:
+                shares = np.clip((np.reshape(corners, (2, 2)) - first) / (last - first), 0, 1)
+                yield actor, np.sort(shares, axis=0)
 
 
 def _with_coordinates(grey):

@@ -9,12 +9,11 @@ import numpy as np
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
-from maoi.agent.watching.camera.tracks import CHECK_S, Followed
-from maoi.agent.watching.camera.views import crop_around, view_of
+from maoi.agent.watching.camera.tracks import CHECK_S, ENTERING_S, Followed
+from maoi.agent.watching.camera.views import View, close_view, view_of_blobs
 from maoi.agent.watching.watcher import Urgency
 
 _MIN_GAP_S, _MAX_RETRY_S = 0.15, 15.0  # between looks; the gap doubles while they fail
-_ENTERING_S = 1.2  # a look at what is still coming into view would often be lost
 _FIRST_PAUSE_S, _MAX_PAUSE_S = 0.15, 60.0
 _LARGER = 2.5  # a blob this many times as large as what was looked at in vain is something else
 # A slight blob must last this long. That doubles with each look in a row that finds nothing in one.
@@ -26,7 +25,7 @@ _CELL_PX = 16
 
 class Aim(NamedTuple):
     urgency: Urgency
-    view: Rect
+    view: View
 
 
 class Clutter:
@@ -83,33 +82,33 @@ class Attention:
 
     def aim(self, arrived: Sequence[Followed], affordable: Urgency) -> Aim | None:
         motion = self._motion
-        now_s, whole = motion.time_s, motion.whole
+        now_s, plain = motion.time_s, View(motion.whole, motion.whole)
         if affordable < Urgency.NEW:
             return None
         if now_s - self._looked_s < min(_MIN_GAP_S * 3**self._failures, _MAX_RETRY_S):
             return None
         if self._whole_s < motion.renewed_s:
-            return Aim(Urgency.NEW, whole)
+            return Aim(Urgency.NEW, plain)
         if self.ready:
-            return Aim(Urgency.NEW, view_of(self.ready, whole))
+            return Aim(Urgency.NEW, view_of_blobs(self.ready, motion.whole))
         due = [track for track in arrived if now_s - track.checked_s >= _trusted_s(track)]
         if not all(track.is_believed for track in due):
-            return Aim(Urgency.NEW, whole)
+            return Aim(Urgency.NEW, plain)
         if affordable < Urgency.KNOWN:
             return None
         if due:
             missed = [track.rect for track in due if track.misses % 2]
-            return Aim(Urgency.KNOWN, crop_around(missed, whole) or whole)
-        return Aim(Urgency.KNOWN, whole) if now_s - self._whole_s >= _REFRESH_S else None
+            return Aim(Urgency.KNOWN, close_view(missed, motion.whole))
+        return Aim(Urgency.KNOWN, plain) if now_s - self._whole_s >= _REFRESH_S else None
 
     def failed(self) -> None:
         self._looked_s, self._failures = self._motion.time_s, min(self._failures + 1, 10)
 
-    def looked(self, view: Rect, blobs: Sequence[Blob], movers: Sequence[Followed]) -> list[Blob]:
+    def looked(self, view: View, blobs: Sequence[Blob], movers: Sequence[Followed]) -> list[Blob]:
         """Returns the blobs that the look has not explained."""
         motion, now_s = self._motion, self._motion.time_s
         self._looked_s, self._failures = now_s, 0
-        if view is motion.whole:
+        if view.is_plain:
             self._whole_s = now_s
         found = [track.rect for track in movers if track.seen_s == now_s]
         left = [blob for blob in blobs if not any(blob.rect.overlap(each) > 0.25 for each in found)]
@@ -117,7 +116,7 @@ class Attention:
             self._vain_specks = 0
         elif self.ready and self.ready[0].is_slight:
             self._vain_specks = min(self._vain_specks + 1, 10)
-        vain = [blob for blob in left if blob.rect.share_in(view) > 0.9]
+        vain = [blob for blob in left if view.can_show(blob.rect)]
         for blob in vain:
             blob.vain_looks, blob.vain_s, blob.vain_area_px = blob.vain_looks + 1, now_s, blob.area_px
             if blob.vain_looks >= _SCENERY_LOOKS and motion.is_still(blob.rect):
@@ -141,9 +140,9 @@ class Attention:
             return False
         if not blob.rect.is_at_edge_of(motion.whole):
             return True
-        # What is as large as this may never be in full view, or be gone by then.
+        # A look at what is still coming in would often be lost. But it may never be in full view.
         crossed = abs(blob.rect.centre - blob.first_rect.centre) / min(motion.shape)
-        return (age_s >= _ENTERING_S or crossed > 0.3) and not blob.is_waning
+        return (age_s >= ENTERING_S or crossed > 0.3) and not blob.is_waning
 
 
 def _is_paused(blob: Blob, vain_looks: float, waited_s: float, vain_area_px: float) -> bool:
@@ -161,4 +160,4 @@ def _trusted_s(track: Followed) -> float:
 
 
 def _cells(rect: Rect) -> tuple[slice, slice]:
-    return Rect(*[side / _CELL_PX for side in rect]).grown(0, 0.49).cells
+    return rect.scaled(1 / _CELL_PX, 1 / _CELL_PX).grown(0, 0.49).cells

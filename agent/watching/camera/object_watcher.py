@@ -11,9 +11,8 @@ from maoi.agent.watching.camera.blobs import Blob, find_blobs
 from maoi.agent.watching.camera.exposure import Exposure, brightened
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.places import Places, Whereabouts
-from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracker import Tracker
-from maoi.agent.watching.camera.views import shown_in, sightings_in
+from maoi.agent.watching.camera.views import View
 from maoi.agent.watching.watcher import Change, Look, Urgency, Watcher
 from maoi.core.settings.objects import ObjectSettings
 from maoi.core.types.events import Track
@@ -51,8 +50,8 @@ class _Analysis:
         self.attention.survey(self._blobs, movers)
         motion.learn(track.rect for track in movers)
 
-    def take(self, boxes: Sequence[Box], view: Rect) -> None:
-        self.tracker.take(sightings_in(view, boxes, self.motion.whole), view, self._blobs)
+    def take(self, boxes: Sequence[Box], view: View) -> None:
+        self.tracker.take(list(view.sightings(boxes)), view, self._blobs)
         self._blobs = self.attention.looked(view, self._blobs, self.tracker.movers)
 
 
@@ -99,9 +98,8 @@ class ObjectWatcher(Watcher):
         frame, self._frame = self._frame, None
         if (sample := frame.sample()) is None:
             return None
-        if self._exposure.gain > 1:
-            sample = ImageSample(brightened(sample.pixels, self._exposure.gain), sample.start_s)
-        return Look("detector", shown_in(aim.view, sample, analysis.motion.whole), aim.urgency, note=aim.view)
+        pixels = aim.view.pixels_of(brightened(sample.pixels, self._exposure.gain))
+        return Look("detector", ImageSample(pixels, sample.start_s), aim.urgency, note=aim.view)
 
     def answer(self, look: Look, output: Detection | None, now_s: float) -> Sequence[Change]:
         if not (analysis := self._analysis):
@@ -111,7 +109,7 @@ class ObjectWatcher(Watcher):
             analysis.attention.failed()
             return ()
         boxes = [box for box in output.boxes if box.label in self._followed]
-        analysis.take(boxes, look.note or analysis.motion.whole)
+        analysis.take(boxes, look.note)
         self.looked_s, self._wanted_s, self._is_overdue = look.sample.start_s, math.inf, False
         return self._tell(analysis)
 
@@ -177,7 +175,7 @@ class ObjectWatcher(Watcher):
         changes = self._places.update(
             {
                 track.number: Whereabouts(
-                    box, track.came_s, track.found_s if track.has_arrived else time_s, track.has_arrived
+                    box, track.came_s, track.found_s if track.has_arrived else time_s, track.can_be_told
                 )
                 for track, box in shown.items()
             },

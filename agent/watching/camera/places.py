@@ -27,7 +27,7 @@ class Whereabouts(NamedTuple):
     box: Box
     came_s: float  # when it came into the picture
     found_s: float  # when it was last known to be there
-    has_arrived: bool  # a fixture is counted, and gives no events
+    can_be_told: bool  # the others, such as fixtures, are counted and give no events
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Places:
         """
         starts, kept = [], set()
         for number, where in objects.items():
-            box, came_s, found_s, has_arrived = where
+            box, came_s, found_s, can_be_told = where
             for zone, depth in self._depths(box):
                 key = number, box.label, zone
                 if not (visit := self._visits.get(key)):
@@ -81,10 +81,8 @@ class Places:
                     visit.near_s = found_s
                 if found_s - visit.near_s < _OUTSIDE_S:
                     kept.add(key)
-                if not has_arrived:
-                    visit.start_s = found_s
-                elif not visit.is_told and found_s - (came_s if zone else visit.start_s) >= _SHORTEST_S:
-                    visit.is_told = True
+                if can_be_told and not visit.is_told and found_s - came_s >= _SHORTEST_S:
+                    visit.is_told, visit.start_s = True, max(visit.start_s, came_s)
                     starts.append(
                         Change("object", "start", key, box.label, visit.start_s, box.score, box, zone)
                     )

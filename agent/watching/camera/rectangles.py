@@ -25,6 +25,9 @@ class Rect:
         x, y = step.real, step.imag
         return Rect(self.left + x, self.top + y, self.right + x, self.bottom + y)
 
+    def scaled(self, x: float, y: float) -> "Rect":
+        return Rect(self.left * x, self.top * y, self.right * x, self.bottom * y)
+
     def grown(self, share: float, extra_px: float = 0.0) -> "Rect":
         x, y = share * self.width + extra_px, share * self.height + extra_px
         return Rect(self.left - x, self.top - y, self.right + x, self.bottom + y)

@@ -10,7 +10,7 @@ from maoi.agent.watching.camera.matching import NEW_FILL, NEW_LIKENESS, distinct
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import CHANGED, Followed, Sighting
-from maoi.agent.watching.camera.views import can_show
+from maoi.agent.watching.camera.views import View
 
 MAX_TRACKS = 64
 _SURE_SCORE = 0.7
@@ -72,14 +72,14 @@ class Tracker:
         self.tracks = [track for track in self.tracks if not self._has_left(track)]
         return left
 
-    def take(self, found: Sequence[Sighting], view: Rect, blobs: Sequence[Blob]) -> None:
+    def take(self, found: Sequence[Sighting], view: View, blobs: Sequence[Blob]) -> None:
         """Take what a look at `view` has found in the motion's picture."""
         motion = self._motion
         movers = [track.rect for track in self.movers if not track.hidden_s]
         sightings = with_motion(distinct(found), movers, blobs, motion)
         pairs = match(sightings, self.tracks, motion)
         for track in self.tracks:
-            if track not in pairs.values() and can_show(view, track.rect, motion.whole):
+            if track not in pairs.values() and view.can_show(track.rect):
                 track.miss()
         for sighting in sightings:
             if sighting in pairs:
@@ -125,9 +125,10 @@ class Tracker:
             return
         # A thing has not arrived while it stands where it stood, whatever light or a boot's lid does to it.
         if sighting.is_new and not self._stands_there(sighting):
-            track.has_arrived = True
+            track.arrive(sighting)
         elif _is_alive(sighting) and track.is_believed:
-            track.has_arrived, track.home = True, track.rect
+            track.home = track.rect
+            track.arrive()
         elif track.home or sighting.fill < NEW_FILL:
             track.settle()
 
@@ -153,14 +154,15 @@ class Tracker:
             track.hidden_s = 0.0 if is_there else track.hidden_s + motion.step_s
             return
         track.carry(others)
-        track.has_arrived = (
+        if (
             not track.hidden_s
             and track.rect.share_in(track.seen_rect) < 0.5
             and track.as_seen.difference(track.rect.centre) < 0.55
             and motion.filled(track.rect, others) > NEW_FILL
             and motion.likeness(track.rect) < NEW_LIKENESS
             and (motion.likeness(track.seen_rect) < NEW_LIKENESS or motion.filled(track.seen_rect) < NEW_FILL)
-        )
+        ):
+            track.arrive()
 
     def _mind_home(self, track: Followed, others: Sequence[Rect]) -> None:
         """A vehicle that stops joins the scene, so that people show against it. What leaves is taken out."""

@@ -22,6 +22,7 @@ _MAX_REACH = 2.5  # of its own size
 _SHADOW_LIKENESS = 0.6
 _REFIT_S = 0.45
 _MAX_GROWTH = 2.5  # in area since it was seen. Past that, it has likely taken up a door or a shadow
+ENTERING_S = 1.2
 CHECK_S = 3.0  # looks that are closer together than this tend to miss the same objects
 # For how long looks may miss an object: one that is mixed with others, one on its own, and an unchanged one.
 _MIXED_PATIENCE_S, _PATIENCE_S, _UNCHANGED_PATIENCE_S = 4.0, 10.0, 60.0
@@ -45,8 +46,7 @@ class Followed:
         self._marks, self._motion = marks, marks.motion
         self.number, self.label = number, sighting.label
         self.first_rect = sighting.rect
-        blob = sighting.blob
-        self.came_s = blob.came_s if blob else self._motion.time_s - self._motion.half_step_s
+        self.came_s = self._motion.time_s  # when it was first seen, and later when it arrived
         self.has_arrived = self.is_parked = False
         self.belief = 0.0  # sightings raise it and misses lower it. See `weigh`
         self.is_believed = False
@@ -88,6 +88,18 @@ class Followed:
         self.weigh(-min(self._motion.time_s - self.checked_s, CHECK_S) / patience_s)
         self.checked_s = self._motion.time_s
         self.misses += not (self.has_arrived and self.is_unchanged)
+
+    @property
+    def can_be_told(self) -> bool:
+        """A small object at the edge is given time to come in: it may be misnamed, or only brush the picture."""
+        whole = self._motion.whole
+        is_entering = self._motion.time_s < self.came_s + ENTERING_S and self.rect.is_at_edge_of(whole)
+        return self.has_arrived and not (is_entering and self.rect.size < whole.size / 4)
+
+    def arrive(self, sighting: Sighting | None = None) -> None:
+        blob = sighting and sighting.blob
+        self.came_s = blob.came_s if blob else self._motion.time_s - self._motion.half_step_s
+        self.has_arrived = True
 
     @property
     def box(self) -> Box:

@@ -1,7 +1,11 @@
-"""What the detector is shown: the whole picture, a crop of it, or the picture within a margin."""
+"""What the detector is shown: the whole picture, a crop of it, or a sheet of small copies of it.
+
+A light detector misses what is very small in its picture, and also what fills it.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -10,34 +14,76 @@ from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import Sighting
 from maoi.core.types.results import Box
-from maoi.core.types.samples import ImageSample
+from maoi.core.types.samples import Pixels
 
-_MARGIN_GREY = 114  # as around the pictures that YOLO networks are trained on
-# A light detector finds an object best when its side, the root of its area, is this share of the view.
-_BEST_SIDE, _MAX_ZOOM_OUT = 0.16, 2.25
-_SMALL, _CROP = 0.12, 0.5  # of the picture's longer side
+_SMALL, _LARGE, _CROP = 0.12, 0.2, 0.5  # of the picture's longer side
 _GRID_PX = 8
-_CANVAS_PX = 640
+_SHEET_PX, _SHEET_GREY = 640, 114  # the grey is as around the pictures that YOLO networks are trained on
+# Where each copy lies on the sheet, and whether it is mirrored: four chances for the price of one look.
+_COPIES = (
+    (Rect(0, 0, 0.55, 0.55), False),
+    (Rect(0.6, 0, 1, 0.4), True),
+    (Rect(0, 0.6, 0.4, 1), False),
+    (Rect(0.6, 0.6, 0.88, 0.88), True),
+)
 
 
-def view_of(blobs: Sequence[Blob], whole: Rect) -> Rect:
-    """For the first of `blobs`. Each look that finds nothing in it changes the scale of the next."""
+class View(NamedTuple):
+    """`part` of `whole`, in the pixels of the motion picture."""
+
+    whole: Rect
+    part: Rect
+    is_sheet: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        return self.part is self.whole and not self.is_sheet
+
+    def can_show(self, rect: Rect) -> bool:
+        """Whether a look should find an object at `rect`."""
+        if self.is_sheet:
+            return rect.size > _LARGE * self.whole.size
+        return rect.common(self.whole).share_in(self.part) > 0.9
+
+    def pixels_of(self, frame: Pixels) -> Pixels:
+        height, width = frame.shape[:2]
+        if self.is_sheet:
+            scale = _SHEET_PX / max(height, width)
+            return _sheet(frame, max(16, round(height * scale)), max(16, round(width * scale)))
+        if self.is_plain:
+            return frame
+        cells = self.part.scaled(width / self.whole.width, height / self.whole.height).grown(0, 0.5).cells
+        return np.ascontiguousarray(frame[cells])
+
+    def sightings(self, boxes: Sequence[Box]) -> Iterator[Sighting]:
+        """Without the boxes that a crop has cut."""
+        part = self.part
+        for box in boxes:
+            shares = Rect(box.left, box.top, box.right, box.bottom)
+            rect = (_in_its_copy(shares) if self.is_sheet else shares).scaled(part.width, part.height)
+            rect = rect.moved(complex(part.left, part.top)).common(part)
+            sides = zip(rect, part, self.whole, strict=True)
+            is_cut = any(abs(side - border) < 1.5 and border != edge for side, border, edge in sides)
+            if rect.area >= 1 and not is_cut:
+                yield Sighting(rect, box.label, box.score)
+
+
+def view_of_blobs(blobs: Sequence[Blob], whole: Rect) -> View:
+    """For the first of them. Looks that find nothing in it take turns with the plain view."""
     blob = blobs[0]
-    is_retry = blob.vain_looks % 2
-    zoom_out = round(4 * math.sqrt(blob.rect.area) / (_BEST_SIDE * whole.size)) / 4
-    if blob.is_solid and zoom_out > 1.25 and blob.vain_looks % 3 < 2:
-        return whole.grown((min(zoom_out, _MAX_ZOOM_OUT) - 1) / 2)
+    if blob.is_solid and math.sqrt(blob.rect.area) > _LARGE * whole.size:
+        return View(whole, whole, is_sheet=blob.vain_looks % 3 < 2)
     # The whole picture also checks the known objects, so a crop is for what that has missed.
-    return (is_retry and crop_around([each.rect for each in blobs], whole)) or whole
+    return close_view([each.rect for each in blobs] if blob.vain_looks % 2 else [], whole)
 
 
-def crop_around(rects: Sequence[Rect], whole: Rect) -> Rect | None:
-    """A square around the first of `rects` and as many more as fit, if they are all small."""
+def close_view(rects: Sequence[Rect], whole: Rect) -> View:
+    """A square around the first of `rects` and as many more as fit if they are all small, or else all."""
     if not rects or any(rect.size > _SMALL * whole.size for rect in rects):
-        return None
+        return View(whole, whole)
     span = rects[0]
     side = min(_CROP * whole.size, max(8 * span.size, _CROP * whole.size / 2), whole.width, whole.height)
-    side = max(side // (2 * _GRID_PX), 1) * 2 * _GRID_PX
+    side -= side % (2 * _GRID_PX)
     for rect in rects:
         if span.joined(rect).size < 0.7 * side:
             span = span.joined(rect)
@@ -45,44 +91,23 @@ def crop_around(rects: Sequence[Rect], whole: Rect) -> Rect | None:
         min(max(round((middle - side / 2) / _GRID_PX) * _GRID_PX, 0), length - side)
         for middle, length in ((span.centre.real, whole.width), (span.centre.imag, whole.height))
     )
-    return Rect(left, top, left + side, top + side)
+    return View(whole, Rect(left, top, left + side, top + side))
 
 
-def can_show(view: Rect, rect: Rect, whole: Rect) -> bool:
-    """Whether a look at `view` should find an object at `rect`. A margin makes small ones too small."""
-    is_large_enough = view.size <= whole.size or rect.size > _SMALL * view.size
-    return is_large_enough and rect.common(whole).share_in(view) > 0.9
+def _sheet(frame: Pixels, height: int, width: int) -> Pixels:
+    sheet = np.full((height, width, 3), _SHEET_GREY, np.uint8)
+    copy = cv2.resize(frame, (width, height)) if frame.shape[0] > height else frame
+    for place, is_mirrored in _COPIES:
+        cells = place.scaled(width, height).cells
+        copy = cv2.resize(copy, sheet[cells].shape[1::-1])  # each from the one before, which is quick and smooth
+        sheet[cells] = cv2.flip(copy, 1) if is_mirrored else copy
+    return sheet
 
 
-def shown_in(view: Rect, sample: ImageSample, whole: Rect) -> ImageSample:
-    if view is whole:
-        return sample
-    height, width = sample.pixels.shape[:2]
-    if view.size > whole.size:
-        # No larger than need be, and no smaller than a detector's input.
-        zoom_out = view.size / whole.size
-        scale = min(1.0, max(1 / zoom_out, _CANVAS_PX / (zoom_out * max(width, height))))
-        inner = cv2.resize(sample.pixels, None, fx=scale, fy=scale)
-        y, x = (round(side * (zoom_out - 1) / 2) for side in inner.shape[:2])
-        pixels = cv2.copyMakeBorder(inner, y, y, x, x, cv2.BORDER_CONSTANT, value=(_MARGIN_GREY,) * 3)
-        return ImageSample(np.asarray(pixels), sample.start_s)
-    x, y = width / whole.width, height / whole.height
-    cells = Rect(view.left * x, view.top * y, view.right * x, view.bottom * y).grown(0, 0.5).cells
-    return ImageSample(np.ascontiguousarray(sample.pixels[cells]), sample.start_s)
-
-
-def sightings_in(view: Rect, boxes: Sequence[Box], whole: Rect) -> list[Sighting]:
-    """The boxes of a look at `view`, but for those that a crop has cut."""
-    sightings = []
-    for box in boxes:
-        rect = Rect(
-            box.left * view.width, box.top * view.height, box.right * view.width, box.bottom * view.height
-        )
-        rect = rect.moved(complex(view.left, view.top)).common(view).common(whole)
-        is_cut = any(
-            abs(side - border) < 1.5 and border != edge
-            for side, border, edge in zip(rect, view, whole, strict=True)
-        )
-        if rect.area >= 1 and not is_cut:
-            sightings.append(Sighting(rect, box.label, box.score))
-    return sightings
+def _in_its_copy(shares: Rect) -> Rect:
+    """From shares of the sheet to shares of the picture. Empty for a box that lies across copies."""
+    for place, is_mirrored in _COPIES:
+        if shares.share_in(place) > 0.8:
+            rect = shares.moved(-complex(place.left, place.top)).scaled(1 / place.width, 1 / place.height)
+            return Rect(1 - rect.right, rect.top, 1 - rect.left, rect.bottom) if is_mirrored else rect
+    return Rect(0, 0, 0, 0)

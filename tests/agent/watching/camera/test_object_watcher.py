@@ -280,7 +280,7 @@ def test_who_turns_back_at_the_edge_has_not_left():
     assert street.told() == VISIT[:1]
 
 
-def test_a_margin_shows_the_detector_what_fills_the_picture():
+def test_small_copies_show_the_detector_what_fills_the_picture():
     van = Actor([(2, -70), (6, 330)], y=160, label="truck", size=(130, 110))
     street = Street([van], most_height=0.45).run(4.3)
     (box,) = street.watcher.boxes(4.3)
