@@ -15,6 +15,7 @@ _ON_SCENE_COST, _OUTSIDE_COST = 0.8, 0.55  # where 0 is the same grey and 1 is w
 _FAR_COST = 0.12  # at the end of the search's reach
 # Steps of a search, in reaches. They are closest where the object is expected.
 _STEPS = np.array([-1, -0.65, -0.37, -0.15, 0, 0.15, 0.37, 0.65, 1])
+_FINE_REACH_PX = 20  # a wider search is followed by one around its result
 _FAR_COSTS = _FAR_COST * np.add.outer(_STEPS**2, _STEPS**2).ravel().astype(np.float32)
 _MIDDLE = np.stack(np.meshgrid(np.linspace(-0.35, 0.35, 8), np.linspace(-0.3, 0.3, 4))).reshape(2, -1)
 _EVENLY = (np.arange(_POINTS) + 0.5) / _POINTS
@@ -95,7 +96,10 @@ class Appearance:
         found = marks.at(shifts + (self._offsets + marks.index_of(expected.centre)))
         costs = table.take(found + self._table_rows).dot(_MEAN)
         best = (costs + _FAR_COSTS).argmin()
-        return steps[best], costs.item(best)
+        if reach_px <= _FINE_REACH_PX:
+            return steps[best], costs.item(best)
+        step, cost = self.find(expected.moved(steps[best]), reach_px / 5)
+        return steps[best] + step, cost
 
 
 @functools.lru_cache(maxsize=256)

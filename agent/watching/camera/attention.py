@@ -10,7 +10,7 @@ from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import CHECK_S, ENTERING_S, Followed
-from maoi.agent.watching.camera.views import View, close_view, view_of_blobs
+from maoi.agent.watching.camera.views import View, view_of_blobs, view_of_missed
 from maoi.agent.watching.watcher import Urgency
 
 _MIN_GAP_S, _MAX_RETRY_S = 0.15, 15.0  # between looks; the gap doubles while they fail
@@ -98,7 +98,7 @@ class Attention:
             return None
         if due:
             missed = [track.rect for track in due if track.misses % 2]
-            return Aim(Urgency.KNOWN, close_view(missed, motion.whole))
+            return Aim(Urgency.KNOWN, view_of_missed(missed, motion.whole))
         return Aim(Urgency.KNOWN, plain) if now_s - self._whole_s >= _REFRESH_S else None
 
     def failed(self) -> None:

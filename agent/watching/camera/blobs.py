@@ -62,7 +62,7 @@ def find_blobs(
     for rect, area_px in _patches(cv2.bitwise_and(motion.foreground, watched), objects):
         if motion.is_light(rect):
             continue
-        if motion.is_vacated(rect):
+        if motion.is_still(rect) and motion.is_vacated(rect):
             motion.absorb(rect.grown(0, 2), objects)
         else:
             if blob := _forerunner(rect, area_px, unclaimed, motion):

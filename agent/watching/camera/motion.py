@@ -129,7 +129,7 @@ class Motion:
     def is_still(self, rect: Rect) -> bool:
         """Whether the foreground here is as it was a frame ago."""
         if not (foreground := self.foreground[cells := rect.cells]).size:
-            return True
+            return False
         change = cv2.absdiff(self.picture[cells], self._previous[cells])
         return cv2.mean(change, foreground)[0] < _MIN_CONTRAST / 2
 
@@ -141,10 +141,8 @@ class Motion:
         return sharp_px < _OUTLINE_PX and sharp_px < cv2.countNonZero(_gradient(self.foreground[cells])) / 3
 
     def is_vacated(self, rect: Rect) -> bool:
-        """Whether the foreground here is where something has left: its outline is in the scene alone."""
+        """Whether still foreground is where something has left: its outline is in the scene alone."""
         cells = rect.grown(0, 2).cells
-        if not (self.foreground[cells].size and self.is_still(rect)):
-            return False
         outline = _gradient(self.foreground[cells])
         now, before = (cv2.mean(_gradient(image[cells]), outline)[0] for image in (self.picture, self.scene))
         return before > 1.5 * now

@@ -16,7 +16,7 @@ SAME, CHANGED = 0.2, 0.4  # of `Appearance.difference`
 _FOUND_COST, _RECOVERED_COST = 0.7, 0.6
 _MIN_FILL, _AT_HOME_FILL = 0.08, 0.25
 # In its own sizes a second: how fast an object may be when first seen, and how much its speed may change.
-_FIRST_SPEED, _SWERVE = 2.5, 1.2
+_FIRST_SPEED, _SWERVE = 2.5, 0.9
 _COAST_S = 1.0
 _MAX_REACH = 2.5  # of its own size
 _SHADOW_LIKENESS = 0.6
@@ -91,7 +91,7 @@ class Followed:
 
     @property
     def can_be_told(self) -> bool:
-        """A small object at the edge is given time to come in: it may be misnamed, or only brush the picture."""
+        """A small object at the edge gets time to come in: it may be misnamed, or only brush the picture."""
         whole = self._motion.whole
         is_entering = self._motion.time_s < self.came_s + ENTERING_S and self.rect.is_at_edge_of(whole)
         return self.has_arrived and not (is_entering and self.rect.size < whole.size / 4)
@@ -203,10 +203,17 @@ class Followed:
             found, is_there = expected, motion.filled(expected, others) > 2 * _MIN_FILL
         if not is_there or (self.is_leaving and motion.likeness(found) > _SHADOW_LIKENESS):
             return None
-        if abs(found.centre - self.rect.centre) < 0.05 * found.size + 1 and motion.is_vacated(found):
-            motion.absorb(found.grown(0.1, 1), others)
-            return None
+        if abs(found.centre - self.rect.centre) < 0.05 * found.size + 1 and motion.is_still(found):
+            if motion.is_vacated(found):
+                motion.absorb(found.grown(0.1, 1), others)
+                return None
+            self._rest_at(found)
         return found
+
+    def _rest_at(self, rect: Rect) -> None:
+        """What has stopped, and looks as it did when it was seen, is as good as seen there."""
+        if not self.is_unchanged and self.as_seen.find(rect, 0.2 * rect.size)[1] < CHANGED:
+            self.seen_rect, self.as_seen = rect, Appearance(self._marks, rect)
 
     def _home_kept(self) -> Rect | None:
         """Where the scene holds its image it makes no foreground, unless it leaves."""

@@ -71,15 +71,26 @@ class View(NamedTuple):
 def view_of_blobs(blobs: Sequence[Blob], whole: Rect) -> View:
     """For the first of them. Looks that find nothing in it take turns with the plain view."""
     blob = blobs[0]
-    if blob.is_solid and math.sqrt(blob.rect.area) > _LARGE * whole.size:
+    if blob.is_solid and _is_large(blob.rect, whole):
         return View(whole, whole, is_sheet=blob.vain_looks % 3 < 2)
     # The whole picture also checks the known objects, so a crop is for what that has missed.
-    return close_view([each.rect for each in blobs] if blob.vain_looks % 2 else [], whole)
+    return _crop([each.rect for each in blobs], whole) if blob.vain_looks % 2 else View(whole, whole)
 
 
-def close_view(rects: Sequence[Rect], whole: Rect) -> View:
+def view_of_missed(rects: Sequence[Rect], whole: Rect) -> View:
+    """For known objects that the last look did not find."""
+    if not rects:
+        return View(whole, whole)
+    return View(whole, whole, is_sheet=True) if _is_large(rects[0], whole) else _crop(rects, whole)
+
+
+def _is_large(rect: Rect, whole: Rect) -> bool:
+    return math.sqrt(rect.area) > _LARGE * whole.size
+
+
+def _crop(rects: Sequence[Rect], whole: Rect) -> View:
     """A square around the first of `rects` and as many more as fit if they are all small, or else all."""
-    if not rects or any(rect.size > _SMALL * whole.size for rect in rects):
+    if any(rect.size > _SMALL * whole.size for rect in rects):
         return View(whole, whole)
     span = rects[0]
     side = min(_CROP * whole.size, max(8 * span.size, _CROP * whole.size / 2), whole.width, whole.height)
@@ -99,7 +110,7 @@ def _sheet(frame: Pixels, height: int, width: int) -> Pixels:
     copy = cv2.resize(frame, (width, height)) if frame.shape[0] > height else frame
     for place, is_mirrored in _COPIES:
         cells = place.scaled(width, height).cells
-        copy = cv2.resize(copy, sheet[cells].shape[1::-1])  # each from the one before, which is quick and smooth
+        copy = cv2.resize(copy, sheet[cells].shape[1::-1])  # from the one before: quick, and smooth
         sheet[cells] = cv2.flip(copy, 1) if is_mirrored else copy
     return sheet
 
