@@ -113,7 +113,14 @@ class Street:
                 left, top, right, bottom = ((shares * (width, height) + (x, y)) / size).ravel().tolist()
                 if self.least_height < bottom - top <= self.most_height:
                     boxes.append(
-                        Box(left=left, top=top, right=right, bottom=bottom, label=actor.label, score=actor.score)
+                        Box(
+                            left=left,
+                            top=top,
+                            right=right,
+                            bottom=bottom,
+                            label=actor.label,
+                            score=actor.score,
+                        )
                     )
         return Detection(boxes=tuple(boxes))
 

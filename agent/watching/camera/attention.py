@@ -152,7 +152,9 @@ def _is_paused(blob: Blob, vain_looks: float, waited_s: float, vain_area_px: flo
 
 def _trusted_s(track: Followed) -> float:
     """How long after a look the motion alone is believed."""
-    if not track.is_believed or (track.hidden_s and not track.is_leaving):
+    if not track.is_believed:
+        return CHECK_S / 4 * (1 + track.misses)
+    if track.hidden_s and not track.is_leaving:
         return CHECK_S / 2
     if track.is_unchanged:
         return math.inf

@@ -141,7 +141,7 @@ class Motion:
         return sharp_px < _OUTLINE_PX and sharp_px < cv2.countNonZero(_gradient(self.foreground[cells])) / 3
 
     def is_vacated(self, rect: Rect) -> bool:
-        """Whether still foreground is where something has left: its outline is in the scene alone."""
+        """Whether the foreground here is where something has left: its outline is in the scene alone."""
         cells = rect.grown(0, 2).cells
         outline = _gradient(self.foreground[cells])
         now, before = (cv2.mean(_gradient(image[cells]), outline)[0] for image in (self.picture, self.scene))

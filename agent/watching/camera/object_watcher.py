@@ -157,7 +157,9 @@ class ObjectWatcher(Watcher):
         if news or not all(track.is_unchanged for track in movers):
             self.changed_s = time_s
         is_fast = any(track.is_faster_than(_FAST) for track in movers)
-        if any(blob.is_solid and abs(blob.velocity) > _FAST * blob.rect.size for blob in news):
+        if any(
+            blob.is_solid and blob.frames > 1 and abs(blob.velocity) > _FAST * blob.rect.size for blob in news
+        ):
             self._rush_s = time_s
         is_busy = is_fast or time_s < self._rush_s + _RUSH_S or analysis.attention.is_expectant
         self.period_s = _BUSY_PERIOD_S if is_busy else _CALM_PERIOD_S

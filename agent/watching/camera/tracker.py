@@ -18,7 +18,7 @@ _SMALL_PET = 0.005  # of the picture
 _OWN_FILL = 0.3
 _PARKED_S, _POST_S = 5.0, 1.0
 _HIDDEN_S, _HIDDEN_AT_EDGE_S, _HIDDEN_FIXTURE_S = 2.5, 0.35, 0.7
-_FORGOTTEN_BELIEF = -8.0  # a post that is taken for a person now and then is worth remembering
+_REMEMBERED_S = 600.0  # a fixture's place, for when the detector finds it only now and then
 
 
 class Tracker:
@@ -50,6 +50,8 @@ class Tracker:
         for track in self.tracks:
             track.follow_camera()
         for track in self.tracks:
+            if not (track.has_arrived or track.is_believed):
+                continue
             others = [other.rect for other in movers if other is not track and not other.hidden_s]
             if track.has_arrived:
                 track.carry(others)
@@ -64,12 +66,15 @@ class Tracker:
 
     def recover(self, blobs: Sequence[Blob]) -> list[Blob]:
         """Give lost objects the blobs that they have become, and end the rest. Returns the other blobs."""
-        left, movers = list(blobs), self.movers
+        left, movers, awaited = list(blobs), self.movers, []
         for track in movers:
-            blob = _nearest_new_blob(track, left) if track.hidden_s and not track.is_leaving else None
-            if blob and track.recover(blob.rect, [other.rect for other in movers if not other.hidden_s]):
+            if not (track.hidden_s or self._has_left(track)) or not (blob := _nearest_new_blob(track, left)):
+                continue
+            if track.recover(blob.rect, [other.rect for other in movers if not other.hidden_s]):
                 left.remove(blob)
-        self.tracks = [track for track in self.tracks if not self._has_left(track)]
+            elif track.hidden_s < _HIDDEN_S:  # it may have turned back at the edge, and a look will tell
+                awaited.append(track)
+        self.tracks = [track for track in self.tracks if track in awaited or not self._has_left(track)]
         return left
 
     def take(self, found: Sequence[Sighting], view: View, blobs: Sequence[Blob]) -> None:
@@ -140,7 +145,7 @@ class Tracker:
             are_alike(track.label, sighting.label)
             and max(rect.overlap(track.home), rect.overlap(track.first_rect)) > 0.4
             for track in self.tracks
-            if track.home and not track.has_arrived
+            if track.home and not track.has_arrived and (track.is_believed or track.label not in LIVING)
         )
 
     def _mind_fixture(self, track: Followed, others: Sequence[Rect]) -> None:
@@ -152,6 +157,8 @@ class Tracker:
         if is_there or not track.home or track.misses or track.hidden_s > _HIDDEN_FIXTURE_S:
             track.rect, track.is_unchanged = track.seen_rect, is_there
             track.hidden_s = 0.0 if is_there else track.hidden_s + motion.step_s
+            if track.hidden_s > _HIDDEN_FIXTURE_S and motion.filled(track.rect) < 0.05:
+                track.weigh(-1)  # nothing hides it, so it has gone
             return
         track.carry(others)
         if (
@@ -177,8 +184,8 @@ class Tracker:
 
     def _has_left(self, track: Followed) -> bool:
         if not track.has_arrived:
-            is_gone = track.hidden_s > _HIDDEN_FIXTURE_S and self._motion.filled(track.seen_rect) < 0.05
-            return is_gone or track.belief <= _FORGOTTEN_BELIEF or (track.misses > 0 and not track.home)
+            is_forgotten = not track.is_believed and self._motion.time_s > track.seen_s + _REMEMBERED_S
+            return is_forgotten or (track.misses > 0 and not track.home)
         shown_px = track.rect.common(self._motion.whole).area
         return (
             track.belief <= 0

@@ -77,7 +77,7 @@ class Followed:
 
     def weigh(self, evidence: float) -> None:
         """It is believed from when the evidence adds up to 1 until it has fallen to 0."""
-        self.belief = min(self.belief + evidence, 1.0)
+        self.belief = min(max(self.belief + evidence, -1.0), 1.0)
         self.is_believed = self.belief >= 1 or (self.is_believed and self.belief > 0)
 
     def miss(self) -> None:
@@ -196,17 +196,17 @@ class Followed:
         speed = _SWERVE if self._is_steady else _FIRST_SPEED
         reach_px = max(3.0, self.rect.size * min(speed * (motion.step_s + self.hidden_s / 2), 1.2))
         step, cost = self._appearance.find(expected, reach_px)
-        if cost < _FOUND_COST:
-            found = expected.moved(step)
-            is_there = motion.filled(found) > _MIN_FILL
-        else:  # it may have turned round, or stepped into the light
-            found, is_there = expected, motion.filled(expected, others) > 2 * _MIN_FILL
+        # Where it does not fit, it may have turned round or stepped into the light.
+        fits = cost < _FOUND_COST
+        found = expected.moved(step) if fits else expected
+        is_there = motion.filled(found) > _MIN_FILL if fits else motion.filled(found, others) > 2 * _MIN_FILL
         if not is_there or (self.is_leaving and motion.likeness(found) > _SHADOW_LIKENESS):
             return None
-        if abs(found.centre - self.rect.centre) < 0.05 * found.size + 1 and motion.is_still(found):
-            if motion.is_vacated(found):
-                motion.absorb(found.grown(0.1, 1), others)
-                return None
+        is_still = abs(found.centre - self.rect.centre) < 0.05 * found.size + 1 and motion.is_still(found)
+        if (is_still or not fits) and motion.is_vacated(found):
+            self.home = None
+            return None
+        if is_still:
             self._rest_at(found)
         return found
 

@@ -138,7 +138,7 @@ def test_a_parked_car_is_told_when_it_drives_off_and_leaves_nothing_behind(look_
     assert street.watcher.boxes(12) == () and street.looks_after(8) == 0
 
 
-def test_who_is_seated_from_the_start_is_told_for_stirring_and_stays_until_they_go():
+def test_who_is_seated_from_the_start_is_told_and_stays_until_they_go():
     def nodding(picture, time_s):
         if 2 < time_s < 6:
             picture[50:80, 105:135] = texture(round(10 * time_s), 30, 30, 0, 255)
@@ -146,7 +146,7 @@ def test_who_is_seated_from_the_start_is_told_for_stirring_and_stays_until_they_
 
     sitter = Actor([(0, 120), (20, 120), (22, 310)], y=HEIGHT, size=(90, 150))
     street = Street([sitter], nodding).run(19)
-    assert street.told() == VISIT[:1] and street.times()[0] < 4
+    assert street.told() == VISIT[:1] and street.times()[0] < 0.5
     assert street.run(26).told() == VISIT
 
 
@@ -275,8 +275,9 @@ def test_who_bolts_is_found_again_without_a_look(look_every_s):
     assert street.told() == VISIT[:1] and box.left > 0.5 and street.looks_after(5) <= 1
 
 
-def test_who_turns_back_at_the_edge_has_not_left():
-    street = Street([Actor([(2, -10), (6, 252), (6.4, 252), (9, 150)])]).run(9)
+@pytest.mark.parametrize("turn_s", [6, 6.1, 6.2, 7.3])
+def test_who_turns_back_at_the_edge_has_not_left(turn_s):
+    street = Street([Actor([(2, -10), (turn_s, 252), (turn_s + 0.4, 252), (10, 150)])]).run(9)
     assert street.told() == VISIT[:1]
 
 
@@ -308,3 +309,79 @@ def test_motion_that_no_look_can_be_paid_for_is_no_empty_scene():
     assert street.run(4).count() == 0 and street.watcher.problem is None
     assert street.run(9).count() is None and "may be late or missed" in street.watcher.problem
     assert street.run(11).count() == 1
+
+
+def test_what_is_there_from_the_start_is_counted_in_its_zone_and_only_who_lives_is_told():
+    things = [standing(128), standing(40, **CAR), standing(200, score=0.5)]
+    street = Street(things, settings=ObjectSettings(zones={"gate": MIDDLE})).run(3)
+    assert (street.count(), street.count(zone="gate"), street.count("car")) == (1, 1, 1)
+    assert street.told() == street.told("gate") == VISIT[:1]
+
+
+def dark_between(start_s, end_s):
+    def effect(picture, time_s):
+        if not start_s < time_s < end_s:
+            return picture
+        return clock(noise(picture * 0.01 + 8, time_s).clip(0, 255).astype(np.uint8), time_s)
+
+    return effect
+
+
+def test_darkness_makes_counts_unknown_and_is_no_departure():
+    street = Street([Actor([(2, -10), (5, 110), (99, 110)])], dark_between(8, 20)).run(19)
+    assert street.count() is street.watcher.boxes(19) is street.watcher.scene()["tracks"] is None
+    assert "too dark" in street.watcher.problem and street.looks_after(8) == 0
+    assert street.run(25).count() == 1 and street.told() == VISIT[:1] and street.watcher.problem is None
+
+
+def test_who_went_in_the_dark_ends_when_the_light_is_back():
+    street = Street([Actor([(2, -10), (5, 110), (12, 110)])], dark_between(8, 20)).run(25)
+    assert street.told() == VISIT and street.events[1][1].at_s == pytest.approx(20, abs=0.7)
+
+
+def test_a_long_darkness_ends_a_visit_with_its_cause():
+    street = Street([Actor([(2, -10), (5, 110), (99, 110)])], dark_between(8, 45)).run(44)
+    assert street.told() == VISIT and street.events[1][1].cause == "too dark" and street.count() is None
+    assert street.run(47).told() == VISIT + VISIT[:1]
+
+
+@pytest.mark.parametrize("level", [0, 128, 255])
+def test_a_blank_picture_is_no_empty_scene(level):
+    street = Street([], lambda picture, time_s: np.full_like(picture, level)).run(2)
+    assert street.count() is None and not street.looks
+
+
+def test_a_dim_picture_is_brightened_for_the_motion_and_the_detector():
+    street = Street([Actor(CROSSING)], lambda picture, time_s: picture * 0.15).run(4)
+    assert street.looks_after(2) >= 1
+    assert all(look.sample.pixels[..., 0].mean() > 80 for _, look in street.looks)
+
+
+def test_what_shows_in_one_frame_is_not_told():
+    street = Street([Actor([(0, 100), (0.1, 100)])])
+    assert street.run(0.1).count() == 1
+    assert street.run(5).told() == [] and street.count() == 0
+
+
+def test_a_car_that_only_one_look_has_found_stays_while_it_is_parked():
+    path = [(1, -30), (5, 160), (60, 160), (63, 290)]
+    street = Street([Actor(path, is_detected=lambda time_s: time_s < 3, **CAR)]).run(59)
+    assert street.count("car") == 1
+    assert street.run(66).told() == [("start", "car"), ("end", "car")]
+
+
+def test_a_parked_car_does_not_arrive_when_light_plays_on_it():
+    def glinting(picture, time_s):
+        if time_s > 3:
+            picture[100:130, 90:150] = texture(int(time_s / 6), 60, 30, 0, 255)
+        return picture
+
+    car = standing(120, is_detected=lambda time_s: time_s < 1 or time_s > 20, **CAR)
+    street = Street([car], glinting).run(40)
+    assert street.told() == [] and street.looks_after(20) >= 1
+
+
+def test_a_box_is_held_while_its_object_is_not_found():
+    street = Street([Actor([(2, -10), (6, 150)])]).run(5.5)
+    assert [track.is_held for track in street.watcher.scene()["tracks"]] == [False]
+    assert [track.is_held for track in street.run(7.5).watcher.scene()["tracks"]] == [True]
