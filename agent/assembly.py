@@ -77,7 +77,7 @@ def calibration_for(settings: Settings, modalities: Collection[Modality], *, rep
     """A repeatable run also needs the watchers' costs, which take some seconds to measure."""
     if repeatable and settings.plan.calibration is not None:
         # Steps that the file lacks follow from those it has. Measured here, they would differ each time.
-        return current_calibration(settings, network_names(modalities))
+        return current_calibration(settings, network_names(modalities), stands_in=True)
     watched = modalities if repeatable else ()
     return current_calibration(
         settings, network_names(modalities), lambda: timed_steps(settings, watched=watched)

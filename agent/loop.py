@@ -67,6 +67,7 @@ class Loop:
             if record.seq + 1 == updates:
                 return
             tick_s = sensing.next_tick_s(tick_s, readings.tick_s, schedule.interval_s, schedule.streams)
+            # Between ticks: streams -> watchers -> looks -> policy -> executor -> events -> outputs.
             yield from watching.until(min(tick_s, end_s), stop, self._situation.state)
             if watching.has_seen_all and tick_s > clock.now_s() + self._node.settings.plan.min_interval_s:
                 return  # a last update would be a long wait for nothing new
@@ -75,21 +76,21 @@ class Loop:
     def _tick(self, readings: Readings) -> tuple[UpdateRecord, Schedule, list[Event]]:
         situation, answers, watching = self._situation, self._answers, self._watching
         situation.tick_s = readings.tick_s
-        answers.measure(readings)
+        answers.measure(readings)  # streams -> features, and the jobs that reuse cannot save
         with self._ledger.step("planning"):
             self._costs.see(answers.first_samples())
-            jobs = self._policy.choose(situation.state())
-        runs = answers.compute(jobs, watching.boxes(readings.tick_s))
-        spent = self._store.settle()
+            jobs = self._policy.choose(situation.state())  # ages, cost table, store -> policy
+        runs = answers.compute(jobs, watching.boxes(readings.tick_s))  # executor -> answers
+        spent = self._store.settle()  # -> energy store
         with self._ledger.step("planning", "planning"):
             self._costs.learn_tick(spent, is_first=readings.seq == 0)
             self._records.mind_health()
             state = situation.reported_state()
-            ended_events = watching.pace(state)
-            situation.schedule = schedule = self._policy.plan(state)
+            ended_events = watching.pace(state)  # policy -> each watcher's rate
+            situation.schedule = schedule = self._policy.plan(state)  # policy -> the next tick
             between_ticks_w = state.background_w + watching.power_w + watching.looks_w
             tick = Tick(readings, answers, runs, self._looking.errors, spent, schedule, between_ticks_w)
-            return self._records.add(tick), schedule, ended_events
+            return self._records.add(tick), schedule, ended_events  # ages -> outputs
 
     def steps(
         self, stop: threading.Event, updates: int | None = None, duration_s: float | None = None

@@ -15,7 +15,7 @@ from maoi.core.types.plan import NodeReport, Plan
 from maoi.solver.age import modality_growth, modality_maoi
 from maoi.solver.measured.nodes import plan_at
 
-CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
+_CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
 
 
 class Periodic(Policy):
@@ -41,7 +41,7 @@ class Periodic(Policy):
         ]
 
     def plan(self, state: State) -> Schedule:
-        report, fleet_plan = self._report(state), state.fleet_plan
+        report, fleet_plan = state.report(), state.fleet_plan
         options: dict[Place, Plan] = {"local": plan_at(report, "local")}
         if report.edge is not None:
             options["edge"] = plan_at(report, "edge")
@@ -51,16 +51,10 @@ class Periodic(Policy):
         self._awaits_edge = self._chose_edge and not state.can_offload
         plan, floor_s = options[place], 0.0
         if fleet_plan is not None and fleet_plan.place == place == "edge":
-            floor_s = fleet_plan.interval_s if fleet_plan.interval_s > CROWDED * plan.interval_s else 0.0
+            floor_s = fleet_plan.interval_s if fleet_plan.interval_s > _CROWDED * plan.interval_s else 0.0
         self._plan = plan = _at_interval(plan, report, max(floor_s, self._paced_s(plan, report, state)))
         reason = reason_for(plan, options, report, has_edge=state.has_server, fleet_plan=fleet_plan)
         return Schedule(plan.interval_s, reason=reason, maoi=plan.maoi, place=place)
-
-    def _report(self, state: State) -> NodeReport:
-        return state.report()
-
-    def _limits(self, state: State, plan: Plan) -> tuple[float, float]:
-        return float("inf"), max(0.0, -state.store_j)
 
     def _place(self, options: dict[Place, Plan], fleet_plan: Plan | None, current: Place) -> Place:
         settings = self.settings.plan
@@ -83,15 +77,13 @@ class Periodic(Policy):
 
     def _paced_s(self, plan: Plan, report: NodeReport, state: State) -> float:
         interval_s = plan.interval_s
-        longest_s, debt_j = self._limits(state, plan)
         if self.settings.plan.pacing == "content":
             slope = sum(
                 modality_growth(interval_s, load.psi, load.event_rate_per_s)
                 for load in report.modalities.values()
             )
             interval_s = self._pacing.interval_s(state, plan.energy_j, slope, report.power_budget_w)
-            interval_s = min(interval_s, longest_s)
-        if debt_j > 0:
+        if (debt_j := -state.store_j) > 0:
             interval_s = max(interval_s, state.now_s - state.tick_s + debt_j / report.power_budget_w)
         return max(interval_s, report.min_interval_s, plan.busy_s)
 

@@ -36,9 +36,8 @@ class _Worth(NamedTuple):
     events: float  # of having its events at all
 
 
-# Sound costs by the second, not by the watch, so slowing its watcher would only delay commands.
 _WORTH: dict[Modality, _Worth] = {
-    "audio": _Worth(1.0, 0.0, 600.0),
+    "audio": _Worth(25.0, 1.0, 600.0),
     "signal": _Worth(15.0, 2.0, 270.0),
     "image": _Worth(42.0, 2.0, 80.0),
 }

@@ -185,7 +185,7 @@ class Watching:
         with self._ledger.step(WATCHING) as step:
             was_seeing = watched.is_seeing
             fresh, cause = self._fresh(watched, now_s)
-            due = [] if fresh is None else _due_watchers(watched, now_s)
+            due = [] if fresh is None else watched.due_watchers(now_s)
             if due:
                 watched.is_seeing = True
                 self._node.perform(f"watch_{stream.modality}")
@@ -205,10 +205,7 @@ class Watching:
         if due:
             self._costs.streams[stream.name].learn_watch(step.energy_j + frame_j)
         self._ledger.add(WATCHING, energy_j=frame_j + watched.sensor_w * (now_s - watched.watched_s))
-        watched.watched_s = now_s
-        watched.schedule()
-        asked_s = min(each.watcher.period_s for each in watched.watchers)
-        watched.period_s.add(max(asked_s, (watched.due_s - now_s) / watched.slowdown), 0.05)
+        watched.note_watch(now_s)
         if watched.slowdown > 1 and not watched.was_busy and watched.is_busy(now_s):
             self._paced_s = -math.inf  # a calm stream has stirred, and may now be worth more
         return events
@@ -300,10 +297,3 @@ def _lost(watched: WatchedStream) -> str:
 
 def _due_s(watched: WatchedStream) -> float:
     return watched.due_s if watched.is_on and not watched.is_resting else math.inf
-
-
-def _due_watchers(watched: WatchedStream, now_s: float) -> list[ScheduledWatcher]:
-    """Watchers that share a camera each get frames at their own pace. Sound comes once, so all get it."""
-    if len(watched.watchers) == 1 or watched.stream.modality != "image":
-        return watched.watchers
-    return [each for each in watched.watchers if now_s >= each.due_s - 0.01]

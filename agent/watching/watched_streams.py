@@ -83,6 +83,18 @@ class WatchedStream:
     def is_busy(self, now_s: float) -> bool:
         return not self.is_seeing or now_s - self.changed_s < _BUSY_FOR_S
 
+    def due_watchers(self, now_s: float) -> list[ScheduledWatcher]:
+        """Watchers that share a camera each get frames at their own pace. Sound comes once, so all get it."""
+        if len(self.watchers) == 1 or self.stream.modality != "image":
+            return self.watchers
+        return [each for each in self.watchers if now_s >= each.due_s - 0.01]
+
+    def note_watch(self, now_s: float) -> None:
+        self.watched_s = now_s
+        self.schedule()
+        asked_s = min(each.watcher.period_s for each in self.watchers)
+        self.period_s.add(max(asked_s, (self.due_s - now_s) / self.slowdown), 0.05)
+
     def schedule(self) -> None:
         """A recording knows when it has more, so a slow one is not asked in vain."""
         period_s = min(each.watcher.period_s for each in self.watchers)

@@ -18,7 +18,7 @@ class PlanSettings(Typed):
     place: Literal["auto", "local", "edge"] = Field("auto", description="Where the networks run")
     calibration: str | None = Field(None, description="A file from `maoi calibrate`; default: the cached one")
     pacing: Literal["steady", "content"] = Field(
-        "content", description="`content` saves energy while the scene is calm and spends it while it is busy"
+        "content", description="`content` renews an answer sooner while its stream is busy; `steady` does not"
     )
     store_s: float = Field(300.0, gt=0, description="The energy store holds this many seconds of the budget")
     policy: str = Field(
@@ -43,6 +43,9 @@ class PlanSettings(Typed):
         description="A repeatable run takes this many times its calibration's time and energy",
     )
     switch_margin: float = Field(
-        0.015, ge=0, lt=1, description="The other place must promise this much less MAoI before a move"
+        0.015,
+        ge=0,
+        lt=1,
+        description="The other place must save this share of an answer's cost before a move",
     )
     switch_updates: int = Field(2, ge=1, description="And it must do so for this many updates in a row")

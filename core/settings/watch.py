@@ -19,7 +19,10 @@ class WatchSettings(Typed):
         description="A kept answer is computed afresh this often, if a tenth of the budget allows",
     )
     tick_share: float = Field(
-        0.25, gt=0, le=1, description="The share of the budget, after sensors and watchers, that ticks keep"
+        0.25,
+        gt=0,
+        le=1,
+        description="The share of the budget, after sensors and their slowest watching, that answers keep",
     )
     wake_camera: tuple[Literal["radar", "sound"], ...] = Field(
         (), description="The camera rests until one of these notices something. Any of `radar`, `sound`"
@@ -29,7 +32,9 @@ class WatchSettings(Typed):
     )
     presence_hold_s: float = Field(3.0, gt=0, description="Presence ends after this long without a target")
     max_events_per_min: int = Field(
-        120, ge=1, description="Starts of one kind of event. Past it they are counted and not told"
+        120,
+        ge=1,
+        description="Starts of one kind from one stream, and as many in zones. Further ones are only counted",
     )
 
     @property
