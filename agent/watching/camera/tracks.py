@@ -94,7 +94,9 @@ class Followed:
         """A small object at the edge gets time to come in: it may be misnamed, or only brush the picture."""
         whole = self._motion.whole
         is_entering = self._motion.time_s < self.came_s + ENTERING_S and self.rect.is_at_edge_of(whole)
-        return self.has_arrived and not (is_entering and self.rect.size < whole.size / 4)
+        return (
+            self.has_arrived and not self.hidden_s and not (is_entering and self.rect.size < whole.size / 4)
+        )
 
     def arrive(self, sighting: Sighting | None = None) -> None:
         blob = sighting and sighting.blob
@@ -199,6 +201,7 @@ class Followed:
         # Where it does not fit, it may have turned round or stepped into the light.
         fits = cost < _FOUND_COST
         found = expected.moved(step) if fits else expected
+        self.was_mixed |= cost > _RECOVERED_COST
         is_there = motion.filled(found) > _MIN_FILL if fits else motion.filled(found, others) > 2 * _MIN_FILL
         if not is_there or (self.is_leaving and motion.likeness(found) > _SHADOW_LIKENESS):
             return None
