@@ -10,6 +10,7 @@ from maoi.core.types.names import Place
 
 class Places:
     def __init__(self, settings: PlanSettings) -> None:
+        self.price = 0.0
         self._settings = settings
         self._chosen: dict[str, Place] = {}  # when each stream last had a choice
         self._had_choice: set[str] = set()
@@ -25,28 +26,30 @@ class Places:
         if self._settings.place == "auto":
             self._may_offload = plan is None or is_paced
 
-    def cheapest(self, costs: Mapping[Place, Cost], price: float, delay_cost: float) -> Place:
+    def cheapest(self, costs: Mapping[Place, Cost], delay_cost: float) -> Place:
         """`delay_cost` is what a second's wait for this job costs."""
         if "edge" not in costs or not self._may_offload:
             return "local"
         if self._settings.place == "edge":
             return "edge"
-        return min(costs, key=lambda place: delay_cost * costs[place].time_s + price * costs[place].energy_j)
+        return min(
+            costs, key=lambda place: delay_cost * costs[place].time_s + self.price * costs[place].energy_j
+        )
 
     def of(self, stream: Stream) -> Place:
         return self._chosen.get(stream.name, "local") if "edge" in stream.costs else "local"
 
-    def reconsider(self, stream: Stream, price: float, slope: float, interval_s: float) -> None:
+    def reconsider(self, stream: Stream, slope: float, interval_s: float) -> None:
         """A move must save `plan.switch_margin` of the answer's whole cost, several times in a row."""
         name, settings, current = stream.name, self._settings, self.of(stream)
         if "edge" not in stream.costs:
             self._had_choice.discard(name)
             return
-        best = self.cheapest(stream.costs, price, slope * interval_s)
+        best = self.cheapest(stream.costs, slope * interval_s)
 
         def total(place: Place) -> float:
             time_s, energy_j = stream.costs[place]
-            return slope * interval_s * (interval_s / 2 + stream.window_s + time_s) + price * energy_j
+            return slope * interval_s * (interval_s / 2 + stream.window_s + time_s) + self.price * energy_j
 
         # A stream that had no choice has nothing to hold on to. The back-off steadies its return.
         is_free = name not in self._had_choice or not self._may_offload or settings.place != "auto"

@@ -6,68 +6,30 @@ calibration, falls as the store fills, and rises with its debt.
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
+from maoi.agent.planning.admission import LONG_JOB_S, Admission, within_store_j
 from maoi.agent.planning.demand import (
     LOWEST_PRICE,
     AnswerDemand,
     AnswersDemand,
     Demand,
-    LookDemand,
-    WatchDemand,
 )
 from maoi.agent.planning.places import Places
-from maoi.agent.planning.stopping import Stopping
-from maoi.agent.policy import Job, LookRequest, Looks, Policy, Schedule, State, Stream, Watch
+from maoi.agent.planning.stopping import PATIENCE_S, Stopping
+from maoi.agent.planning.worth import PriceLimits, look_demand, watch_demand
+from maoi.agent.policy import Job, LookRequest, Policy, Schedule, State, Stream
 from maoi.core.settings import Settings
 from maoi.core.settings.plan import MIN_FREE_SHARE
 from maoi.core.types.calibration import Calibration
 from maoi.core.types.events import Urgency
-from maoi.core.types.names import Modality, Place
+from maoi.core.types.names import Place
 from maoi.solver.age import modality_growth, modality_maoi
 
-
-class _Worth(NamedTuple):
-    """Of watching a stream, in the unit of MAoI. An answer's slope, for comparison, is 1 to 3."""
-
-    slope: float  # of the time between watches
-    longest_period_s: float
-    events: float  # of having its events at all
-
-
-_WORTH: dict[Modality, _Worth] = {
-    "audio": _Worth(25.0, 1.0, 600.0),
-    "signal": _Worth(15.0, 2.0, 270.0),
-    "image": _Worth(42.0, 2.0, 80.0),
-}
-_CALM_WORTH = 0.15  # of a camera in which nothing moves
-_ACTIVITY_MEMORY_S = 120.0
-_LOOK_VALUE, _LOOK_SLOPE, _LOOK_BURST = 20.0, 2.0, 4.0
-# A command is looked at at once, whatever the store holds. These only keep endless talk within the budget.
-_COMMAND_SLOPE, _COMMAND_BURST = 2000.0, 10.0
-_USUAL_COMMANDS_PER_S, _FEWEST_LOOKS_PER_S = 0.1, 0.3  # kept room for, however few there were lately
-_REPAY_S, _REPAY_TICKS, _SPREAD_S = 15.0, 3.0, 40.0  # how soon a debt is repaid, and savings are spent
-_LEAST_SPENDING = 0.2  # of the usual, however deep the debt
-_OVERDRAFT_S = 2.0  # of the budget, for looks
-_LONG_JOB_S, _LONGEST_YIELD_S = 0.25, 2.0  # a job of this length waits for a word to end, for so long
-
-
-@dataclass
-class _Allowance:
-    """The looks that a watcher has earned. Value accumulates, so a calm minute pays for a burst."""
-
-    looks: float
-    as_of_s: float = 0.0
-    count: int = 0
-    looked_s: float = -math.inf
-    free_s: float = 0.0  # when no word last held it back
-
-    def settle(self, request: LookRequest, interval_s: float, burst: float) -> None:
-        if taken := request.count - self.count:
-            self.looked_s = self.as_of_s
-        self.looks = min(burst, self.looks - taken + (request.now_s - self.as_of_s) / interval_s)
-        self.as_of_s, self.count = request.now_s, request.count
+_USUAL_COMMANDS_PER_S = 0.1
+_REPAY_S, _SPREAD_S = 15.0, 40.0  # how soon a debt is repaid, and savings are spent
+_FEWEST_TICKS = 3.0  # over which either is done
+_LEAST_SPENDING = 0.4  # of the usual, however deep the debt
 
 
 class Price(Policy):
@@ -75,7 +37,7 @@ class Price(Policy):
 
     def __init__(self, settings: Settings, calibration: Calibration) -> None:
         super().__init__(settings, calibration)
-        self.price = self._answer_price = LOWEST_PRICE  # in weighted seconds squared for a joule
+        self.price = LOWEST_PRICE  # in weighted seconds squared for a joule
         self._budget_w = settings.plan.power_budget_w
         self._places, self._stopping = Places(settings.plan), Stopping()
         self._priced: State | None = None
@@ -84,8 +46,7 @@ class Price(Policy):
         self._reading: Collection[str] | None = None  # at the next tick
         self._planned_tick_s = 0.0  # the last tick after which `plan` was asked
         self._put_off: set[str] = set()
-        self._activity: dict[str, float] = {}
-        self._allowances: dict[tuple[str, str], _Allowance] = {}
+        self._limits, self._admission = PriceLimits(), Admission(settings.plan, self._places)
 
     def choose(self, state: State) -> Sequence[Job]:
         if self._reading is None:
@@ -93,7 +54,7 @@ class Price(Policy):
             self._reconsider_places(state, state.streams)
         needed = {name: self._places.of(each) for name, each in state.streams.items() if each.needs_answer}
         times_s = {name: state.streams[name].costs[place].time_s for name, place in needed.items()}
-        long_jobs = {name for name in needed if times_s[name] > _LONG_JOB_S and self._reading is not None}
+        long_jobs = {name for name in needed if times_s[name] > LONG_JOB_S and self._reading is not None}
         self._put_off = long_jobs - self._put_off if state.is_word_under_way else set()
         # Smith's rule.
         order = sorted(
@@ -113,6 +74,8 @@ class Price(Policy):
                 due_s = self._read_s.get(name, -math.inf) + intervals_s[name]
                 is_in_rhythm = abs(due_s - state.tick_s) < tick_s and intervals_s[name] > tick_s
                 self._read_s[name] = due_s if is_in_rhythm else state.tick_s
+        if self._stopping.is_short:  # a stop will change the price, so the plan must not outlast it
+            tick_s = min(tick_s, max(PATIENCE_S + 1, self.settings.plan.min_interval_s))
         self._planned_tick_s, nearest_until_s = state.tick_s, state.tick_s + 1.5 * tick_s
         self._reading = [
             name
@@ -132,37 +95,12 @@ class Price(Policy):
         return {
             watch.stream: math.inf
             if watch.stream in self._stopping.stopped
-            else _watch_demand(watch).period_s(self.price) / watch.period_s
+            else watch_demand(watch).period_s(self.price) / watch.period_s
             for watch in state.watches
         }
 
     def admit(self, request: LookRequest) -> tuple[Urgency, Place] | None:
-        looks, now_s = request.looks, request.now_s
-        demand, place = self._look_terms(looks, self.settings.plan.weights.get(request.stream, 1.0))
-        cost, interval_s = looks.costs[place], demand.interval_s(self.price)
-        if place == "edge" and self._places.fleet_slowdown > 1 and not looks.are_commands:
-            interval_s = max(
-                interval_s, self._places.fleet_slowdown / max(looks.wanted_per_s, _FEWEST_LOOKS_PER_S)
-            )
-        burst = _COMMAND_BURST if looks.are_commands else _LOOK_BURST
-        earned = self._allowances.setdefault((request.stream, looks.network), _Allowance(burst))
-        earned.settle(request, interval_s, burst)
-        if not (request.is_word_under_way and cost.time_s > _LONG_JOB_S and not looks.are_commands):
-            earned.free_s = now_s
-        elif now_s < earned.free_s + _LONGEST_YIELD_S:
-            return None
-        if earned.looks < 1:
-            return None
-        held_j = request.store_j + _OVERDRAFT_S * self._budget_w
-        if held_j < self._within_store_j(cost.energy_j):
-            return Urgency.COMMAND, place
-        if looks.are_commands and now_s < earned.looked_s + demand._replace(slope=_LOOK_SLOPE).interval_s(
-            self.price
-        ):
-            return Urgency.COMMAND, place  # other sounds are worth what any look is
-        # Looks at what is known leave enough for news.
-        has_plenty = earned.looks > burst - 0.5 and held_j >= self._within_store_j(2 * cost.energy_j)
-        return Urgency.KNOWN if has_plenty else Urgency.NEW, place
+        return self._admission.admit(request, self.price)
 
     def _reprice(self, state: State) -> None:
         if state is self._priced:
@@ -170,40 +108,44 @@ class Price(Policy):
         elapsed_s, self._priced = state.now_s - (self._priced.now_s if self._priced else 0.0), state
         self._places.follow_fleet(state)
         free_w = max(self._budget_w - state.background_w, MIN_FREE_SHARE * self._budget_w)
-        limits = {watch.stream: self._price_limit(watch, elapsed_s) for watch in state.watches}
+        limits = {watch.stream: self._limits.of(watch, elapsed_s) for watch in state.watches}
 
         def share_needed(names: Sequence[str], price: float) -> float:
             return self._demand(state, names, at_most=True).power_w(price) / free_w
 
         is_far_from_stopping = self._intervals_s and self.price < min(limits.values(), default=0.0) / 4
-        if not is_far_from_stopping or not self._stopping.is_content:
+        if not is_far_from_stopping or self._stopping.stopped or self._stopping.is_short:
             self._stopping.update(state.now_s, limits, share_needed)
-        demand = self._demand(state, limits.keys() - self._stopping.stopped)
+        watched = limits.keys() - self._stopping.stopped
+        if state.has_server:
+            # Offloading lowers the price, which would call the job home again, and so on. So places are
+            # chosen at no less than the price that this node would pay without the server.
+            self._places.price = max(self.price, self._demand(state, watched, at_home=True).price_for(free_w))
+        demand = self._demand(state, watched)
         flexible_w = self._spending_w(state, demand, max(free_w - demand.least_w, 0.01 * self._budget_w))
-        # Answers are never cheaper than they would be with a stopped watcher running, or more budget
-        # would start that watcher and make them staler.
-        lowest = max((limits[name] for name in self._stopping.stopped), default=0.0)
+        # Answers are no cheaper than they would be with a stopped watcher running, or more budget would
+        # start that watcher and make them staler. Other watchers get the rest, so there must be one.
+        lowest = max((limits[name] for name in self._stopping.stopped), default=0.0) if watched else 0.0
         highest = demand.answers.price_for(self.settings.watch.tick_share * flexible_w)
         demand = replace(demand, answer_prices=(lowest, highest))
         self.price = demand.price_for(demand.least_w + flexible_w)
-        self._answer_price = demand.answer_price(self.price)
-        self._intervals_s = demand.answers.intervals_s(self._answer_price)
+        self._intervals_s = demand.answers.intervals_s(demand.answer_price(self.price))
 
     def _spending_w(self, state: State, demand: Demand, flexible_w: float) -> float:
         """What answers, looks and faster watching may take just now. The store keeps one look in reserve."""
-        spare_j = state.store_j - self._within_store_j(
-            max((each.energy_j for each in demand.looks), default=0.0)
+        reserve_j = max((each.energy_j for each in demand.looks), default=0.0) + self._saved_for_answers_j(
+            state
         )
-        spare_j -= self._within_store_j(self._saved_for_answers_j(state))
+        spare_j = state.store_j - within_store_j(reserve_j, self.settings.plan)
         tick_s = min(self._intervals_s.values(), default=0.0)
         if spare_j >= 0:
-            return flexible_w + spare_j / max(_SPREAD_S, _REPAY_TICKS * tick_s)
-        repay_s = max(_REPAY_S, _REPAY_TICKS * tick_s)
+            return flexible_w + spare_j / max(_SPREAD_S, _FEWEST_TICKS * tick_s)
+        repay_s = max(_REPAY_S, _FEWEST_TICKS * tick_s)
         return flexible_w * max(_LEAST_SPENDING, math.exp(spare_j / (flexible_w * repay_s)))
 
     def _saved_for_answers_j(self, state: State) -> float:
         """Each answer's share of its next job. Counted as spare, a dear one would swing the price."""
-        just_read = self._reading or () if state.tick_s > self._planned_tick_s else ()
+        just_read = (self._reading or ()) if state.tick_s > self._planned_tick_s else ()
         return sum(
             stream.computed_share
             * stream.costs[self._places.of(stream)].energy_j
@@ -212,11 +154,13 @@ class Price(Policy):
             if name in self._read_s and name in self._intervals_s and name not in just_read
         )
 
-    def _demand(self, state: State, watched: Collection[str], *, at_most: bool = False) -> Demand:
+    def _demand(
+        self, state: State, watched: Collection[str], *, at_most: bool = False, at_home: bool = False
+    ) -> Demand:
         """`at_most` is for deciding what to watch: it does not count on a calm that may end."""
         answers, busy_s = {}, 0.0
         for name, stream in state.streams.items():
-            place = self._places.of(stream)
+            place = "local" if at_home else self._places.of(stream)
             cost = stream.costs[place]
             busy_s += stream.computed_share * cost.time_s
             answers[name] = AnswerDemand(
@@ -230,22 +174,14 @@ class Price(Policy):
         looks = []
         for watch in watches:
             for each in watch.looks:
-                demand, _ = self._look_terms(each, watch.weight)
+                place = "local" if at_home else self._admission.place_of(each, watch.weight)
+                demand = look_demand(each, place, watch.weight, is_command=each.are_commands)
                 most_per_s = _USUAL_COMMANDS_PER_S if each.are_commands else 1 / watch.period_s
                 looks.append(demand._replace(rate_per_s=most_per_s) if at_most else demand)
         shortest_s = max(self.settings.plan.min_interval_s, busy_s)
         return Demand(
-            AnswersDemand(answers, state.tick_j, shortest_s), list(map(_watch_demand, watches)), looks
+            AnswersDemand(answers, state.tick_j, shortest_s), list(map(watch_demand, watches)), looks
         )
-
-    def _price_limit(self, watch: Watch, elapsed_s: float) -> float:
-        """The price at which watching this stream at its slowest costs all that its events are worth."""
-        activity = self._activity.get(watch.stream, 1.0)
-        if watch.modality == "image" and watch.slowdown < math.inf:
-            activity -= math.expm1(-elapsed_s / _ACTIVITY_MEMORY_S) * (watch.is_busy - activity)
-        self._activity[watch.stream], worth = activity, _WORTH[watch.modality]
-        least_w = watch.sensor_w + watch.watch_j / max(watch.period_s, worth.longest_period_s)
-        return watch.weight * worth.events * (1 + activity) / 2 / max(least_w, 1e-9)
 
     def _slope(self, stream: Stream) -> float:
         if self.settings.plan.pacing == "steady":
@@ -253,21 +189,10 @@ class Price(Policy):
         interval_s = self._intervals_s.get(stream.name, self.settings.plan.min_interval_s)
         return stream.weight * modality_growth(interval_s, stream.psi, stream.event_rate_per_s)
 
-    def _look_terms(self, looks: Looks, weight: float) -> tuple[LookDemand, Place]:
-        slope = weight * (_COMMAND_SLOPE if looks.are_commands else _LOOK_SLOPE)
-        here = LookDemand(weight * _LOOK_VALUE, slope, looks.costs["local"].energy_j, looks.rate_per_s)
-        if "edge" not in looks.costs:
-            return here, "local"
-        place = self._places.cheapest(looks.costs, self.price, slope * max(1.0, here.interval_s(self.price)))
-        return here._replace(energy_j=looks.costs[place].energy_j), place
-
     def _reconsider_places(self, state: State, names: Collection[str]) -> None:
         for name in names:
             stream = state.streams[name]
-            self._places.reconsider(stream, self._answer_price, self._slope(stream), self._intervals_s[name])
-
-    def _within_store_j(self, energy_j: float) -> float:
-        return min(energy_j, self._budget_w * self.settings.plan.store_s / 2)
+            self._places.reconsider(stream, self._slope(stream), self._intervals_s[name])
 
     def _reason(self, state: State, places: Mapping[str, Place]) -> str:
         intervals_s = self._intervals_s
@@ -280,12 +205,6 @@ class Price(Policy):
         if len({*places.values()}) > 1:
             reason += f"; only {' and '.join(name for name in places if places[name] == 'edge')} at the edge"
         return f"{reason}; the fleet's plan" if state.fleet_plan else reason
-
-
-def _watch_demand(watch: Watch) -> WatchDemand:
-    worth = _WORTH[watch.modality]
-    slope = watch.weight * worth.slope * (1.0 if watch.is_busy or watch.modality != "image" else _CALM_WORTH)
-    return WatchDemand(slope, watch.watch_j, watch.sensor_w, watch.period_s, worth.longest_period_s)
 
 
 def _system_s(stream: Stream, place: Place) -> float:

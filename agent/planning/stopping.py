@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-_PATIENCE_S = 10.0  # a shortfall must last this long, since a stop ends the stream's open events
+PATIENCE_S = 10.0  # a shortfall must last this long, since a stop ends the stream's open events
 _RESTART_SHARE = 0.85  # of the budget, which a stopped watcher must fit into
 _FIRST_REST_S = 600.0  # doubles with each stop
 
@@ -18,9 +18,9 @@ class Stopping:
         self._has_begun = False
 
     @property
-    def is_content(self) -> bool:
-        """Every stream is watched, and none is short."""
-        return not (self.stopped or self._short_since_s)
+    def is_short(self) -> bool:
+        """Whether a watcher is about to be stopped."""
+        return bool(self._short_since_s)
 
     def update(
         self, now_s: float, limits: Mapping[str, float], share_needed: Callable[[Sequence[str], float], float]
@@ -45,7 +45,7 @@ class Stopping:
         if not is_short:
             self._short_since_s.pop(name, None)
             return True
-        if self._has_begun and now_s < self._short_since_s.setdefault(name, now_s) + _PATIENCE_S:
+        if self._has_begun and now_s < self._short_since_s.setdefault(name, now_s) + PATIENCE_S:
             return True
         self._short_since_s.pop(name, None)
         # A stream that was never watched was judged by the calibration alone, and has no events to lose.

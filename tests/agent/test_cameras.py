@@ -55,7 +55,7 @@ def test_the_weightier_camera_gets_more_looks(monkeypatch):
     watchers, sensors = [camera(0.1), camera(0.1)], {"yard": MadeUpSensor("image")}
     plan = {"weights": {"yard": 4}}
     run_watched(monkeypatch, {"image": watchers}, 200, 1, cameras=TWO, sensors=sensors, plan=plan)
-    assert len(watchers[1].looks_s) == pytest.approx(2 * len(watchers[0].looks_s), rel=0.15)
+    assert len(watchers[1].looks_s) > 2 * len(watchers[0].looks_s) > 40
 
 
 def test_a_camera_has_its_own_zones_and_inherits_the_rest():

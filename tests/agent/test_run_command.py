@@ -75,6 +75,14 @@ def test_the_log_holds_what_was_printed(sample_run):
     assert logged.summary.updates == summary["updates"]
 
 
+def test_two_repeatable_runs_of_two_cameras_print_the_same(maoi_cli):
+    cameras = [f"--camera={name}={sample_data.CAMERA}" for name in ("door", "yard")]
+    flags = ["--fast", "--repeatable", "--json", "--events", "--set=models.detector=none", "--duration=8"]
+    first, second = (json_lines(maoi_cli("run", *cameras, "--radar=simulated", *flags)) for _ in range(2))
+    assert first == second and list(first[-1]["cameras"]) == ["door", "yard"]
+    assert first[0]["time"].startswith("2000-01-01T00:00:00") and first[0]["source"] == "radar"
+
+
 def test_a_named_source_turns_the_others_off_and_a_tight_budget_is_kept(maoi_cli):
     flags = ["--radar", sample_data.RADAR, "--power-budget", 0.01, "--updates", 6]
     *updates, summary = json_lines(maoi_cli("run", "--fast", "--json", *flags))
@@ -99,7 +107,7 @@ def test_a_fast_replay_waits_for_a_slow_reader(monkeypatch, capfd):
     monkeypatch.setattr("maoi.cli.run._stop_on_signals", lambda *_: None)
     print_record = Terminal._print
     monkeypatch.setattr(Terminal, "_print", lambda *given: time.sleep(0.03) or print_record(*given))
-    run(radar="simulated", fast=True, updates=30, as_json=True)
+    run(radar=["simulated"], fast=True, updates=30, as_json=True)
     *updates, summary = map(json.loads, capfd.readouterr().out.splitlines())
     assert [update["seq"] for update in updates] == list(range(30)) and summary["missed"] == {}
 
@@ -158,7 +166,7 @@ def test_the_terminal_shows_a_live_series_forecast_and_a_radars_presence(maoi_cl
     series = maoi_cli("run", "--radar", "python:tank:levels", "--updates", 1, cwd=tmp_path).stdout
     assert "in 1 s: level 2.00" in series
     radar = maoi_cli("run", "--radar", "simulated", "--fast", "--updates", 1).stdout
-    assert "the radar senses someone" in radar and "in 1 s:" not in radar
+    assert "the radar senses someone" in radar and "in 1 s: x" in radar
 
 
 def test_the_version_is_the_installed_one(maoi_cli):

@@ -34,7 +34,7 @@ class SimulatedTrial(Trial):
             "link slow", set_link("slow"), set_link("good"), lambda update, _: update["place"] == "local"
         )
         paths = [str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        command = [sys.executable, "-m", "soak.simulated_agent", "plan.power_budget_w=0.3", *assignments]
+        command = [sys.executable, "-m", "soak.simulated_agent", "plan.power_budget_w=0.09", *assignments]
         return command, {"PYTHONPATH": os.pathsep.join(paths)}
 
     def __enter__(self):

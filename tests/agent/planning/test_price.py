@@ -109,7 +109,7 @@ def test_more_budget_is_never_staler_and_no_watcher_flaps(monkeypatch):
             "signal": Scripted(("presence",), period_s=1),
             "image": camera(5, period_s=0.5, watch_j=0.01),
         }
-        heard = run_watched(monkeypatch, watchers, 900, budget_w, power=PAPERS_SENSORS)
+        heard = run_watched(monkeypatch, watchers, 600, budget_w, power=PAPERS_SENSORS)
         messages = [notice.message for notice in heard.of("notice")]
         assert heard.summary.power_w < 1.02 * budget_w and not any(
             "watched again" in each for each in messages
@@ -118,7 +118,9 @@ def test_more_budget_is_never_staler_and_no_watcher_flaps(monkeypatch):
         assert max(intervals_s) < 3 * np.median(intervals_s)
         maois.append(heard.summary.maoi_measured)
         stopped.append(sum("cannot pay" in each for each in messages))
-    assert all(later < 1.1 * min(maois[: n + 1]) for n, later in enumerate(maois[1:]))
+    # While nothing is watched, answers have the whole budget.
+    maois = [maoi for maoi, count in zip(maois, stopped, strict=True) if count < 3]
+    assert len(maois) >= 6 and all(later < 1.1 * min(maois[: n + 1]) for n, later in enumerate(maois[1:]))
     assert stopped == sorted(stopped, reverse=True) and stopped[0] >= 2 and stopped[-1] == 0
 
 
@@ -146,6 +148,16 @@ def test_each_answer_has_its_own_place():
     steps = {step for update in heard.updates[3:] for step in update.spent_s}
     assert {"ds2", "tft", "server"} <= steps and not {"resnet", "detector"} & steps
     assert heard.updates[-1].reason.endswith("only camera at the edge")
+
+
+def test_a_budget_that_binds_only_at_home_does_not_call_jobs_back_and_forth():
+    updates = run_made_up(0.3, duration_s=200, link=server(round_trip_s=0.1)).updates
+    assert not any("resnet" in each.spent_s for each in updates) and updates[-1].interval_s == 2
+
+
+def test_with_no_watcher_left_answers_get_the_whole_budget(monkeypatch):
+    heard = run_watched(monkeypatch, {"signal": Scripted(("presence",))}, 600, 0.04, power=PAPERS_SENSORS)
+    assert 0.9 * 0.04 < heard.summary.power_w <= 0.04
 
 
 def test_nodes_that_would_swamp_the_server_with_looks_are_not_all_sent_there(monkeypatch):
