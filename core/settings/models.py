@@ -39,7 +39,9 @@ class ModelSettings(Typed):
         "deepspeech.pytorch checkpoint's file or URL.",
     )
     signal: str = Field(
-        "radar", min_length=1, description='"radar", or a weights file from `maoi train signal`.'
+        "radar",
+        min_length=1,
+        description='"radar", "radar-v1" (its earlier weights), or a weights file from `maoi train signal`.',
     )
     bundle: str | None = Field(
         None,

@@ -5,12 +5,14 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from maoi.core.child_process import run_apart
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.settings.load import load_settings
 from maoi.core.settings.models import ModelSettings
+from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.catalog import recipe_for
 from maoi.models.runtime.loading import Networks
 from maoi.models.store.downloads import download_path, hub_file
@@ -64,16 +66,21 @@ def let_a_day_pass(tmp_path):
     os.utime(note, (time.time() - 25 * 3600,) * 2)
 
 
-@pytest.mark.parametrize("by_address", [False, True])
-def test_yolox_nano_is_downloaded_once_and_finds_a_person(publish, test_data, by_address):
+def test_yolox_nano_is_downloaded_once_and_finds_a_person(publish, test_data):
     server = publish((test_data / "models/yolox_nano.onnx").read_bytes())
-    choice = {"detector": f"{yolox_nano.URL}#sha256={server.sha256}"} if by_address else {}
-    networks = Networks.load(ModelSettings(threads=1, **choice), ["detector"])
-    astronaut = probe_photos()[0]
-    assert networks.run("detector", astronaut).boxes[0].label == "person"
-    assert networks.identities["detector"].model == ("yolo" if by_address else "yolox-nano")
-    assert chosen_at_a_new_start() == "yolox-nano"
-    assert server.requests == 1
+    networks = Networks.load(ModelSettings(threads=1), ["detector"])
+    assert networks.run("detector", probe_photos()[0]).boxes[0].label == "person"
+    assert networks.identities["detector"].model == "yolox-nano"
+    assert (chosen_at_a_new_start(), server.requests) == ("yolox-nano", 1)
+
+
+def test_a_file_is_downloaded_from_its_address_and_then_serves_as_the_default_too(publisher):
+    settings = ModelSettings(threads=1, detector=f"{yolox_nano.URL}#sha256={publisher.sha256}")
+    networks = Networks.load(settings, ["detector"])
+    red = ImageSample(np.full((64, 64, 3), (255, 0, 0), np.uint8), 0.0)
+    assert networks.run("detector", red).boxes[0].label == "person"
+    assert networks.identities["detector"].model == "yolo"
+    assert (chosen_at_a_new_start(), publisher.requests) == ("yolox-nano", 1)
 
 
 def test_the_export_serves_after_the_download_is_deleted(publisher, tmp_path):

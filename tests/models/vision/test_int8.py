@@ -27,6 +27,7 @@ from maoi.models.vision.probes import probe_photos
 from maoi.profiling.measure.inputs import typical_sample
 from support.models.onnx_files import write_graph, write_yolo
 
+pytestmark = pytest.mark.usefixtures("shared_graphs")
 SETTINGS = ModelSettings(threads=1)
 INT8 = EngineChoice(precision="int8")
 
@@ -77,7 +78,7 @@ def test_every_convolution_runs_in_integers(tmp_path, name, stem, convolutions):
 def test_the_quick_kernels_answer_as_those_with_exact_sums_do(name, stem):
     graph, feeds = folder_of(name) / f"{stem}.int8.onnx", graph_input(probe_photos()[0].pixels, 96)
     exact = engines.open_session(graph, engines.session_options(1)).run(None, feeds)
-    for ours, theirs in zip(engines.open_graph(graph, INT8, 1)(feeds), exact, strict=True):
+    for ours, theirs in zip(engines.open_graph(graph, INT8, 1, None)(feeds), exact, strict=True):
         np.testing.assert_array_equal(ours, theirs)
 
 

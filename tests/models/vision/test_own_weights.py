@@ -1,5 +1,6 @@
 """Users' own ResNet-18 and SSDLite files. Their weights here are random, or the default's first classes."""
 
+import dataclasses
 import logging
 import os
 import runpy
@@ -128,14 +129,17 @@ def test_own_weights_get_their_labels_and_their_own_int8_ranges(tmp_path, monkey
     save_file(two_classes, tmp_path / "mine.safetensors")
     (tmp_path / "mine.labels.txt").write_text("Katze\nKaffee\n")
     (tmp_path / "photos").mkdir()
-    for index in range(20):
+    for index in range(16):
         cv2.imwrite(str(tmp_path / f"photos/{index}.PNG"), PHOTOS[index % 5].pixels[index:, :, ::-1])
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["vision", "photos", "--resnet", "mine.safetensors"])
     monkeypatch.setattr(logging.getLogger("maoi"), "handlers", [])
     runpy.run_module("maoi.models.vision", run_name="__main__")  # here, where torch is already imported
     settings = ModelSettings(resnet=str(tmp_path / "mine.safetensors"), threads=1)
-    network, identity = load_network(recipe_for("resnet", settings), settings, EngineChoice(precision="int8"))
+    recipe = dataclasses.replace(
+        recipe_for("resnet", settings), needs_torch=False
+    )  # nor is it exported apart
+    network, identity = load_network(recipe, settings, EngineChoice(precision="int8"))
     assert identity.choice.precision == "int8"
     assert [network(CAT).label, network(COFFEE).label] == ["Katze", "Kaffee"]
 

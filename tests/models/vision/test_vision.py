@@ -19,6 +19,7 @@ from maoi.models.vision.detector import sift_detr, unstretched_px
 from maoi.models.vision.pixels import resize
 from maoi.models.vision.probes import probe_photos
 
+pytestmark = pytest.mark.usefixtures("shared_graphs")
 CAT = probe_photos()[1]
 each_engine = pytest.mark.parametrize("engine", installed_engines())
 

@@ -15,9 +15,12 @@ from maoi.models.vision.boxes import MAX_BOXES, best_boxes
 from support.models.onnx_files import NAMES, write_graph, write_yolo
 
 
-@pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("MAOI_CACHE_DIR", str(tmp_path / "cache"))
+@pytest.fixture(autouse=True, scope="module")
+def own_cache(tmp_path_factory):
+    """Files with the same content are prepared once."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MAOI_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 def wide_scene():
