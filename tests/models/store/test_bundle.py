@@ -32,11 +32,12 @@ socket.socket.connect = None
 from maoi.core.types.names import NETWORKS
 from maoi.core.settings import Settings
 from maoi.models.runtime.loading import Networks
-from maoi.profiling.measure.flops import count_network
 from maoi.profiling.measure.inputs import typical_sample
 settings = Settings(models={"bundle": sys.argv[1], "threads": 1})
 networks = Networks.load(settings.models, NETWORKS)
 answers = {name: networks.run(name, typical_sample(settings, name)).model_dump_json() for name in NETWORKS}
+del sys.modules["onnx"]  # the light install has it for counting, but no network needs it to run
+from maoi.profiling.measure.flops import count_network
 print(json.dumps([answers, count_network(settings, "resnet", 1)[1]]))
 """
 
