@@ -75,6 +75,7 @@ def test_the_log_holds_what_was_printed(sample_run):
     assert logged.summary.updates == summary["updates"]
 
 
+@pytest.mark.full
 def test_two_repeatable_runs_of_two_cameras_print_the_same(maoi_cli):
     cameras = [f"--camera={name}={sample_data.CAMERA}" for name in ("door", "yard")]
     flags = ["--fast", "--repeatable", "--json", "--events", "--set=models.detector=none", "--duration=8"]

@@ -6,10 +6,17 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from maoi.core.types.names import NETWORK_OF
+from maoi.core.types.plan import EdgeCosts
+from maoi.core.types.records import Health
+from maoi.core.types.results import Outputs, Result
+from maoi.edge.client.interface import EdgeReply
 from support.made_up_node import (
     DEAD_BPS,
     GOOD_BPS,
+    OUTPUTS,
     PERIODIC,
+    PERSON,
     Heard,
     made_up_node,
     run_made_up,
@@ -90,6 +97,31 @@ def test_it_comes_home_from_a_slow_link_and_returns():
     assert (home, back) == ("local", "edge") and 100 < home_s < 110 and 200 < back_s < 230
 
 
+class Flickering:
+    """A server that is by turns a little quicker than the node, and much slower."""
+
+    def costs(self, update, *_):
+        service_s = 0.0 if update.seq % 2 else 0.9
+        link = {"payload_bits": 0, "throughput_bps": 1e6, "round_trip_s": 0, "radio_w": 0}
+        return EdgeCosts(**link, encode_s=0, encode_j=0, service_s=service_s)
+
+    def infer(self, update, detect):
+        outputs = Outputs(**{modality: OUTPUTS[NETWORK_OF[modality]] for modality in update.samples})
+        return EdgeReply(Result(outputs=outputs, detection=PERSON if detect else None), 0, 0, 0, 0, 0)
+
+    usable = offers = staticmethod(lambda *_: True)
+    link = report = fleet_plan = staticmethod(lambda *_: None)
+    health = staticmethod(lambda: Health(state="ok"))
+
+
+@pytest.mark.parametrize("watch", [PERIODIC, {"events": False}])
+def test_a_link_that_flickers_around_the_break_even_point_moves_nothing(watch):
+    def count_moves(**plan):
+        return len(moves(run_made_up(duration_s=60, link=Flickering(), watch=watch, plan=plan).updates))
+
+    assert count_moves() <= 1 and count_moves(switch_updates=1, switch_margin=0) > 5
+
+
 @pytest.mark.parametrize("watch", [PERIODIC, {}])
 @pytest.mark.parametrize("place", ["auto", "edge"])
 def test_a_dead_link_loses_no_update(place, watch):
@@ -112,6 +144,7 @@ def test_it_returns_at_the_first_tick_after_the_server_does():
     assert {record.place for record in records if record.time_s > 104} == {"edge"}
 
 
+@pytest.mark.full
 def test_it_learns_to_save_for_a_link_that_keeps_failing():
     steady, content = (
         run(0.1, 1440, pacing=pacing, link=server((120, GOOD_BPS), (120, DEAD_BPS)))[-1]

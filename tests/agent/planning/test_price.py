@@ -101,6 +101,7 @@ def test_a_long_look_waits_for_a_word_to_end_but_not_for_ever(monkeypatch):
     assert len([time_s for time_s in eye.looks_s if time_s > 23]) > 5
 
 
+@pytest.mark.full
 def test_more_budget_is_never_staler_and_no_watcher_flaps(monkeypatch):
     maois, stopped = [], []
     for budget_w in (0.018, 0.03, 0.05, 0.08, 0.11, 0.14, 0.17, 0.2):
@@ -160,6 +161,7 @@ def test_with_no_watcher_left_answers_get_the_whole_budget(monkeypatch):
     assert 0.9 * 0.04 < heard.summary.power_w <= 0.04
 
 
+@pytest.mark.full
 def test_nodes_that_would_swamp_the_server_with_looks_are_not_all_sent_there(monkeypatch):
     shared, due, nodes = server(), [], []
     for number in range(6):
