@@ -88,9 +88,8 @@ class PresenceWatcher(Watcher):
             if batch and (time_s - batch[0][0] >= self.period_s or len(batch) >= _MAX_BATCH_FRAMES):
                 changes, batch = changes + self._judge(batch), []
             if frame.tracks is None and self._is_tracker and not len(frame.points):
-                frame = replace(
-                    frame, tracks=np.empty((0, 2))
-                )  # an empty list does not say what it would hold
+                # In JSON, an empty list does not say whether it would hold points or targets.
+                frame = replace(frame, tracks=np.empty((0, 2)))
             self._is_tracker = frame.tracks is not None
             is_stated = frame.present is not None or self._is_tracker
             if is_stated and (self._settings.use_tracks or frame.is_series):
@@ -137,9 +136,8 @@ class PresenceWatcher(Watcher):
         moved_m = np.linalg.norm(targets.places_m[:, None] - earlier.places_m, axis=2).min(axis=1)
         has_stopped = (moved_m < _STOPPED_M) & (targets.speeds_m_per_s < _STOPPED_M_PER_S)
         has_stopped &= earlier.seen_s <= targets.seen_s - _STOPPED_S
-        has_stopped |= (
-            earlier.seen_s < targets.seen_s - self._hold_s
-        )  # one stir after a silence is no leaving
+        # One stir after a long silence does not mean that they are leaving.
+        has_stopped |= earlier.seen_s < targets.seen_s - self._hold_s
         # A glimpse, such as a reflection from next door, earns only a short hold.
         still_hold_s = min(self._settings.still_hold_s, _HOLD_PER_STAY * (targets.seen_s - self._came_s))
         holds_s = np.where(has_stopped, max(self._hold_s, still_hold_s), self._hold_s)

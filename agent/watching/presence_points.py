@@ -35,15 +35,16 @@ _STILL, _SLOW, _FAST, _STRONG = _KINDS = range(4)
 _SPEED_LIMITS_M_PER_S = (0.03, 1.5)
 _STRONG_RATIO = 2.0  # times a usual stray's strength
 
-# Log-likelihood ratios. Chance passes the first about once a day in a room, and the second is asked only
-# of the few squares where someone just was.
+# Log-likelihood ratios. The first is asked of every square several times a second, so it must be high. The
+# second is asked only of the few squares where someone just was.
 _SURPRISE_TO_START, _SURPRISE_TO_HOLD = 16.0, 9.0
 _JUST_WAS_S = 3.0
 _MIN_HITS = 3
 _MIN_LEVEL, _MIN_CROWD_LEVEL = 0.001, 0.01
 _HEAD_START_S = 2.0  # the first levels count as much as this long a time of learning
 _SQUARES_IN_VIEW = 100  # about 25 square metres
-_WARY_S, _FEW_HITS, _BODY_HITS = 20.0, 4, 16
+_WARY_S = 20.0  # until then, a room's level is guessed from its last second
+_FEW_HITS, _BODY_HITS = 4, 16  # that count of one square in that guess, and that one person accounts for
 _MAX_WARY_LEVEL = 0.2  # or a crowd that is there from the start would pass for noise
 _LEARNING_S = 60.0
 # Where a target is, levels rise so slowly that a person stays one, and yet a fan is learnt in the end.
@@ -125,7 +126,7 @@ class TargetFinder:
         keys, is_moving = kinds[:, None] * _SQUARES + squares, kinds != _STILL
         # A point that is not strong or not in a crowd counts again where it does anyway, which adds nothing.
         parts = [keys]
-        if points[0, 4]:
+        if points[:, 4].any():
             is_strong = is_moving & self._are_strong(points[:, 4], squares, time_s)
             parts.append(np.where(is_strong[:, None], _STRONG * _SQUARES + squares, keys))
         in_frame = frame_of[:, None] * _SQUARES + squares
@@ -180,9 +181,8 @@ def _full_points(frames: list[SignalFrame]) -> tuple[np.ndarray, np.ndarray]:
         known = [at for at, name in enumerate(columns) if name in POINT_COLUMNS]
         values = np.concatenate([frame.points for frame in given])
         points[:, [POINT_COLUMNS.index(columns[at]) for at in known]] = values[:, known]
-        if len(strengths := [frame.strengths for frame in given if frame.strengths is not None]) == len(
-            given
-        ):
+        strengths = [frame.strengths for frame in given if frame.strengths is not None]
+        if len(strengths) == len(given):
             points[:, -1] = np.concatenate(strengths)
     is_kept = np.square(points[:, :3]).sum(axis=1) >= _LEAKAGE_RANGE_M**2 * ("y" in columns)
     every = 1 + len(points) // _MAX_POINTS

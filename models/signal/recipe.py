@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 __all__ = ["recipe"]
 
 _WEIGHTLESS_GRAPH = SHIPPED_WEIGHTS.with_suffix(".weightless.onnx")
+_EMBEDDINGS = "tft.input_embeddings.embeddings.column.weight"
 
 
 def recipe(settings: ModelSettings) -> Recipe:
@@ -33,11 +34,15 @@ def recipe(settings: ModelSettings) -> Recipe:
         return PlainTft(design, weights)
 
     def bind_shipped(folder: Path) -> None:
+        import numpy as np
         from safetensors.numpy import load_file
 
         from maoi.models.store.weightless import bind
 
-        bind(_WEIGHTLESS_GRAPH, load_file(SHIPPED[settings.signal]), folder / f"{forecaster.GRAPH}.onnx")
+        # The earlier weights have fewer embeddings than the graph, and never ask for the rest.
+        tensors, rows = load_file(SHIPPED[settings.signal]), read_design(SHIPPED_WEIGHTS).embeddings
+        tensors[_EMBEDDINGS] = np.resize(tensors[_EMBEDDINGS], (rows, design.hidden_size))
+        bind(_WEIGHTLESS_GRAPH, tensors, folder / f"{forecaster.GRAPH}.onnx")
         (folder / forecaster.DESIGN_FILE).write_text(design.model_dump_json())
 
     is_bound = model == "tft-radar"
