@@ -78,7 +78,7 @@ def ports_of(session: Any, path: Path, free_side_px: int) -> list[ImagePort]:
                 ports.append(
                     ImagePort(
                         input_name=inputs[0].name,
-                        input_type=_TYPES[inputs[0].type],  # type: ignore[arg-type]
+                        input_type=_TYPES[inputs[0].type],
                         size_px=(height or free_side_px, width or free_side_px) if any(axes) else None,
                         channels_last=channels_last,
                         is_grey=wanted == 1,
