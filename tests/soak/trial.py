@@ -208,6 +208,6 @@ class Trial:
         if run.damaged_lines or updates != len(logged.updates):
             problems.append(f"the log's reader finds {updates} updates and {run.damaged_lines} damaged lines")
         shift_s = datetime.fromisoformat(run.start.started_at).timestamp() - self._began_at
-        if abs(shift_s - FIRST_OFFSET_S) > 3600:
+        if not run.start.simulated_clock and abs(shift_s - FIRST_OFFSET_S) > 3600:  # its date is fixed
             problems.append("the agent did not see the shifted wall clock")
         return problems
