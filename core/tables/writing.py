@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -31,4 +30,4 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
         if not all(line.isascii() for line in text):
             file.write(codecs.BOM_UTF8)
         text.seek(0)
-        shutil.copyfileobj(text.buffer, file)
+        file.writelines(line.encode() for line in text)
