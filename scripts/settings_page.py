@@ -28,6 +28,8 @@ radar = "simulated"
 power_budget_w = 0.5
 ```
 
+A camera's own table, `[cameras.NAME]`, is described under [Several cameras](events.md#several-cameras).
+
 | environment variable | meaning |
 |---|---|
 | `MAOI_CACHE_DIR` | Holds exports and calibrations. Default: `maoi` in the user's cache folder |

@@ -1,5 +1,6 @@
 """The manual's Python runs as it is printed."""
 
+import importlib
 import os
 import re
 import shutil
@@ -23,6 +24,15 @@ def run_python(code, folder, **environment):
     done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def test_the_api_page_lists_names_that_exist_and_all_of_maoi_s_own():
+    rows = dict(re.findall(r"^\| `(maoi[\w.]*)` \| (.*) \|$", page("programming/api.md"), re.MULTILINE))
+    listed = {path: set(re.findall(r"`(\w+)`", names)) for path, names in rows.items()}
+    for path, names in listed.items():
+        assert [name for name in names if not hasattr(importlib.import_module(path), name)] == []
+    for path in ("maoi", "maoi.agent.policy"):
+        assert listed[path] == set(importlib.import_module(path).__all__)
 
 
 def test_the_api_page_runs(tmp_path):
