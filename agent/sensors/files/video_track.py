@@ -133,5 +133,5 @@ class _Movie:
                 yield packet
 
     def _pixels(self, frame: Any) -> Pixels:
-        pixels = self._reformatter.reformat(frame, format="rgb24").to_ndarray()
+        pixels: Any = self._reformatter.reformat(frame, format="rgb24").to_ndarray()
         return np.ascontiguousarray(self._orientation.upright(pixels))

@@ -9,17 +9,17 @@ import numpy as np
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
-from maoi.agent.watching.camera.tracks import CHECK_S, ENTERING_S, Followed
+from maoi.agent.watching.camera.tracks import CHECK_S, COAST_S, ENTERING_S, Followed
 from maoi.agent.watching.camera.views import View, view_of_blobs, view_of_missed
 from maoi.agent.watching.watcher import Urgency
 
-_MIN_GAP_S, _MAX_RETRY_S = 0.15, 15.0  # between looks; the gap doubles while they fail
-_FIRST_PAUSE_S, _MAX_PAUSE_S = 0.15, 60.0
+# The pause between looks triples while they find nothing, or fail. A still scene gets the longest.
+_FIRST_PAUSE_S, _MAX_PAUSE_S, _MAX_RETRY_S = 0.15, 60.0, 15.0
 _LARGER = 2.5  # a blob this many times as large as what was looked at in vain is something else
 # A slight blob must last this long. That doubles with each look in a row that finds nothing in one.
 _SPECK_S, _MAX_SPECK_S, _MAX_TRAVELLED_SPECK_S = 0.3, 5.0, 0.9
 _SCENERY_LOOKS = 3
-_CLEAR_CHECK_S, _REFRESH_S = 8.0, 60.0
+_CLEAR_CHECK_S = 8.0
 _CELL_PX = 16
 
 
@@ -45,7 +45,8 @@ class Clutter:
             self._area_px[cells] = np.maximum(self._area_px[cells], blob.area_px)
 
     def clear(self, rect: Rect) -> None:
-        self._looks[cells := _cells(rect)] = self._area_px[cells] = 0
+        cells = _cells(rect)
+        self._looks[cells] = self._area_px[cells] = 0
 
     def explains(self, blob: Blob, now_s: float) -> bool:
         cell = int(blob.rect.centre.imag // _CELL_PX), int(blob.rect.centre.real // _CELL_PX)
@@ -71,7 +72,7 @@ class Attention:
     def survey(self, blobs: Sequence[Blob], movers: Sequence[Followed]) -> None:
         self.news = [blob for blob in blobs if self._is_news(blob)]
         self.ready = [blob for blob in self.news if self._is_ready(blob)]
-        if self._motion.time_s > self._cleared_s + 1:
+        if self._motion.time_s > self._cleared_s + COAST_S:  # where an object passes, more may come
             self._cleared_s = self._motion.time_s
             for track in movers:
                 if not (track.is_unchanged or track.misses or track.hidden_s):
@@ -85,7 +86,7 @@ class Attention:
         now_s, plain = motion.time_s, View(motion.whole, motion.whole)
         if affordable < Urgency.NEW:
             return None
-        if now_s - self._looked_s < min(_MIN_GAP_S * 3**self._failures, _MAX_RETRY_S):
+        if now_s - self._looked_s < min(_FIRST_PAUSE_S * 3**self._failures, _MAX_RETRY_S):
             return None
         if self._whole_s < motion.renewed_s:
             return Aim(Urgency.NEW, plain)
@@ -99,7 +100,7 @@ class Attention:
         if due:
             missed = [track.rect for track in due if track.misses % 2]
             return Aim(Urgency.KNOWN, view_of_missed(missed, motion.whole))
-        return Aim(Urgency.KNOWN, plain) if now_s - self._whole_s >= _REFRESH_S else None
+        return Aim(Urgency.KNOWN, plain) if now_s - self._whole_s >= _MAX_PAUSE_S else None
 
     def failed(self) -> None:
         self._looked_s, self._failures = self._motion.time_s, min(self._failures + 1, 10)

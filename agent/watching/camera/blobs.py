@@ -21,7 +21,7 @@ class Blob:
         self.rect = self.first_rect = rect
         self.area_px, self.first_s, self.frames = area_px, motion.time_s, 1
         self.came_s = motion.time_s - motion.half_step_s
-        self.velocity = _entry_step(rect, motion.whole) / motion.step_s  # pixels a second
+        self.velocity = 0j  # pixels a second
         self.vain_looks, self.vain_s, self.vain_area_px = 0, -math.inf, 0  # looks that found nothing in it
         self._path_px, self._peak_px = 0.0, area_px
 
@@ -101,17 +101,10 @@ def _forerunner(rect: Rect, area_px: int, blobs: Sequence[Blob], motion: Motion)
     return min(filter(is_alike, blobs), key=lambda old: abs(old.rect.centre - rect.centre), default=None)
 
 
-def _entry_step(rect: Rect, whole: Rect) -> complex:
-    """A new sliver along an edge has come from beyond it."""
-    if rect.width < rect.height:
-        return rect.width * ((rect.left <= 2) - (rect.right >= whole.right - 2))
-    return 1j * rect.height * ((rect.top <= 2) - (rect.bottom >= whole.bottom - 2))
-
-
 def _step(old: Rect, new: Rect, whole: Rect) -> complex:
     """By the sides that are in the picture: what is coming into it moves faster than its middle."""
     if not (0.5 < old.width / new.width < 2 or 0.5 < old.height / new.height < 2):
-        return _entry_step(new, whole)  # these are two things
+        return 0j  # these are two things
     steps, was, now = [], tuple(old), tuple(new)
     for low, high, length in ((0, 2, whole.width), (1, 3, whole.height)):
         sides = [now[low] - was[low]] * (min(now[low], was[low]) > 2)

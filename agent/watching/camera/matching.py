@@ -5,11 +5,9 @@ from collections.abc import Sequence
 
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import are_alike
-from maoi.agent.watching.camera.motion import Motion
+from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import Followed, Sighting
-
-NEW_FILL, NEW_LIKENESS = 0.2, 0.7  # a box holds something new: this much foreground, this unlike the scene
 
 
 def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
@@ -81,10 +79,10 @@ def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
     """Above 1 by overlap, below 1 by nearness alone, and 0 for what cannot be the same object."""
     rect = sighting.rect
     size, distance = max(rect.size, track.rect.size), abs(rect.centre - track.rect.centre)
-    reach = max(size * min(0.6 + 0.2 * (motion.time_s - track.seen_s), 2.0), track.reach_px)
+    reach = size * track.reach
     if distance > reach:
         return 0.0
-    if sighting.fill < NEW_FILL / 2 and not (track.home or track.is_unchanged):
+    if sighting.fill < MIN_FILL and not (track.home or track.is_unchanged):
         return 0.0  # what has arrived is no part of the scene
     overlap = rect.overlap(track.rect.common(motion.whole))
     if not are_alike(track.label, sighting.label):

@@ -20,6 +20,9 @@ _SHAKEN_SHARE, _MAX_SHAKE = 0.01, 0.1  # of the picture's area, and of its width
 _LIGHT_GRID = np.s_[::8, ::8]
 _PATTERN_KEPT = 0.5
 _OUTLINE_PX = 100  # of a small object, which may stand in a large shadow
+# Of an object's box: the least foreground that shows it to be there, and that shows a change of its own.
+MIN_FILL, NEW_FILL = 0.08, 0.2
+NEW_LIKENESS = 0.7  # see `Motion.likeness`
 _SQUARE = np.ones((3, 3), np.uint8)
 _LOGARITHMS = np.log(np.arange(256, dtype=np.float32) + _MIN_CONTRAST)
 
@@ -29,6 +32,12 @@ class Motion:
 
     Whole pictures are bytes and go through OpenCV, which is several times as quick as floats in NumPy.
     """
+
+    scene: Any
+    foreground: Any
+    renewed_s: float  # when the scene was last taken from one picture
+    _mean: Any  # the scene in floats, as it learns by less than a level at a time
+    _previous: Any
 
     def __init__(self, picture: Pixels, time_s: float) -> None:
         self.shape = picture.shape
@@ -47,7 +56,8 @@ class Motion:
         """How long ago a change that this frame shows has likely happened."""
         return min(self.step_s, 1.0) / 2
 
-    def see(self, picture: Pixels, time_s: float, objects: Sequence[Rect]) -> None:
+    def see(self, picture: Pixels, time_s: float, objects: Sequence[Rect], gain_step: float) -> None:
+        """`gain_step` is how much more this picture was brightened than the one before."""
         self._previous, self.picture = self.picture, picture
         self.step_s, self.time_s = max(time_s - self.time_s, 1e-3), time_s
         self.shake, self.light = 0j, None
@@ -62,7 +72,8 @@ class Motion:
         # A median drops specks and thin lines, and fills pinholes.
         self.foreground = cv2.medianBlur(differs, 3)
         # After a lamp is lit or the camera is turned, the old scene says nothing of what is new.
-        if unexplained > _UPHEAVAL_SHARE or (self.light and self.light[0] > _UPHEAVAL_GAIN):
+        brightening = (self.light[0] if self.light else 1.0) / gain_step
+        if unexplained > _UPHEAVAL_SHARE or brightening > _UPHEAVAL_GAIN:
             self._renew()
 
     def learn(self, objects: Iterable[Rect]) -> None:
@@ -137,7 +148,7 @@ class Motion:
         """Whether the foreground here fades out on all sides. An object has an outline."""
         cells = rect.grown(0, 2).cells
         steps = _gradient(cv2.subtract(self.picture[cells], self.scene[cells], dtype=cv2.CV_16S))
-        sharp_px = np.count_nonzero(steps > 1.25 * _MIN_CONTRAST)
+        sharp_px = int(np.count_nonzero(steps > 1.25 * _MIN_CONTRAST))
         return sharp_px < _OUTLINE_PX and sharp_px < cv2.countNonZero(_gradient(self.foreground[cells])) / 3
 
     def is_vacated(self, rect: Rect) -> bool:
@@ -148,9 +159,9 @@ class Motion:
         return before > 1.5 * now
 
     def _renew(self) -> None:
-        self.renewed_s = self.time_s  # when the scene was last taken from one picture
-        self.scene: Any = self.picture.copy()
-        self.foreground: Any = np.zeros(self.shape, np.uint8)
+        self.renewed_s = self.time_s
+        self.scene = self.picture.copy()
+        self.foreground = np.zeros(self.shape, np.uint8)
         self._mean, self._previous = self.picture.astype(np.float32), self.picture
 
     def _unexplained_share(self, differs: Any, objects: Sequence[Rect]) -> float:

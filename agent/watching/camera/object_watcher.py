@@ -40,15 +40,14 @@ class _Analysis:
         self._watched = watched
         self._blobs: list[Blob] = []
 
-    def follow(self, picture: Pixels, time_s: float) -> None:
+    def follow(self, picture: Pixels, time_s: float, gain_step: float) -> None:
         motion, tracker = self.motion, self.tracker
-        motion.see(picture, time_s, [track.rect for track in tracker.movers])
+        motion.see(picture, time_s, [track.rect for track in tracker.movers], gain_step)
         tracker.carry()
         found = [track.rect for track in tracker.movers if not track.hidden_s]
         self._blobs = tracker.recover(find_blobs(motion, self._watched, found, self._blobs))
-        movers = tracker.movers
-        self.attention.survey(self._blobs, movers)
-        motion.learn(track.rect for track in movers)
+        self.attention.survey(self._blobs, tracker.movers)
+        motion.learn(track.rect for track in tracker.movers)
 
     def take(self, boxes: Sequence[Box], view: View) -> None:
         self.tracker.take(list(view.sightings(boxes)), view, self._blobs)
@@ -67,13 +66,20 @@ class ObjectWatcher(Watcher):
         self._tracks: tuple[Track, ...] = ()
         self._is_failing = self._is_overdue = False
         self._overdue_s = self._rush_s = -math.inf
-        self.forget()
+        self.period_s = _BUSY_PERIOD_S
+        self.looked_s: float | None = None  # when the frame of the last answered look was captured
+        self._exposure: Exposure | None = None
+        self._analysis: _Analysis | None = None
+        self._frame: Frame | None = None  # the newest, until it has had its look
+        self._wanted_s = math.inf  # since when motion has waited for a look
+        self._dark_since_s: float | None = None
 
     def watch(self, fresh: Frame | None, now_s: float) -> Sequence[Change]:
         self._frame = None
         if fresh is None or (grey := fresh.grey()) is None:
             return ()
         time_s, self._exposure = fresh.start_s, self._exposure or Exposure(grey.shape)
+        gain = self._exposure.gain
         if (picture := self._exposure.picture_of(grey)) is None:
             return self._wait_for_light(time_s)
         self._frame = fresh
@@ -84,7 +90,7 @@ class ObjectWatcher(Watcher):
             if self._dark_since_s is not None:
                 analysis.tracker.resume(time_s)
                 analysis.attention.look_afresh()
-            analysis.follow(picture, time_s)
+            analysis.follow(picture, time_s, self._exposure.gain / gain)
             self._set_period(analysis, time_s)
         self._dark_since_s = None
         self._mind_wait(analysis.attention, time_s)
@@ -114,13 +120,8 @@ class ObjectWatcher(Watcher):
         return self._tell(analysis)
 
     def forget(self) -> None:
-        self.period_s = _BUSY_PERIOD_S
-        self.looked_s: float | None = None  # when the frame of the last answered look was captured
-        self._exposure: Exposure | None = None
-        self._analysis: _Analysis | None = None
-        self._frame: Frame | None = None  # the newest, until it has had its look
-        self._wanted_s = math.inf  # since when motion has waited for a look
-        self._dark_since_s: float | None = None
+        self.looked_s = self._exposure = self._analysis = self._frame = self._dark_since_s = None
+        self.period_s, self._wanted_s = _BUSY_PERIOD_S, math.inf
         self._places.end_all()
 
     def scene(self) -> dict[str, Any]:
@@ -156,10 +157,8 @@ class ObjectWatcher(Watcher):
         news, movers = analysis.attention.news, analysis.tracker.movers
         if news or not all(track.is_unchanged for track in movers):
             self.changed_s = time_s
-        is_fast = any(track.is_faster_than(_FAST) for track in movers)
-        if any(
-            blob.is_solid and blob.frames > 1 and abs(blob.velocity) > _FAST * blob.rect.size for blob in news
-        ):
+        is_fast = any(track.may_be_faster_than(_FAST) for track in movers)
+        if any(blob.is_solid and abs(blob.velocity) > _FAST * blob.rect.size for blob in news):
             self._rush_s = time_s
         is_busy = is_fast or time_s < self._rush_s + _RUSH_S or analysis.attention.is_expectant
         self.period_s = _BUSY_PERIOD_S if is_busy else _CALM_PERIOD_S

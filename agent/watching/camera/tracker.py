@@ -6,18 +6,17 @@ from collections.abc import Iterator, Sequence
 from maoi.agent.watching.camera.appearance import Marks
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import LIVING, PETS, are_alike
-from maoi.agent.watching.camera.matching import NEW_FILL, NEW_LIKENESS, distinct, match, with_motion
-from maoi.agent.watching.camera.motion import Motion
+from maoi.agent.watching.camera.matching import distinct, match, with_motion
+from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
 from maoi.agent.watching.camera.rectangles import Rect
-from maoi.agent.watching.camera.tracks import CHANGED, Followed, Sighting
+from maoi.agent.watching.camera.tracks import CHANGED, COAST_S, Followed, Sighting
 from maoi.agent.watching.camera.views import View
 
 MAX_TRACKS = 64
 _SURE_SCORE = 0.7
 _SMALL_PET = 0.005  # of the picture
-_OWN_FILL = 0.3
-_PARKED_S, _POST_S = 5.0, 1.0
-_HIDDEN_S, _HIDDEN_AT_EDGE_S, _HIDDEN_FIXTURE_S = 2.5, 0.35, 0.7
+_PARKED_S = 5.0
+_HIDDEN_S, _HIDDEN_AT_EDGE_S = 2.5, 0.35
 _REMEMBERED_S = 600.0  # a fixture's place, for when the detector finds it only now and then
 
 
@@ -104,7 +103,7 @@ class Tracker:
 
     def _is_post(self, track: Followed) -> bool:
         """A person who never moves, and of whom the detector is unsure. One photo cannot tell."""
-        return track.label == "person" and self._motion.time_s - track.came_s > _POST_S
+        return track.label == "person" and self._motion.time_s - track.came_s > COAST_S
 
     def _is_speck(self, sighting: Sighting) -> bool:
         """Any small dark thing on the ground may pass for an animal."""
@@ -121,7 +120,7 @@ class Tracker:
             return self._looked_s >= motion.renewed_s
         # A box around two known people holds no foreground of its own.
         known = [each.rect for each, its in pairs.items() if its.has_arrived and its.label == sighting.label]
-        return motion.filled(rect, known) < _OWN_FILL * sighting.fill
+        return motion.filled(rect, known) < NEW_FILL / 2
 
     def _judge_arrival(self, track: Followed, sighting: Sighting) -> None:
         if track.has_arrived:
@@ -154,10 +153,10 @@ class Tracker:
         if track.is_unchanged and track.home and not motion.filled(track.seen_rect):
             return
         is_there = track.as_seen.difference(track.seen_rect.centre) < CHANGED
-        if is_there or not track.home or track.misses or track.hidden_s > _HIDDEN_FIXTURE_S:
+        if is_there or not track.home or track.misses or track.hidden_s > COAST_S:
             track.rect, track.is_unchanged = track.seen_rect, is_there
             track.hidden_s = 0.0 if is_there else track.hidden_s + motion.step_s
-            if track.hidden_s > _HIDDEN_FIXTURE_S and motion.filled(track.rect) < 0.05:
+            if track.hidden_s > COAST_S and motion.filled(track.rect) < MIN_FILL:
                 track.weigh(-1)  # nothing hides it, so it has gone
             return
         track.carry(others)
@@ -167,7 +166,6 @@ class Tracker:
             and track.as_seen.difference(track.rect.centre) < 0.55
             and motion.filled(track.rect, others) > NEW_FILL
             and motion.likeness(track.rect) < NEW_LIKENESS
-            and (motion.likeness(track.seen_rect) < NEW_LIKENESS or motion.filled(track.seen_rect) < NEW_FILL)
         ):
             track.arrive()
 
@@ -200,7 +198,7 @@ def _is_alive(sighting: Sighting) -> bool:
 
 
 def _nearest_new_blob(track: Followed, blobs: Sequence[Blob]) -> Blob | None:
-    rect, reach_px = track.rect, track.reach_px
+    rect, reach_px = track.rect, track.reach * track.rect.size
     near = [
         blob
         for blob in blobs

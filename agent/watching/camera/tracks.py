@@ -9,20 +9,18 @@ import cv2
 from maoi.agent.watching.camera.appearance import Appearance, Marks
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import are_alike
+from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.core.types.results import Box
 
 SAME, CHANGED = 0.2, 0.4  # of `Appearance.difference`
-_FOUND_COST, _RECOVERED_COST = 0.7, 0.6
-_MIN_FILL, _AT_HOME_FILL = 0.08, 0.25
+_FOUND_COST = 0.67  # of `Appearance.find`
 # In its own sizes a second: how fast an object may be when first seen, and how much its speed may change.
 _FIRST_SPEED, _SWERVE = 2.5, 0.9
-_COAST_S = 1.0
-_MAX_REACH = 2.5  # of its own size
-_SHADOW_LIKENESS = 0.6
-_REFIT_S = 0.45
+COAST_S = 1.0  # for this long, an object that is not found is taken to keep its course
+_REFIT_S = 0.45  # fitting the box costs as much as finding it, so it is not done in every frame
 _MAX_GROWTH = 2.5  # in area since it was seen. Past that, it has likely taken up a door or a shadow
-ENTERING_S = 1.2
+ENTERING_S = 1.2  # the time that an object is given to come into full view
 CHECK_S = 3.0  # looks that are closer together than this tend to miss the same objects
 # For how long looks may miss an object: one that is mixed with others, one on its own, and an unchanged one.
 _MIXED_PATIENCE_S, _PATIENCE_S, _UNCHANGED_PATIENCE_S = 4.0, 10.0, 60.0
@@ -120,11 +118,14 @@ class Followed:
         return self._box
 
     @property
-    def reach_px(self) -> float:
-        """How far from where it is expected it may be, while it is hidden."""
-        size = self.rect.size
-        speed = _SWERVE * size + abs(self._velocity or 0) / 2 if self._is_steady else 2 * _FIRST_SPEED * size
-        return min(0.6 * size + speed * min(self.hidden_s, _COAST_S), _MAX_REACH * size)
+    def reach(self) -> float:
+        """In its own sizes: how far from where it is expected it may be, by drift and while it is hidden."""
+        drift, strayed = 0.2 * (self._motion.time_s - self.seen_s), 2 * self._speed_doubt * self.hidden_s
+        return min(0.6 + max(drift, strayed), 2.0)
+
+    @property
+    def _speed_doubt(self) -> float:
+        return _SWERVE if self._is_steady else _FIRST_SPEED
 
     def may_be(self, blob: Blob) -> bool:
         """Not what has come in from beyond the picture at another place."""
@@ -135,19 +136,21 @@ class Followed:
         """Take up the foreground in `blob`, if it looks the same."""
         there = self.rect.moved(blob.centre - self.rect.centre)
         step, cost = self._appearance.find(there, 0.3 * self.rect.size)
-        if cost < _RECOVERED_COST:
+        if cost < _FOUND_COST:
             self._resume(there.moved(step))
             self._move_to(there.moved(step), others)
             self.was_mixed = True
-        return cost < _RECOVERED_COST
+        return cost < _FOUND_COST
 
     def settle(self) -> None:
         """It is a part of the scene, and any foreground in its box is somebody else."""
         self.home = self.rect
         self.as_seen = self._appearance = Appearance(self._marks, self.rect, is_scenery=True)
 
-    def is_faster_than(self, sizes_per_s: float) -> bool:
-        return abs(self._velocity or 0) > sizes_per_s * self.rect.size
+    def may_be_faster_than(self, sizes_per_s: float) -> bool:
+        if self._velocity is None:
+            return self.still_s == 0 and self.hidden_s < COAST_S
+        return abs(self._velocity) > sizes_per_s * self.rect.size
 
     def follow_camera(self) -> None:
         motion = self._motion
@@ -172,8 +175,8 @@ class Followed:
             self.found_s, self.hidden_s, self.is_leaving = motion.time_s, 0.0, False
             self._velocity = self._velocity and self._velocity / 2
             return
-        step_s = min(motion.step_s, _COAST_S)
-        expected = self.rect.moved((self._velocity or 0) * step_s * (self.hidden_s < _COAST_S))
+        step_s = min(motion.step_s, COAST_S)
+        expected = self.rect.moved((self._velocity or 0) * step_s * (self.hidden_s < COAST_S))
         if home := self._home_kept():
             self.rect, self.found_s, self.hidden_s = home, motion.time_s, 0.0
         elif found := self._search(expected, others):
@@ -195,15 +198,16 @@ class Followed:
 
     def _search(self, expected: Rect, others: Sequence[Rect]) -> Rect | None:
         motion = self._motion
-        speed = _SWERVE if self._is_steady else _FIRST_SPEED
-        reach_px = max(3.0, self.rect.size * min(speed * (motion.step_s + self.hidden_s / 2), 1.2))
+        reach_px = max(
+            3.0, self.rect.size * min(self._speed_doubt * (motion.step_s + self.hidden_s / 2), 1.2)
+        )
         step, cost = self._appearance.find(expected, reach_px)
         # Where it does not fit, it may have turned round or stepped into the light.
         fits = cost < _FOUND_COST
         found = expected.moved(step) if fits else expected
-        self.was_mixed |= cost > _RECOVERED_COST
-        is_there = motion.filled(found) > _MIN_FILL if fits else motion.filled(found, others) > 2 * _MIN_FILL
-        if not is_there or (self.is_leaving and motion.likeness(found) > _SHADOW_LIKENESS):
+        self.was_mixed |= not fits
+        is_there = motion.filled(found) > MIN_FILL if fits else motion.filled(found, others) > NEW_FILL
+        if not is_there or (self.is_leaving and motion.likeness(found) > NEW_LIKENESS):
             return None
         is_still = abs(found.centre - self.rect.centre) < 0.05 * found.size + 1 and motion.is_still(found)
         if (is_still or not fits) and motion.is_vacated(found):
@@ -222,7 +226,7 @@ class Followed:
         """Where the scene holds its image it makes no foreground, unless it leaves."""
         home = self.home
         if home and self.has_arrived and self.rect.overlap(home) > 0.5:
-            return home if self._motion.filled(home) < _AT_HOME_FILL else None
+            return home if self._motion.filled(home) < NEW_FILL else None
         return None
 
     def _move_to(self, found: Rect, others: Sequence[Rect]) -> None:
@@ -244,18 +248,15 @@ class Followed:
 
     def _resume(self, found: Rect) -> None:
         """It was lost, so its velocity was wrong."""
-        self._velocity = (found.centre - self.found_rect.centre) / max(
-            self._motion.time_s - self.found_s, 0.1
-        )
+        lost_s = max(self._motion.time_s - self.found_s, 0.1)
+        self._velocity = (found.centre - self.found_rect.centre) / lost_s
         self._is_steady = False
 
     def _heads_out(self) -> bool:
         whole = self._motion.whole
-        if not self.rect.is_at_edge_of(whole) or not (
-            self._is_steady or self.found_rect.is_at_edge_of(whole)
-        ):
+        if not self.rect.is_at_edge_of(whole):
             return False
-        shown, soon = self.rect.common(whole), self.rect.moved((self._velocity or 0) * _COAST_S).common(whole)
+        shown, soon = self.rect.common(whole), self.rect.moved((self._velocity or 0) * COAST_S).common(whole)
         if self.is_leaving:
             return shown.area < 0.9 * self.seen_rect.area or soon.area < shown.area
         return soon.area < 0.7 * shown.area or shown.area < 0.4 * self.seen_rect.area
