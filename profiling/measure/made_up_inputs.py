@@ -26,7 +26,7 @@ def make_up_inputs(graph: onnx.GraphProto, sizes: Sizes) -> tuple[dict[str, np.n
         raise InputError(
             f"it has no free axis or input '{min(unknown)}'. It takes {', '.join(map(_described, declared))}"
         )
-    shapes, known, assumed = {}, dict(sizes), []
+    shapes, known, assumed = {}, dict(sizes), list[str]()
     for value in sorted(
         declared, key=lambda value: value.name not in sizes
     ):  # a given shape settles its axes

@@ -68,7 +68,7 @@ def _unpadded_sizes(nonzero: np.ndarray) -> Iterator[int]:
             if filters % block or channels % inner or not nonzero.any():
                 continue
             blocks = nonzero.reshape(filters // block, channels // inner, -1, inner, block)
-            used = blocks.any(axis=2).transpose(0, 3, 1, 2).reshape(filters, channels)
+            used = np.transpose(blocks.any(axis=2), (0, 3, 1, 2)).reshape(filters, channels)
             rows, columns = (int(indices.max()) + 1 for indices in np.nonzero(used))
             if filters - rows < block and channels - columns < inner:
                 yield rows * columns * prod(nonzero.shape[2:])

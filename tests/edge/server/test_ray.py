@@ -1,4 +1,7 @@
 import contextlib
+import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -29,15 +32,19 @@ def replicas():
     return [process for process, title, _ in descendants() if title.startswith("ray::ServeReplica")]
 
 
+def free_gpus(address, env):
+    ask = f"import ray; ray.init({address!r}); print(ray.available_resources().get('GPU', 0))"
+    return float(subprocess.check_output([sys.executable, "-c", ask], env=os.environ | env).split()[-1])
+
+
 def test_two_nodes_serve_on_through_the_death_of_a_replica(server, connect):
     """`server` has filled the cache, so the replicas only load."""
     request = request_for(encode(Update(0, 0.0, sample_update().image), Settings()))
     statuses, stop = [], threading.Event()
+    settings = ("max_queue=2", "max_wait_s=60", "replica_gpus=0.5")
     with (
         ray_cluster() as (address, env),
-        Server(
-            "--ray", address, "--set", "server.max_queue=2", "--set", "server.max_wait_s=60", env=env
-        ) as front,
+        Server("--ray", address, *(f"--set=server.{one}" for one in settings), env=env) as front,
         httpx.Client(base_url=front.url, trust_env=False, timeout=120) as http,
         ThreadPoolExecutor(12) as pool,
     ):
@@ -51,6 +58,7 @@ def test_two_nodes_serve_on_through_the_death_of_a_replica(server, connect):
 
         victim, survivor = replicas()
         assert victim.ppid() != survivor.ppid()  # each node's raylet has one
+        assert free_gpus(address, env) == 2 - 2 * 0.5
         assert front.view()["replicas"] == 2 and http.get("/v2/health/ready").status_code == 200
         there, here = (connect(one.url).infer(sample_update(), True).result for one in (front, server))
         assert (there.outputs, there.detection) == (here.outputs, here.detection)
@@ -80,4 +88,5 @@ def test_two_nodes_serve_on_through_the_death_of_a_replica(server, connect):
         }
         assert addresses and all(map(is_loopback, addresses)), addresses
         assert front.stop() == 0, front.log
-        wait_until(lambda: not replicas())
+        # A controller that stayed would keep the HTTP proxy off for later applications.
+        wait_until(lambda: not any(title.startswith("ray::Serve") for _, title, _ in descendants()), 60)

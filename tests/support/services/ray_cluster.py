@@ -10,7 +10,7 @@ from pathlib import Path
 
 _NODE = {
     "num_cpus": 1,
-    "num_gpus": 0,
+    "num_gpus": 1,  # only declared: Ray hands it out all the same
     "node_ip_address": "127.0.0.1",
     "object_store_memory": 80 << 20,
     "include_dashboard": False,
