@@ -104,7 +104,7 @@ class LookRequest(NamedTuple):
     now_s: float
     stream: str
     looks: Looks
-    count: int  # of this stream's looks with that network so far
+    taken: int  # this stream's looks with that network so far
     store_j: float
     is_word_under_way: bool
 

@@ -86,7 +86,7 @@ def named(settings: Settings, sensors: Mapping[Any, Sensor[Any]]) -> list[NamedS
     streams = []
     for key, sensor in sensors.items():
         name = first_camera if key == "image" else STREAM_OF.get(key, key)
-        modality = key if key in STREAM_OF else "image"
+        modality: Modality = key if key in STREAM_OF else "image"
         streams.append(NamedSensor(name, modality, sensor, cameras.get(name, settings), key in STREAM_OF))
     names = [stream.name for stream in streams]
     if unknown := [name for name in settings.plan.weights if name not in (*names, *STREAM_OF.values())]:

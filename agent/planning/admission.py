@@ -21,15 +21,15 @@ _FEWEST_WANTED_PER_S = 0.3  # a fleet's plan leaves room for these, however few 
 class _Account:
     looks: float
     as_of_s: float = 0.0
-    count: int = 0
+    taken: int = 0
     looked_s: float = -math.inf
     unhindered_s: float = 0.0  # when no word last held it back
 
     def settle(self, request: LookRequest, interval_s: float, most: float) -> None:
-        if taken := request.count - self.count:
+        if new := request.taken - self.taken:
             self.looked_s = self.as_of_s
-        self.looks = min(most, self.looks - taken + (request.now_s - self.as_of_s) / interval_s)
-        self.as_of_s, self.count = request.now_s, request.count
+        self.looks = min(most, self.looks - new + (request.now_s - self.as_of_s) / interval_s)
+        self.as_of_s, self.taken = request.now_s, request.taken
 
 
 class Admission:
