@@ -3,7 +3,7 @@
 python benchmarks/history.py [--updates N]
 
 The logs are made up: 30 runs of a day each, with 100,000 events in all. N is a day's updates. The default
-fills the 2,000 MB that `outputs.log_max_mb` allows.
+nearly fills the 2,000 MB that `outputs.log_max_mb` allows.
 """
 
 import argparse

@@ -35,7 +35,14 @@ FRAME_PERIOD_S = 0.2
 
 def measure_consumers(folder: Path) -> None:
     dead_broker = f"127.0.0.1:{free_port()}"
-    wanted = {"out": str(folder), "web": True, "web_port": 0, "metrics_port": 0, "mqtt": dead_broker}
+    wanted = {
+        "out": str(folder),
+        "web": True,
+        "web_port": 0,
+        "metrics_port": 0,
+        "mqtt": dead_broker,
+        "pictures": True,
+    }
     sinks = open_sinks(Settings.model_validate({"outputs": wanted}))
     waits_s = []
     for record in [start_record(watched=WATCHED), *map(update_record, range(PUBLISHED))]:

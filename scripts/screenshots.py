@@ -55,8 +55,8 @@ def json_at(url: str) -> Any:
 
 def save(page: Any, name: str, last_part: str) -> None:
     """From the top down to `last_part`. A picture over the limit is reduced to 256 colours."""
-    page.locator(".chart canvas").first.wait_for()
-    page.wait_for_timeout(1000)
+    page.locator(last_part).wait_for()
+    page.wait_for_timeout(3000)
     box = page.locator(last_part).bounding_box()
     clip = {"x": 0, "y": 0, "width": page.viewport_size["width"], "height": box["y"] + box["height"] + 12}
     path = ROOT / "docs" / "figures" / f"{name}.png"
@@ -76,18 +76,14 @@ def save_variants(browser: Any, url: str, name: str, folder: Path | None) -> Non
 
 
 def busy_moment(live_url: str) -> Any:
-    """The page's news, if its plots are full, people are about, and a word lies well inside the window."""
+    """The page's news, if its plots have filled, people are about, and a word has been heard."""
     news = json_at(f"{live_url}/state?picture=")
     state = (news or {}).get("state") or {}
-    if not state.get("update") or state["update"]["seq"] < 20:
+    if not state.get("update") or state["update"]["seq"] < 12:
         return None
-    audio, signal = state["senses"]["audio"], state["senses"]["signal"]
-    is_centred = abs(audio["time_s"] % 2 - 1) < 0.5  # the clip's words lie around even seconds
-    has_words = bool((audio["output"] or {}).get("text"))
-    is_busy = len(signal["points"]["x"]) > 8 and all(
-        place["is_occupied"] for place in news["scene"]["places"]
-    )
-    return news if is_centred and has_words and is_busy else None
+    scene = news["scene"]
+    is_busy = scene["present"] and all(place["is_occupied"] for place in scene["places"])
+    return news if state["words"] and is_busy else None
 
 
 def hold_still(page: Any, news: Any) -> None:
@@ -110,7 +106,17 @@ def main(runs: Path, detector: str | None, folder: Path | None) -> None:
                 running("serve", "--config", config, "--port", edge_port, "--set", "name=basement")
             )
             wait_until(lambda: json_at(f"{edge}/fleet/view"), PATIENCE_S)
-            gate = ["--name", "gate", "--power-budget", 0.5, "--web-port", live_port, "--out", runs / "edge"]
+            gate = [
+                "--name",
+                "gate",
+                "--power-budget",
+                0.5,
+                "--web-port",
+                live_port,
+                "--out",
+                runs / "edge",
+                "--pictures",
+            ]
             stack.enter_context(running(*node, *gate))
             for name, flags in OTHER_NODES.items():
                 stack.enter_context(running(*node, "--name", name, *flags))
@@ -121,12 +127,15 @@ def main(runs: Path, detector: str | None, folder: Path | None) -> None:
             with visit(browser, live, viewport={"width": 1360, "height": 900}, color_scheme="dark") as page:
                 hold_still(page, news)
                 save(page, "live", ".senses")
+            with visit(browser, f"{live}/#history", viewport=PHONE, locale="en-GB") as page:
+                page.get_by_label("Label").select_option("person")
+                save(page, "history", ".history li >> nth=3")
             save_variants(browser, live, "live", folder)
             save_variants(browser, f"{edge}/fleet", "fleet", folder)
 
         local = ["run", "--fast", "--duration", "120", "--name", "gate", "--power-budget", "0.3"]
         subprocess.run(
-            [*MAOI, *local, "--config", config, "--out", runs / "local"],
+            [*MAOI, *local, "--config", config, "--out", runs / "local", "--pictures"],
             check=True,
             stdout=subprocess.DEVNULL,
         )

@@ -1,16 +1,18 @@
 """The picture of an event: the whole frame, with the box. It is made once, off the loop, for all who ask."""
 
+from __future__ import annotations
+
 import logging
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
-
-import cv2
-import numpy as np
 
 from maoi.core.types.events import Event
 from maoi.core.types.results import Box
-from maoi.core.types.samples import Frame
+
+if TYPE_CHECKING:
+    from maoi.core.types.samples import Frame, Pixels
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +53,12 @@ def _jpeg(frame: Frame, box: Box | None) -> bytes | None:
         return None
 
 
-def _encode(pixels: np.ndarray, box: Box | None) -> bytes:
+def _encode(pixels: Pixels, box: Box | None) -> bytes:
+    import cv2  # reading a log needs none
+
     step = max(1, max(pixels.shape[:2]) // (2 * MAX_SIDE_PX))  # averaging every pixel of 4K is slow
     height, width = pixels.shape[:2]
-    scale = np.clip(max(height, width), MIN_SIDE_PX, MAX_SIDE_PX) / max(height, width)
+    scale = min(max(height, width, MIN_SIDE_PX), MAX_SIDE_PX) / max(height, width)
     width, height = max(1, round(width * scale)), max(1, round(height * scale))
     scaled = cv2.resize(pixels[::step, ::step], (width, height), interpolation=cv2.INTER_AREA)
     bgr = cv2.cvtColor(scaled, cv2.COLOR_RGB2BGR)

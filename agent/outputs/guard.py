@@ -1,15 +1,19 @@
 """Keeps a consumer's exception from ending the run."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from maoi.agent.outputs.sink import Sink
 from maoi.core.errors import MaoiError
 from maoi.core.redact import redact
 from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.records import Health, Record
-from maoi.core.types.samples import Frame, Update
+
+if TYPE_CHECKING:
+    from maoi.core.types.samples import Frame, Update
 
 log = logging.getLogger(__name__)
 

@@ -1,15 +1,21 @@
 """What the loop asks of a consumer."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
 from maoi.core.types.events import Event, EventKind, Scene
 from maoi.core.types.records import Health, Record, StartRecord
-from maoi.core.types.samples import Frame, Update
 
+if TYPE_CHECKING:  # `maoi history` starts sooner without NumPy
+    from maoi.core.types.samples import Frame, Update
+
+_encode = json.JSONEncoder(separators=(",", ":"), default=str, ensure_ascii=False).encode
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
@@ -59,6 +65,8 @@ def camera_names(start: StartRecord) -> list[str]:
 def json_text(value: object) -> str:
     """One line of ASCII, so that no tool splits it at a Unicode line separator in someone's text."""
     plain = value.model_dump() if isinstance(value, BaseModel) else value
-    text = json.dumps(plain, separators=(",", ":"), default=str, ensure_ascii=False)
+    text = _encode(plain)
+    if text.isascii():
+        return text
     # A file name that is not Unicode holds lone surrogates, which strict JSON parsers refuse.
     return _NOT_ASCII.sub(lambda match: json.dumps(match[0].encode(errors="replace").decode())[1:-1], text)

@@ -8,11 +8,14 @@ const FEATURES = [
 ];
 
 function agesPlot(axis, streams) {
+  const hasNames = streams.some((stream) => stream.name);
   const charts = streams.map(({ key, modality }, index) =>
-    new Chart(axis, [{ label: titleOf(key, streams), colour: modality, fill: true }], { unit: "s", exact: true, bare: index < streams.length - 1 }));
-  charts.at(-1)?.node.classList.add("labelled");
+    new Chart(axis, [{ label: titleOf(key, streams), colour: modality, fill: true }], { unit: "s", exact: true, named: hasNames, bare: index < streams.length - 1 }));
+  // Cameras share a colour, so their rows need names.
+  const rows = charts.map((chart, index) => el(".row", chart.node, hasNames && el("span.name", titleOf(streams[index].key, streams))));
+  rows.at(-1)?.classList.add("labelled");
   return {
-    node: card("ages", "Age of each answer", el(".legend", charts.map((chart) => chart.legend)), el(".rows", charts.map((chart) => chart.node))),
+    node: card("ages", "Age of each answer", el(".legend", charts.map((chart) => chart.legend)), el(".rows", rows)),
     /** `early` has the answers of an update that is still running, as [time_s, age_s]. */
     show(timeline, now_s, early = {}) {
       streams.forEach(({ key: name }, index) => {

@@ -86,7 +86,7 @@ def _entry(past: PastEvent, folder: Path) -> dict[str, Any]:
     return past.event.model_dump(include={"kind", "phase", "cause"}) | {
         "time_s": past.time_s,
         "text": past.text,
-        "picture": picture and picture.relative_to(folder).as_posix(),
+        "picture": picture and picture.relative_to(folder.absolute()).as_posix(),
     }
 
 

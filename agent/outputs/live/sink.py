@@ -176,6 +176,10 @@ class LivePage(Sink):
             "areas": start and {key: areas_of(start, name) for key, name in cameras.items()},
             "update": last and last.model_dump(),
             "labels": _sure_labels(last) if last else {},
+            "objects": {
+                name: None if part.boxes is None else objects_in(part.boxes)
+                for name, part in (last.cameras.items() if last else ())
+            },
             "battery": start and last and battery_of(start, last.power_w, last.done_s),
             "senses": {name: _sense(name, sample, record) for name, (sample, record) in newest.items()},
             "timeline": timeline.plots(_UPDATES_SHOWN * 2),

@@ -52,7 +52,7 @@ class PastEvent:
     event: _Logged
     time_s: float  # POSIX
     text: str | None  # None for an end that is no news
-    log: Path
+    log: Path  # absolute
     node: str | None  # None if the log has lost its start record
 
     @property
@@ -69,10 +69,10 @@ class PastEvent:
         return event.model_dump() | {
             "source": self.source,
             "time": event.time or _local(self.time_s).isoformat(timespec="milliseconds"),
-            "picture": picture and str(picture.absolute()),
+            "picture": picture and str(picture),
             "text": self.text,
             "node": self.node,
-            "log": str(self.log.absolute()),
+            "log": str(self.log),
         }
 
 
@@ -87,6 +87,9 @@ class History:
             try:
                 start = Run(paths).start
             except InputError as error:
+                if not paths[0].name.startswith("run-"):  # someone's other file, which gets no index
+                    self.problems.append(f"Left out: {error}")
+                    continue
                 self.problems.append(f"{error}. Only its events that carry a date are listed")
             for path in paths:
                 with contextlib.suppress(FileNotFoundError):  # deleted just now, to make room
@@ -95,10 +98,13 @@ class History:
 
     @classmethod
     def of(cls, path: Path) -> "History":
-        return cls(files_by_run(path))
+        history = cls(files_by_run(path))
+        if not history._runs:
+            raise InputError(history.problems[-1].removeprefix("Left out: "))
+        return history
 
     def times_s(self) -> Iterator[float]:
-        return (time_s for _, files in self._runs for file in files for time_s, _ in file.events)
+        return (time_s for _, files in self._runs for file in files for time_s in file.times_s)
 
     def find(self, query: Query) -> list[PastEvent]:
         """Oldest first."""
@@ -114,17 +120,21 @@ class History:
 
 class _File:
     def __init__(self, path: Path, origin_s: float | None) -> None:
-        self.path = path
+        self.path = path.absolute()
         # One that an editor saved again, perhaps as UTF-16, has no offsets to go by, and is held whole.
         self._whole = None if is_as_written(path) else list(filter(None, map(_parsed, lines_of(path))))
         if self._whole is None:
-            self.events = list(index_of(path, origin_s).events())
+            entries: Sequence[float] = index_of(path, origin_s).entries
         else:
             times_s = (_time_of(event, origin_s) for event in self._whole)
-            self.events = [(time_s, at) for at, time_s in enumerate(times_s) if time_s is not None]
+            entries = [
+                part for at, time_s in enumerate(times_s) if time_s is not None for part in (time_s, at)
+            ]
+        self.times_s, self._places = entries[::2], entries[1::2]
 
     def read(self, since_s: float, until_s: float) -> Iterator[tuple[float, _Logged]]:
-        wanted = [(time_s, int(at)) for time_s, at in self.events if since_s <= time_s < until_s]
+        events = zip(self.times_s, self._places, strict=True)
+        wanted = [(time_s, int(at)) for time_s, at in events if since_s <= time_s < until_s]
         if not wanted:
             return
         with contextlib.suppress(FileNotFoundError), self.path.open("rb") as file:

@@ -8,7 +8,6 @@ import contextlib
 import struct
 import zlib
 from array import array
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -35,9 +34,6 @@ _WORTH_SAVING_BYTES = 100_000  # a shorter stretch is read again in a millisecon
 class Index:
     covered_bytes: int = 0
     entries: array = field(default_factory=lambda: array("d"))  # each event's POSIX time and line's offset
-
-    def events(self) -> Iterator[tuple[float, float]]:
-        return zip(self.entries[::2], self.entries[1::2], strict=True)
 
 
 def index_of(path: Path, origin_s: float | None) -> Index:

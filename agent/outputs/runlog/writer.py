@@ -1,5 +1,7 @@
 """Appends records to the run log, on a thread of its own."""
 
+from __future__ import annotations
+
 import contextlib
 import errno
 import logging
@@ -13,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from maoi.agent.outputs.event_pictures import Picture, picture_of
 from maoi.agent.outputs.runlog.folder import LogFile, create_next, drop_oldest, picture_name, sync
@@ -24,7 +27,9 @@ from maoi.core.files import user_path
 from maoi.core.settings import Settings
 from maoi.core.types.events import Event
 from maoi.core.types.records import NoticeRecord, OutputRecord, Record, StartRecord, SummaryRecord
-from maoi.core.types.samples import Frame
+
+if TYPE_CHECKING:
+    from maoi.core.types.samples import Frame
 
 log = logging.getLogger(__name__)
 
@@ -66,6 +71,7 @@ class RunLog(Sink):
         self._size = 0
         self._beside_bytes = 0  # this file's pictures and index
         self._indexed_bytes = 0
+        self._room_bytes = 0  # made for this file
         self._header = b""
         self._origin_s: float | None = None
         self._time_s = 0.0
@@ -209,8 +215,9 @@ class RunLog(Sink):
             self._close_file()
         if self._stream is None:
             self._file, self._stream = create_next(self._folder, self._file)
-        if self._size <= len(self._header):
-            dropped = drop_oldest(self._folder, self._max_bytes - max(file_bytes, len(self._header) + size))
+        if (room_bytes := max(file_bytes, len(self._header) + size)) > self._room_bytes:
+            self._room_bytes = room_bytes
+            dropped = drop_oldest(self._folder, self._max_bytes - room_bytes)
             if dropped and not self._told_of_cap:
                 self._told_of_cap = True
                 log.warning(
@@ -276,7 +283,7 @@ class RunLog(Sink):
                 self._file.path.unlink()
         self._index()
         self._stream = None
-        self._size = self._beside_bytes = self._indexed_bytes = 0
+        self._size = self._beside_bytes = self._indexed_bytes = self._room_bytes = 0
 
     def _fail(self, error: OSError) -> None:
         self._failure = f"cannot write the run log in {self._folder}: {error.strerror or error}"

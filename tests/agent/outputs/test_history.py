@@ -126,6 +126,10 @@ def test_filters_work_across_runs_folders_and_releases(tmp_path):
     assert ids(tmp_path, "--zone", MARKUP) == [2]
     with pytest.raises(InputError, match="--kind must be one of"):
         listed(tmp_path, "--kind", "person")
+    (tmp_path / "other.jsonl").write_text('{"type": "event"}\n')
+    with pytest.raises(InputError, match="is not a run log"):
+        listed(tmp_path / "other.jsonl")
+    assert len(ids(tmp_path)) == 5
 
 
 def test_a_log_names_no_file_but_its_pictures(tmp_path):

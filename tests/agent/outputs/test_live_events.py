@@ -105,6 +105,7 @@ def test_the_page_tells_what_happens_and_fits_a_phone(browser, sink):
         expect(page.locator(".feed li").first).to_contain_text("camera lost")
         expect(page.locator(".feed img")).to_have_count(2)
         expect(page.locator(".box")).to_have_count(0)
+        expect(page.locator(".key")).to_contain_text("unknown, as in the dark")
         # No update has come since, as at a small budget.
         sink.health_changed({"image": Health(state="down", detail="refused")})
         expect(page.locator(".pill", has_text="Image")).to_have_text("Image down · refused")

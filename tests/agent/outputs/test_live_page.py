@@ -17,9 +17,9 @@ from maoi.agent.outputs.live import sink as live
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.records import CalibrationInfo, Health, NoticeRecord, OutputRecord
-from maoi.core.types.results import AudioOutput, Box, ImageOutput, Outputs, SignalOutput
+from maoi.core.types.results import AudioOutput, Box, ForecastRecord, ImageOutput, Outputs, SignalOutput
 from maoi.core.types.samples import POINT_COLUMNS, AudioSample, ImageSample, SignalSample, Update
-from support.records import MARKUP, event, start_record, update_record
+from support.records import MARKUP, PERSON, camera_updates, event, start_record, two_cameras, update_record
 from support.services.browser import PHONE, overflows, plotted, visit
 from support.waiting import free_port, wait_until
 
@@ -160,6 +160,20 @@ def test_a_slow_series_shows_its_small_steps_and_is_grey_only_when_overdue(brows
             feed(sink, seq, {"signal": None})
             expect(page.locator(".figures")).to_contain_text(f"mean over {2 * seq}.3 s")
             expect(page.locator(".sense.old")).to_have_count(grey_panels)
+
+
+def test_without_events_each_camera_still_says_what_it_sees(browser, sink):
+    cameras = camera_updates()
+    cameras["gate"] = cameras["gate"].model_copy(update={"boxes": (PERSON,)})
+    record = ForecastRecord(checked=40, error_ratio=0.62, coverage=0.79, band_factor=1)
+    signal = update_record(0).outputs.signal.model_copy(update={"record": record})
+    sink.publish(two_cameras())
+    feed(sink, 0, cameras=cameras, outputs=Outputs(signal=signal))
+    with visit(browser, sink.url) as page:
+        expect(page.locator(".now .figure")).to_have_text(["gatea person", "yardunknown"])
+        expect(page.locator(".signal .answer")).to_contain_text(
+            "error 62% of repeating the last value's; 79%"
+        )
 
 
 def test_at_a_small_budget_a_panel_says_its_age_and_has_the_words_since(browser, sink):

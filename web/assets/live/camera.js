@@ -47,6 +47,7 @@ function cameraPanel(start, stream, areas) {
       const keyOf = (track) => BOX_KEYS.find(([applies]) => applies(track));
       fill(tracks, seen.map((track) => boxNode(keyOf(track) ? `.box.${keyOf(track)[1]}` : ".box", track.box, named.includes(track.box))));
       key.textContent = BOX_KEYS.filter((each) => seen.some((track) => keyOf(track) === each)).map((each) => each[2]).join(" ");
+      if (isPictured && !isOld && scene?.places.some((place) => place.text == null)) key.textContent = "What is here is unknown, as in the dark or before a first look.";
       drawn.mark(scene?.places ?? []);
     },
   };

@@ -8,9 +8,9 @@ function nowCard() {
   return {
     node,
     /** `scenes` is [[name, scene]], where a node's only camera has no name. The first has the radar's part. */
-    follow(scenes) {
+    follow(scenes, has_presence) {
       const parts = scenes.map(([name, scene]) => [name, scene?.places ?? [], scene?.states ?? {}]);
-      const { has_presence, present = null, present_in = {} } = scenes[0][1] ?? {};
+      const { present = null, present_in = {} } = scenes[0][1] ?? {};
       if (shown === (shown = JSON.stringify([parts, has_presence, present, present_in]))) return;
       const titled = (name, title) => (name ? `${name}: ${title}` : title);
       fill(node,

@@ -18,12 +18,15 @@ function livePage({ start, areas }, header) {
   const plots = [agesPlot(axis, streams), psiPlot(axis, modalities), powerPlot(axis, start)];
   const features = featuresPlot(axis, start);
   const [figures, notices] = [el("section.card.figures"), el("section.card")];
+  // Unwatched, only the first camera has a picture here.
+  const unwatched = !isWatched && streams.some((stream) => stream.name) && el("section.card.figures.now");
   let [plotted_ms, shownHealth] = [-Infinity, null];
   return {
     cameras,
-    nodes: [watch, figures, senses, el(".plots", plots.map((plot) => plot.node)), el(".pair", features.node, calibrationCard(start)), notices],
+    nodes: [watch, unwatched, figures, senses, el(".plots", plots.map((plot) => plot.node)), el(".pair", features.node, calibrationCard(start)), notices],
     show(state) {
       fill(figures, planFigures(start, state));
+      if (unwatched) fill(unwatched, Object.entries(state.objects).map(([name, text]) => figure(name, text ?? el("span.unknown", "unknown"))));
       fill(notices, cardHead("Notices"), noticeList([...state.notices].reverse())).hidden = !state.notices.length;
       for (const panel of [...panels, ...cameras]) panel.show(state);
     },
@@ -36,10 +39,11 @@ function livePage({ start, areas }, header) {
       }
       for (const camera of cameras) camera.follow(sceneOf(camera.stream.key), health[camera.stream.key]);
       for (const panel of panels) panel.follow(state, health, now_s);
-      now?.follow(cameras.length ? cameras.map(({ stream }) => [stream.name, sceneOf(stream.key)]) : [[null, news.scene]]);
+      // Piped rows may turn out to be a plain series, which gives no presence and no events.
+      const isRadar = start.watched.includes("presence") && Boolean(news.scene?.has_presence || state.senses.signal?.points);
+      now?.follow(cameras.length ? cameras.map(({ stream }) => [stream.name, sceneOf(stream.key)]) : [[null, news.scene]], isRadar);
       feed?.follow(news.feed, now_s);
-      // Piped rows may turn out to be a plain series, which gives no events.
-      if (watch) watch.hidden = start.watched.every((kind) => kind === "presence") && !news.scene?.has_presence;
+      if (watch) watch.hidden = start.watched.every((kind) => kind === "presence") && !isRadar;
       if (!news.state && performance.now() - plotted_ms < POLL_MS) return;
       plotted_ms = performance.now();
       for (const plot of [...plots, features]) plot.show(state.timeline, now_s, early);

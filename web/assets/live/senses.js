@@ -149,7 +149,7 @@ function radarView() {
   const canvas = el("canvas");
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", "The radar's points, seen from above");
-  const node = el(".radar", canvas);
+  const node = Object.assign(el(".radar", canvas), { hidden: true });
   let points = null;
   let path = [];
   let reach = { side: 1, ahead: 2, behind: 0 }; // only grows, so that the view holds still

@@ -1,7 +1,7 @@
 // The report's comparison of several runs.
 
 const RUN_COLOURS = ["accent", "image", "audio", "signal", "bad", "local"];
-const TIE_SHARE = 0.03; // two runs of the same settings differ by about this much
+const TIE_SHARE = 0.03; // a smaller difference may be chance
 const BINDING_SHARE = 0.9; // a run that used less of its budget was held back by something else
 
 const runColour = (index) => RUN_COLOURS[index % RUN_COLOURS.length];
@@ -32,7 +32,7 @@ function verdictCard(runs, titles) {
     rank((run) => run.power_w, (value) => number(value, "W"), { sign: 1, lead: "used the most power", tie: "They used about as much power" }),
   ];
   const notes = [
-    slack.length > 0 && `${slack.length === runs.length ? "No budget binds" : `The budget does not bind for ${listOf(slack)}`}: part of it was left unspent, so a larger one would change nothing.`,
+    slack.length > 0 && `${slack.length === runs.length ? "No budget binds" : `The budget does not bind for ${listOf(slack)}`}: part of it was left unspent, so a larger one would change little.`,
     isSameSum && differ((run) => String(Object.values(run.start.sources))) && "The runs had different inputs, which changes these figures too.",
   ];
   const sums = `MAoI is a sum over the sensors, and these runs sum different ones, so their MAoI and AoI cannot be compared. ${runs.map((run, index) => `${titles[index]}: ${sensorsOf(run)}.`).join(" ")}`;
