@@ -48,9 +48,9 @@ def history(
     since_s, until_s = period_s(day, since, until, datetime.now())
     query = Query(since_s, until_s, source or (), kind or (), label or (), zone or ())
     events = History.of(user_path(folder))
+    found = events.find(query)
     for problem in events.problems:
         err.print(printable(problem))
-    found = events.find(query)
     if as_json:
         sys.stdout.writelines(json_text(past.as_json()) + "\n" for past in found)
         return

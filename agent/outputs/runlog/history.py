@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -108,13 +109,16 @@ class History:
 
     def find(self, query: Query) -> list[PastEvent]:
         """Oldest first."""
-        found = []
+        found, damaged = [], Counter[Path]()
         for start, files in self._runs:
             narrator, node = Narrator(start), start.name if start else None
             for file in files:
                 for time_s, event in file.read(query.since_s, query.until_s):
-                    if query.takes(event):
+                    if event is None:
+                        damaged[file.path] += 1
+                    elif query.takes(event):
                         found.append(PastEvent(event, time_s, narrator.say(event), file.path, node))
+        self.problems += [f"{path}: damaged events skipped: {lines}" for path, lines in damaged.items()]
         return sorted(found, key=lambda past: past.time_s)
 
 
@@ -132,15 +136,15 @@ class _File:
             ]
         self.times_s, self._places = entries[::2], entries[1::2]
 
-    def read(self, since_s: float, until_s: float) -> Iterator[tuple[float, _Logged]]:
+    def read(self, since_s: float, until_s: float) -> Iterator[tuple[float, _Logged | None]]:
+        """None for a damaged one."""
         events = zip(self.times_s, self._places, strict=True)
         wanted = [(time_s, int(at)) for time_s, at in events if since_s <= time_s < until_s]
         if not wanted:
             return
         with contextlib.suppress(FileNotFoundError), self.path.open("rb") as file:
             for time_s, at in wanted:
-                if event := _event_at(file, at) if self._whole is None else self._whole[at]:
-                    yield time_s, event
+                yield time_s, _event_at(file, at) if self._whole is None else self._whole[at]
 
 
 def _source_of(event: Event) -> str:

@@ -48,6 +48,9 @@ def index_of(path: Path, origin_s: float | None) -> Index:
             header = _HEADER.pack(_MAGIC, _VERSION, index.covered_bytes, *checksums)
             with contextlib.suppress(MaoiError):  # the folder is read-only, or the disk full
                 write_atomically(index_path(path), header + entries)
+        log.seek(index.covered_bytes)  # an editor may have dropped the last line's end
+        if (time_s := _time_of(log.readline(_CHUNK_BYTES), origin_s)) is not None:
+            index.entries.extend((time_s, index.covered_bytes))
     return index
 
 
@@ -97,7 +100,7 @@ def _time_of(line: bytes, origin_s: float | None) -> float | None:
         return (
             datetime.fromisoformat(entry["time"]).timestamp()
             if entry.get("time")
-            else origin_s + entry["at_s"]
+            else origin_s + float(entry["at_s"])
         )
     except (ValueError, TypeError, KeyError, OverflowError):
         return None

@@ -28,6 +28,7 @@ Entry = UpdateRecord | NoticeRecord | SummaryRecord | Event
 _RECORD: TypeAdapter[Entry | StartRecord] = TypeAdapter(
     Annotated[Entry | StartRecord, Field(discriminator="type")]
 )
+_HEAD_BYTES = 65_536
 _PADDING = "\0\x1a\ufeff \t\n"  # some file systems fill what a power cut interrupted with zeros
 
 
@@ -183,8 +184,8 @@ def _start_of(path: Path) -> StartRecord:
 def is_as_written(path: Path) -> bool:
     """False for a copy that was compressed, or saved again by an editor or PowerShell."""
     with path.open("rb") as file:
-        head = file.read(4)
-    return len(head) < 4 or head.startswith(b'{"')
+        head = file.read(_HEAD_BYTES)
+    return len(head) < 4 or (head.startswith(b'{"') and b"\r" not in head)
 
 
 def lines_of(path: Path, *, whole_only: bool = False) -> Iterator[str]:

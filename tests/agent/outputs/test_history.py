@@ -154,7 +154,9 @@ def test_the_index_spares_reading_and_follows_its_log(tmp_path, monkeypatch):
     lines = content.splitlines(keepends=True)
     for changed, expected in [
         (content + last[:50], range(60)),
+        (content + last, range(61)),
         (content + last + b"\n", range(61)),
+        (content.replace(b"\n", b"\r"), range(60)),
         (b"".join(lines[:21] + lines[23:]), [*range(10), *range(11, 60)]),
         (b"".join(lines[3:]), range(1, 60)),
         (content.decode().encode("utf-16"), range(60)),
