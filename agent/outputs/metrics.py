@@ -154,7 +154,8 @@ def _further(update: UpdateRecord) -> list[tuple[str, CameraUpdate]]:
 def _there_now(start: StartRecord, scenes: Mapping[str | None, Scene]) -> Iterator[Metric]:
     if not scenes:
         return
-    counts, states = {}, {}
+    counts: dict[tuple[str, ...], int | None] = {}
+    states: dict[tuple[str, ...], int] = {}
     for source, scene in scenes.items():
         named = _named(start, source)
         counts |= {(count.label, count.zone or "", *named): count.count for count in scene.counts}

@@ -154,7 +154,7 @@ class MqttPublisher(Sink):
         if message.topic != self._topics.home_assistant_status:
             self._retained.hear(message)
         elif not message.retain:  # a retained one may be from before the outage
-            self._events.extendleft(reversed(self._audience.hear(message.payload)))
+            self._events.extendleft(reversed(self._audience.hear(bytes(message.payload))))
 
     def _announce(self, start: StartRecord, *, is_complete: bool) -> None:
         configs = {}

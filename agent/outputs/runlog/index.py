@@ -49,7 +49,7 @@ def index_of(path: Path, origin_s: float | None) -> Index:
             with contextlib.suppress(MaoiError):  # the folder is read-only, or the disk full
                 write_atomically(index_path(path), header + entries)
         log.seek(index.covered_bytes)  # an editor may have dropped the last line's end
-        if (time_s := _time_of(log.readline(_CHUNK_BYTES), origin_s)) is not None:
+        if (rest := log.readline(_CHUNK_BYTES)) and (time_s := _time_of(rest, origin_s)) is not None:
             index.entries.extend((time_s, index.covered_bytes))
     return index
 

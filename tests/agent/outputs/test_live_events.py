@@ -4,6 +4,7 @@ import re
 import tomllib
 import weakref
 from contextlib import closing
+from types import SimpleNamespace
 
 import cv2
 import httpx
@@ -39,6 +40,12 @@ AREAS = {
     "zones": {MARKUP: SQUARE},
     "masks": (((0.8, 0.0), (1.0, 0.0), (1.0, 0.1)),),
 }
+
+
+@pytest.fixture(autouse=True)
+def _frames_do_not_age(monkeypatch):
+    """Or a busy machine would turn the pictures grey."""
+    monkeypatch.setattr("maoi.agent.outputs.live.scene_view.time", SimpleNamespace(monotonic=lambda: 0.0))
 
 
 @pytest.fixture
