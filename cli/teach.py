@@ -63,7 +63,7 @@ def teach(
     if holds_sound(folder):
         if region is not None:
             raise InputError(f"--region is for photos, and {folder} holds recordings")
-        heard = teach_sounds(folder, name, settings, kind and kind.value)
+        heard = teach_sounds(folder, name, settings, kind.value if kind else None)
         save_set(heard.taught, file)
         lines = _sound_lines(summary := _sound_summary(heard, file))
     else:

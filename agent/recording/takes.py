@@ -3,7 +3,7 @@
 import itertools
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -54,7 +54,9 @@ def _is_usable(samples: Floats) -> bool:
     return len(samples) >= _SHORTEST_S * AUDIO_RATE_HZ
 
 
-def _utterances(source: str, settings: SensorSettings, stop: threading.Event) -> Iterator[Floats]:
+def _utterances(
+    source: str, settings: SensorSettings, stop: threading.Event
+) -> Generator[Floats, None, None]:
     clock, listener, told = MonotonicClock(), Listener(Utterances()), None
     with closing(open_live("audio", source, settings)) as sensor:
         sensor.start(clock)

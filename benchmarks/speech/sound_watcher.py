@@ -8,7 +8,7 @@ from pathlib import Path
 
 import typer
 
-from maoi.agent.watching.sound import sound_watcher
+from maoi.agent.watching.sound import sound_watcher, taught_sound_watcher
 from maoi.agent.watching.watcher import Change, Urgency
 from maoi.core.settings import Settings
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
@@ -16,13 +16,13 @@ from maoi.core.types.schema import validated
 from maoi.models.runtime.loading import Networks
 from maoi.models.speech.training.dataset import read_audio
 
-LATEST_S = 1.5  # after a word's end. A command told later is missed, and false
+LATEST_S = 3.0  # after a word's end. A command told later is missed, and false
 Told = list[tuple[Change, float]]
 
 
 def listen(samples: Floats, settings: Settings, networks: Networks) -> tuple[Told, Counter[str]]:
     """What is told and when, and what that cost."""
-    watcher = sound_watcher(settings, networks)
+    watcher = taught_sound_watcher(settings, networks) or sound_watcher(settings, networks)
     told: Told = []
     cost: Counter[str] = Counter()
     heard = 0
@@ -53,9 +53,12 @@ def delays_s(told: Told, labels: list[dict[str, str]]) -> list[float]:
     return delays
 
 
-def main(recordings: list[Path], speech: str = "commands", precision: str = "fp32") -> None:
+def main(recordings: list[Path], speech: str = "commands", precision: str = "fp32", taught: str = "") -> None:
+    """With --taught, a file from `maoi teach`, it is the watcher of those phrases and sounds."""
     models = {"speech": speech, "precision": precision, "threads": 1}
-    settings = validated(Settings, {"models": models}, "options")
+    settings = validated(
+        Settings, {"models": models, "states": {"files": [taught] if taught else []}}, "options"
+    )
     networks = Networks.load(settings.models, ["ds2"])
     for path in recordings:
         samples = read_audio(path)

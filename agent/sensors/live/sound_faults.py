@@ -44,7 +44,7 @@ class SoundFaults:
                 self._patience_s *= 3
             self._silent_s = 0.0
         if max(high, -low) >= _FULL_SCALE:
-            self._clipped += np.count_nonzero(np.abs(samples) >= _FULL_SCALE)
+            self._clipped += int(np.count_nonzero(np.abs(samples) >= _FULL_SCALE))
         self._counted += len(samples)
         if self._counted >= _CLIPPING_SPAN_S * AUDIO_RATE_HZ:
             self._is_clipping = self._clipped > _CLIPPED_SHARE * self._counted

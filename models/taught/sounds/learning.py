@@ -14,7 +14,7 @@ from maoi.models.taught.sounds.sound_set import TaughtSound, matches
 from maoi.models.taught.sounds.views import Kind, view_of
 
 _ROOMS, _FOLDS = 3, 5
-_FALSE_PER_HOUR = 0.3
+_FALSE_PER_HOUR = 0.7
 _OTHERS_TAKEN = 0.015  # of the other phrases, and of the other sounds
 # A phrase that is easy to catch can afford to turn away more that are nearly it.
 _SHARE_OF_OWN_SCORE, _HIGHEST_BY_OWN_SCORE = 0.58, 0.42
@@ -72,4 +72,4 @@ def _template(kind: Kind, viewed: Sequence[Example]) -> Floats:
     means = [unit(np.sum(copies, axis=0)) for copies in viewed]
     if kind == "phrase":
         return averaged(means, _INSIDE)
-    return unit(sum(unit(frames.mean(axis=0, keepdims=True)) for frames in means))
+    return unit(np.sum([unit(frames.mean(axis=0, keepdims=True)) for frames in means], axis=0))

@@ -22,7 +22,7 @@ def scores(template: Floats, frames: Floats) -> Floats:
     return scores_of_cosines(_cosines(template, frames))
 
 
-def scores_of_cosines(cosines: Floats) -> Floats:
+def scores_of_cosines(cosines: np.ndarray) -> Floats:
     """`cosines` is (template's frames, frames)."""
     return _totals(cosines)[-1] / len(cosines)
 
@@ -51,7 +51,7 @@ def averaged(examples: Sequence[Floats], span: slice) -> Floats:
 
     template = max((unit(example[span]) for example in examples[:_TRIED]), key=fit)
     for _ in range(2):
-        template = unit(sum(example[best_path(template, example)] for example in examples))
+        template = unit(np.sum([example[best_path(template, example)] for example in examples], axis=0))
     return template
 
 

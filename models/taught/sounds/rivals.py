@@ -16,7 +16,6 @@ GROUPS: tuple[Group, ...] = ("talk", "phrases", "sounds")
 TALK_PIECE_S = 3.0
 # For a normal variable, the mean of x times its sign is sqrt(2 / pi). This undoes that.
 _SIGN_SCALE = float(np.sqrt(np.pi / 2 / WIDTH))
-_TAIL = 40  # the highest scores in talk, from which rarer ones are extrapolated
 _BLOCK = 4096
 
 
@@ -54,8 +53,10 @@ class Rivals:
         return start + scale * float(np.log(per_hour / false_per_hour))
 
     def _tail(self) -> tuple[float, float, float]:
-        """Its start, scale and rate. The scale is from the median, since the talk may hold the phrase."""
-        talk = self.best["talk"]
-        start = float(talk[-_TAIL - 1])
-        scale = max(float(np.median(talk[-_TAIL:]) - start) / np.log(2), 1e-3)
-        return start, scale, _TAIL / len(talk) * 3600 / TALK_PIECE_S
+        """Its start, scale and rate. The highest scores are too few to fit, and may be the phrase itself.
+
+        A piece's score is a maximum, so it has about Gumbel's distribution, whose median and ninth decile
+        lie 1.9 scales apart.
+        """
+        median, start = map(float, np.quantile(self.best["talk"], (0.5, 0.9)))
+        return start, max(start - median, 1e-3) / 1.9, 0.1 * 3600 / TALK_PIECE_S

@@ -43,8 +43,8 @@ def test_examples_of_other_speeds_are_aligned_before_they_are_averaged():
 
 
 def test_the_rate_in_talk_is_extrapolated_and_one_true_hit_does_not_move_it():
-    # With scores of mean 0.02 in 1,200 pieces an hour, one an hour passes 0.02 ln 1200.
-    talk = np.sort(-0.02 * np.log((np.arange(400) + 0.5) / 400))
+    # Of 1,200 pieces an hour with Gumbel's distribution at a scale of 0.02, one passes 0.02 ln 1200.
+    talk = -0.02 * np.log(-np.log((np.arange(400) + 0.5) / 400))
     for best in (talk, np.append(talk[:-1], 0.9)):
         assert Rivals({"talk": best}).score_of_rate(1) == pytest.approx(0.02 * np.log(1200), rel=0.05)
     assert Rivals({"talk": talk}).false_per_hour(0.02 * np.log(12_000)) == pytest.approx(0.1, rel=0.3)
