@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from maoi.agent.watching.sound.levels import FRAME, FRAME_S, RISE_DB, VOICE_HZ, Levels, frames
+from maoi.agent.watching.sound.levels import FRAME, RISE_DB, VOICE_HZ, Levels, frames
 from maoi.agent.watching.watcher import Change, Urgency
 from maoi.core.types.results import AudioOutput
 from maoi.core.types.samples import AudioSample
@@ -14,7 +14,8 @@ from maoi.models.speech.architecture import COMMANDS
 
 _MARGIN = frames(0.3)  # around a burst, for the consonants that lie outside the band of the voice
 _SHORTEST, _SHORTEST_VOWEL = frames(0.08), frames(0.1)
-_VOWEL_DB, _DIP_DB = 6.0, 15.0  # under the peak
+_SHORTEST_CORE = frames(0.06)
+_VOWEL_DB, _DIP_DB, _PAUSE_DB = 6.0, 15.0, 22.0  # under the peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,66 +46,63 @@ class Cutter(Protocol):
     def changes(self, burst: Burst, output: AudioOutput) -> Sequence[Change]: ...
 
 
-@dataclass(frozen=True)
-class Standard:
-    """What a burst must meet to count as a word on its own."""
-
-    pause_before: int  # frames
-    pause_after: int
-    least_score: float
-
-
 class Words:
-    """A burst as long as a word, with quiet on both sides.
+    """A burst as long as a word, that stands over the sound on both sides of it.
 
-    Quiet is measured from the burst's own peak, so an echo, a breath or a distant clatter does not break it.
+    All is measured down from the burst's own peak, so echo, clatter and quieter talk do not hide it. Only
+    the burst's core counts as the word: its consonants and its echo fall in the `join` on each side.
     """
 
     history = frames(8.0)
     band_hz = VOICE_HZ
-    longest = frames(1.1)
-    alone = Standard(frames(0.5), frames(0.38), least_score=0.4)
+    core_db = 7.0
+    join, longest = frames(0.2), frames(1.1)
+    before, after = frames(0.56), frames(0.44)  # from the core. The second is most of the delay
+    least_gap_db, most_gap_db = 4.0, 8.0  # the more is asked, the quieter the room is
+    least_score = 0.35
     # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
-    after_talk = Standard(frames(1.0), frames(0.9), least_score=0.8)
-    edge_db = 6.0  # quiet ends this far over the floor
-    depth_db = 22.0  # or this far under the peak
-    clear_db = 5.0  # a burst must stand this far over uneven noise
-    uneven_db = 25.0  # noise reaches at most this far over its floor. Talk reaches further
-    talk_over_floor_db = 15.0
-    talk_under_peak_db = 25.0  # talk further under the peak is someone else's
+    before_in_talk, after_in_talk = frames(1.1), frames(1.0)
+    talk_under_peak_db, talk_over_floor_db = 14.0, 10.0
+    clear_of_talk_db = 10.0  # a stressed syllable seldom stands this far over the others
 
     def judge(self, levels: Levels, rise: int) -> Verdict:
-        level_db, least_pause = levels.level_db, self.alone.pause_after
-        peak = rise
-        while later := int(level_db[peak : peak + least_pause + 1].argmax()):
+        level_db, peak = levels.level_db, rise
+        while later := int(level_db[peak : peak + self.after].argmax()):
             peak += later
-        if len(levels) <= peak + least_pause:
-            return Verdict(peak, needs=peak + least_pause + 1)
+        if len(levels) < peak + self.after:
+            return Verdict(peak, needs=peak + self.after + 1)
         peak_db, floor_db = level_db[peak], levels.floor_db[peak]
         if peak_db <= floor_db + RISE_DB:  # the floor has caught up
             return Verdict(peak + 1)
 
-        before_db = level_db[max(peak - self.history, 0) : max(peak - frames(0.4), 1)]
-        quiet_db = self._quiet_db(peak_db, floor_db, before_db)
-        talk_db = max(peak_db - self.talk_under_peak_db, floor_db + self.talk_over_floor_db)
-        standard = self.after_talk if self._has_talk(before_db > talk_db) else self.alone
-        ahead_db = level_db[peak:][: self.longest + standard.pause_after + 1]
-        behind_db = level_db[peak::-1][: self.longest + standard.pause_before + 1]
-        end = peak + _reach(ahead_db > quiet_db, standard.pause_after)
-        first = peak + 1 - _reach(behind_db > quiet_db, standard.pause_before)
-        if end - first > self.longest or level_db[first : peak + 1].max() > peak_db:
-            return Verdict(peak + least_pause)
+        reach, core_db = self.longest + self.join + 1, peak_db - self.core_db
+        end = peak + _reach(level_db[peak:][:reach] > core_db, self.join)
+        first = peak + 1 - _reach(level_db[peak::-1][:reach] > core_db, self.join)
         if later := int(level_db[peak:end].argmax()):
             return Verdict(peak + later)
+        if end - first > self.longest or level_db[first:end].max() > peak_db:
+            return Verdict(end)
+        if len(levels) < end + self.after:
+            return Verdict(peak, needs=end + self.after)
 
-        settled = end + standard.pause_after
-        if len(levels) < settled:
-            return Verdict(peak, needs=settled)
-        if end - first < _SHORTEST or (levels.follows_gap and first < standard.pause_before):
-            return Verdict(settled)
-        sound = levels.sound(first - _MARGIN, end + _MARGIN)
-        end_s = max(levels.time_s(end), _end_s(sound))
-        return Verdict(settled, Burst(sound, end_s, standard.least_score, _syllables(level_db[first:end])))
+        earlier_db = level_db[max(first - self.history, 0) : max(first - self.join, 1)]
+        needed_db = np.clip(0.2 * (peak_db - np.median(earlier_db)), self.least_gap_db, self.most_gap_db)
+        if (
+            end - first < _SHORTEST_CORE
+            or self._gap_db(levels, first, end, self.before, self.after) < needed_db
+        ):
+            return Verdict(end)
+        least_score: float | None = self.least_score
+        if (over_db := self._over_talk_db(earlier_db, peak_db, floor_db)) < self.clear_of_talk_db:
+            gap_db = self._gap_db(levels, first, end, self.before_in_talk, self.after_in_talk)
+            least_score = self._least_score_in_talk(over_db, gap_db)
+            if least_score is not None and len(levels) < end + self.after_in_talk:
+                return Verdict(peak, needs=end + self.after_in_talk)
+        if least_score is None:
+            return Verdict(end)
+        sound = levels.sound(first - self.before, end + self.after)
+        end_s = levels.time_s(end + _tail(sound, self.after))
+        return Verdict(end + self.join, Burst(sound, end_s, least_score, _syllables(level_db[first:end])))
 
     def changes(self, burst: Burst, output: AudioOutput) -> Sequence[Change]:
         """The network leaves other words blank, so only the syllables tell "stop it" from "stop"."""
@@ -113,19 +111,36 @@ class Words:
         is_unsure = output.score is not None and output.score < burst.least_score
         return _command(burst, output) if is_one_word and not (is_longer or is_unsure) else ()
 
-    def _quiet_db(self, peak_db: float, floor_db: float, before_db: np.ndarray) -> float:
-        """Uneven noise counts as quiet when the burst stands clear of it."""
-        quiet_db = max(floor_db + self.edge_db, peak_db - self.depth_db)
-        noise_db = np.sort(before_db)[len(before_db) * 9 // 10] + 2
-        if peak_db <= noise_db + self.clear_db:
-            return quiet_db
-        return max(quiet_db, min(noise_db, floor_db + self.uneven_db))
+    def _gap_db(self, levels: Levels, first: int, end: int, before: int, after: int) -> float:
+        """From the burst's peak down to the loudest sound around it, as far as that has been heard."""
+        level_db = levels.level_db
+        if levels.follows_gap and first < before:
+            return 0.0
+        sides = (
+            level_db[max(first - before, 0) : max(first - self.join, 0)],
+            level_db[end + self.join : end + after],
+        )
+        return float(level_db[first:end].max() - np.concatenate(sides).max())
 
-    def _has_talk(self, is_loud: np.ndarray) -> bool:
-        """Whether sound went on for longer than a word. Commands in a row do not, and clatter is too thin."""
-        loud = np.flatnonzero(is_loud)
-        runs = np.split(loud, np.flatnonzero(np.diff(loud) > self.alone.pause_before) + 1)
-        return any(len(run) > self.longest / 2 and run[-1] - run[0] > self.longest for run in runs)
+    def _over_talk_db(self, earlier_db: np.ndarray, peak_db: float, floor_db: float) -> float:
+        """From the peak down to the usual peaks of the talk before it. Infinite if there was none.
+
+        Talk goes on for longer than a word. Commands in a row do not, and clatter is too thin.
+        """
+        talk_db = max(peak_db - self.talk_under_peak_db, floor_db + self.talk_over_floor_db)
+        loud = np.flatnonzero(earlier_db > talk_db)
+        runs = np.split(loud, np.flatnonzero(np.diff(loud) > frames(0.5)) + 1)
+        if not any(len(run) > self.longest / 2 and run[-1] - run[0] > self.longest for run in runs):
+            return np.inf
+        peaks_db = np.maximum.reduceat(earlier_db[::-1], np.arange(0, len(earlier_db), frames(0.8)))
+        return float(peak_db - np.median(peaks_db[peaks_db > talk_db - self.core_db]))
+
+    def _least_score_in_talk(self, over_db: float, gap_db: float) -> float | None:
+        """None for what is taken for part of the talk, whatever the network would say."""
+        if gap_db > _PAUSE_DB:  # the talker has stopped to give a command
+            return 0.8
+        clear_db = min(over_db, gap_db + 1)
+        return float(np.interp(clear_db, (6, 9), (0.8, self.least_score))) if clear_db > 6 else None
 
 
 class Utterances:
@@ -177,8 +192,8 @@ def _syllables(level_db: np.ndarray) -> int:
     return sum(int(np.count_nonzero(part < _VOWEL_DB) >= _SHORTEST_VOWEL) for part in parts)
 
 
-def _end_s(sound: AudioSample) -> float:
-    """The s of "yes" outlasts the voice, so a word's end is sought in the whole spectrum."""
+def _tail(sound: AudioSample, after: int) -> int:
+    """How many of the last `after` frames are still the word. The s of "yes" is above the voice's band."""
     power = sound.samples.reshape(-1, FRAME).var(axis=1)
-    heard = np.flatnonzero(power > max(4 * np.sort(power)[len(power) // 5], power.max() / 300))
-    return sound.start_s + (int(heard.max(initial=-1)) + 1) * FRAME_S
+    is_heard = power[-after:][:_MARGIN] > max(4 * np.sort(power)[len(power) // 5], power.max() / 300)
+    return _reach(np.append(True, is_heard), frames(0.22)) - 1

@@ -100,7 +100,8 @@ def test_the_watcher_suits_the_network(networks):
         ([(2, 8)], []),  # a fan starts
         ([(2, 8, 0.01), (5, 5.4)], [5.4]),
         ([(start_s, start_s + 0.25) for start_s in np.arange(1, 6, 0.45)], []),  # syllables
-        ([(n, n + 0.25, 0.2 if n == 4 else 0.05) for n in np.arange(1, 7, 0.5)], []),  # one is stressed
+        ([(n, n + 0.25, 0.08 if n == 4 else 0.05) for n in np.arange(1, 7, 0.5)], []),  # one is stressed
+        ([(n, n + 0.25, 0.2 if n == 4 else 0.05) for n in np.arange(1, 7, 0.5)], [4.25]),  # one is far louder
     ],
 )
 def test_only_a_burst_like_a_word_gets_a_look(spans_s, expected_s):
