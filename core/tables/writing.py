@@ -2,9 +2,12 @@
 
 import codecs
 import csv
+import itertools
+import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import IO
 
 from maoi.core.files import replacing
 
@@ -18,16 +21,22 @@ def safe_cell(value: object) -> object:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Rows are written as they come, so a table need not fit in memory."""
-    with (
-        replacing(path) as file,
-        tempfile.TemporaryFile("w+", encoding="utf-8", newline="", dir=path.parent) as text,
-    ):
-        writer = csv.writer(text)
-        writer.writerow(map(safe_cell, header))
-        writer.writerows(map(safe_cell, row) for row in rows)
-        text.seek(0)
-        # Without the mark, Excel reads UTF-8 in the local code page. Only the last row can rule it out.
-        if not all(line.isascii() for line in text):
-            file.write(codecs.BOM_UTF8)
-        text.seek(0)
-        file.writelines(line.encode() for line in text)
+    with replacing(path) as file:
+        writer, is_ascii = csv.writer(codecs.getwriter("utf-8")(file)), True
+        for row in itertools.chain([header], rows):
+            if is_ascii and not all(cell.isascii() for cell in row if isinstance(cell, str)):
+                is_ascii = False
+                _prepend_mark(file)
+            writer.writerow(map(safe_cell, row))
+
+
+def _prepend_mark(file: IO[bytes]) -> None:
+    """Without it, Excel reads UTF-8 in the local code page."""
+    file.flush()
+    path = Path(file.name)
+    with path.open("rb") as written, tempfile.TemporaryFile(dir=path.parent) as copy:
+        shutil.copyfileobj(written, copy)
+        copy.seek(0)
+        file.seek(0)
+        file.write(codecs.BOM_UTF8)
+        shutil.copyfileobj(copy, file)
