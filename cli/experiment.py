@@ -121,7 +121,7 @@ def _print_predictions(rows: Sequence["Row"]) -> None:
         if not index:
             title = "Rank correlation with the time wrong"
             out.print(f"\n{title:38}{'MAoI':>24}{'AoI':>24}{'difference':>24}", style="bold")
-        cells = "".join(f"{_with_interval(each):>24}" for each in found[2:])  # type: ignore[arg-type]
+        cells = "".join(f"{_with_interval(each):>24}" for each in found[2:])
         out.print(f"  {f'{found.kind}, in {found.recordings} of the recordings':36}{cells}")
 
 

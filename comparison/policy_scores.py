@@ -9,7 +9,7 @@ import statistics
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def slopes_of(clip: Clip, settings: Settings, networks: Networks) -> Slopes:
     pictures: deque[tuple[Sample, float | None]] = deque(maxlen=lag + 1)
     for step in range(steps + lag):
         time_s, content = lap_s + (step + 0.5 - lag / 2) * step_s, ContentTracker(settings.features)
-        sample = sensor.read(time_s)
+        sample: Any = sensor.read(time_s)
         if modality == "image":
             sample, r_img = (sample, None) if not pictures else (sample or pictures[-1][0], pictures[-1][1])
             if "detector" in networks.identities and step % _DETECT_EVERY_STEPS == 0:

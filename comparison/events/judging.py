@@ -110,7 +110,7 @@ def judge(recording: Labelled, told: Told) -> Tally:
     )
     for start in told.starts:
         is_near = (firsts_s - _COMING_S <= start.reported_s) & (start.reported_s <= ends_s + _COMMAND_WAIT_S)
-        near = (recording.happenings[index] for index in np.flatnonzero(is_near))
+        near = (recording.happenings[index] for index in np.flatnonzero(is_near).tolist())
         fits = [(_fit(start, each, is_command), each) for each in near]
         fitting = [each for fit, each in sorted(fits, key=lambda pair: -pair[0]) if fit > 0]
         if happening := next((each for each in fitting if id(each) in untold), None):

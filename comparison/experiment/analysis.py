@@ -89,7 +89,7 @@ def rank_correlation(first: Sequence[float], second: Sequence[float]) -> float:
         np.searchsorted(sorted(each), each) + np.searchsorted(sorted(each), each, "right")
         for each in (first, second)
     ]
-    return float(np.corrcoef(*ranks)[0, 1])
+    return float(np.corrcoef(np.array(ranks, dtype=float))[0, 1])
 
 
 def _means(rows: Sequence[Row], column: str, unit: str) -> dict[Any, float]:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -71,7 +71,8 @@ class Experiment:
         self.spec, self.path = spec, path
         self.files = {path}  # all that it reads, so that a change to one is noticed
         self._config, self._overrides = config, overrides or {}
-        axes = (spec.recordings, spec.links, spec.fleets, sorted(set(spec.budgets_w)), spec.policies)
+        budgets_w = sorted(set(spec.budgets_w))
+        axes: list[Collection[Any]] = [spec.recordings, spec.links, spec.fleets, budgets_w, spec.policies]
         if (runs := spec.seeds * math.prod(map(len, axes))) > MAX_RUNS:
             raise InputError(f"{path} makes {runs:,} runs, and the limit is {MAX_RUNS:,}")
         self.server: Calibration | None = None

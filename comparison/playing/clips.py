@@ -40,7 +40,8 @@ class Clip:
         else:
             self._file = (open_video if modality == "image" else open_signal)(path, settings)
         self._held: list[_Piece] | None = None
-        held, size_bytes = [], 0
+        held: list[_Piece] = []
+        size_bytes = 0
         last_s = max((end_s for _, end_s in spans_s), default=math.inf)
         for piece in self._read():
             if piece.start_s >= last_s:

@@ -80,7 +80,7 @@ class _Devices:
         def rates(first_share: Floats, second_share: Floats) -> list[Floats]:
             """Each is a share of the most that those before it leave room for."""
             found, left = [], [np.ones(1)] * 3
-            for uses_s, share in zip(self._uses_s, (first_share, second_share, 1.0), strict=True):
+            for uses_s, share in zip(self._uses_s, (first_share, second_share, np.ones(1)), strict=True):
                 most = 1 / self._fleet.min_interval_s
                 for use_s, room in zip(uses_s, left, strict=True):
                     if use_s.any():
