@@ -18,6 +18,10 @@ from maoi.models.runtime.loading import Networks
 
 __all__ = ["StandIn", "repeatable_node"]
 
+# The loop's own work around a watch, which no calibration times, in units of the step "planning". On one
+# Xeon it took 0.6 ms, and that step 0.3 ms.
+_WATCH_OVERHEAD = 2.0
+
 
 class StandIn:
     """The clock, the CPU time and the meter of the machine that a calibration describes."""
@@ -36,6 +40,9 @@ class StandIn:
     def perform(self, step: str) -> None:
         cost = self.calibration.step(step)
         self.spend(cost.time_s, cost.cpu_s)
+        if step.startswith("watch_"):
+            overhead_s = _WATCH_OVERHEAD * self.calibration.step("planning").cpu_s
+            self.spend(overhead_s, overhead_s)
 
     def cpu_time_s(self) -> float:
         return self._cpu_s

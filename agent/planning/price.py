@@ -127,6 +127,8 @@ class Price(Policy):
         # start that watcher and make them staler. Other watchers get the rest, so there must be one.
         lowest = max((limits[name] for name in self._stopping.stopped), default=0.0) if watched else 0.0
         highest = demand.answers.price_for(self.settings.watch.tick_share * flexible_w)
+        # For the same reason they are no dearer than where the last watcher to start would stop.
+        highest = min([highest, *(limits[name] for name in watched)])
         demand = replace(demand, answer_prices=(lowest, highest))
         self.price = demand.price_for(demand.least_w + flexible_w)
         self._intervals_s = demand.answers.intervals_s(demand.answer_price(self.price))
@@ -176,7 +178,9 @@ class Price(Policy):
             for each in watch.looks:
                 place = "local" if at_home else self._admission.place_of(each, watch.weight)
                 demand = look_demand(each, place, watch.weight, is_command=each.are_commands)
-                most_per_s = _USUAL_COMMANDS_PER_S if each.are_commands else 1 / watch.period_s
+                # Much talk may stop another stream's watcher, but not the microphone's own.
+                commands_per_s = max(_USUAL_COMMANDS_PER_S, each.rate_per_s if len(watched) > 1 else 0.0)
+                most_per_s = commands_per_s if each.are_commands else 1 / watch.period_s
                 looks.append(demand._replace(rate_per_s=most_per_s) if at_most else demand)
         shortest_s = max(self.settings.plan.min_interval_s, busy_s)
         return Demand(
