@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -169,10 +170,9 @@ class SignalWindow:
             self._is_new, self._taken_s, self._sequel = False, frames[0][0], []
         known = [descriptor for _, descriptor in frames if descriptor is not None]
         rows = known[:1] * (len(frames) - len(known)) + known
+        precision: Any = np.float64 if newest.is_series else np.float32
         return SignalSample(
-            descriptors=np.array(rows, np.float64 if newest.is_series else np.float32).reshape(
-                len(rows), len(newest.columns)
-            ),
+            descriptors=np.array(rows, precision).reshape(len(rows), len(newest.columns)),
             columns=newest.columns,
             rate_hz=self._true_rate_hz(span_s / max(1, len(frames) - 1), newest.is_series),
             start_s=frames[0][0],

@@ -89,7 +89,7 @@ class PresenceWatcher(Watcher):
                 changes, batch = changes + self._judge(batch), []
             if frame.tracks is None and self._is_tracker and not len(frame.points):
                 # In JSON, an empty list does not say whether it would hold points or targets.
-                frame = replace(frame, tracks=np.empty((0, 2)))
+                frame = replace(frame, tracks=np.empty((0, 2), np.float32))
             self._is_tracker = frame.tracks is not None
             is_stated = frame.present is not None or self._is_tracker
             if is_stated and (self._settings.use_tracks or frame.is_series):

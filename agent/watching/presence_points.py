@@ -145,7 +145,8 @@ class TargetFinder:
 
     def _surprising(self, is_present: bool) -> np.ndarray:
         """The kinds and squares of the newest frames that have too many hits for their level."""
-        frames, hits = sum(step.frames for step in self._window), sum(step.hits for step in self._window)
+        frames = sum(step.frames for step in self._window)
+        hits = np.add.reduce([step.hits for step in self._window], dtype=np.int16)
         keys = np.flatnonzero((hits >= _MIN_HITS) & (self._window[-1].hits > 0))
         if not len(keys):
             return keys

@@ -33,6 +33,7 @@ class ForecastChecker:
     """One for each signal. It sees every sample that is read, and each forecast that is computed."""
 
     def __init__(self) -> None:
+        self._issued: _Issued | None = None
         self._start_over(())
 
     def see(self, sample: SignalSample) -> None:
@@ -60,7 +61,7 @@ class ForecastChecker:
 
     def _start_over(self, columns: tuple[str, ...]) -> None:
         self._columns, self._checked = columns, 0
-        self._issued: _Issued | None = None
+        self._issued = None
         self._log_factors = np.zeros(len(columns))
         self._means = np.zeros(
             (3, len(columns))

@@ -94,7 +94,7 @@ class UartParser:
         tlvs = list(_tlvs(frame, header_bytes, tlv_count))
         payloads, nothing = dict(tlvs), np.empty((0, len(POINT_COLUMNS)), np.float32)
         with np.errstate(all="ignore"):  # damaged scales overflow; the range check below catches them
-            clouds = [cloud for tlv in tlvs if (cloud := self._cloud(*tlv, is_fixed_point))]
+            clouds = [found for tlv in tlvs if (found := self._cloud(*tlv, is_fixed_point))]
             listed = next((payloads[kind] for kind in _TRACK_LISTS if kind in payloads), None)
             tracks = None if listed is None else points.track_points(listed)
             snr = points.side_info_snr(payloads[7]) if 7 in payloads else clouds[0].snr if clouds else None

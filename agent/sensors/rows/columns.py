@@ -190,7 +190,7 @@ def _slots(roles: Roles) -> Slots | None:
 
 def _point_columns(roles: Roles) -> tuple[tuple[str, ...], list[tuple[int, ...]]]:
     if slots := _slots(roles):
-        return slots.columns, slots.positions
+        return slots.columns, [tuple(slot) for slot in slots.positions]
     holders = {
         role: at for role in POINT_COLUMNS if (at := roles.holder(role, _candidates(roles))) is not None
     }

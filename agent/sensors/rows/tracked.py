@@ -10,17 +10,17 @@ import numpy as np
 
 from maoi.agent.sensors.rows.names import Meaning, meaning_of, states_presence
 from maoi.agent.sensors.sensor import SignalFrame
-from maoi.core.types.samples import POINT_COLUMNS, Floats
+from maoi.core.types.samples import POINT_COLUMNS
 
 
 class Slots(NamedTuple):
     columns: tuple[str, ...]
-    positions: list[tuple[int, ...]]  # where each target has those columns
+    positions: Sequence[Sequence[int]]  # where each target has those columns
     units: tuple[str, ...]  # empty where none is stated
 
-    def frame(self, row: Floats) -> SignalFrame:
+    def frame(self, row: np.ndarray) -> SignalFrame:
         scales = [meaning_of("x", unit).to_metres for unit in self.units]
-        return frame_from(row[self.positions] * scales, self.columns, is_tracker=True)
+        return frame_from(row[np.array(self.positions)] * scales, self.columns, is_tracker=True)
 
 
 def slots_among(meanings: Mapping[int, Meaning]) -> Slots | None:
@@ -50,7 +50,7 @@ def says_untracked(sensor: str, cell: str) -> bool:
 
 
 def frame_from(
-    values: Floats, columns: tuple[str, ...], *, is_series: bool = False, is_tracker: bool = False
+    values: np.ndarray, columns: tuple[str, ...], *, is_series: bool = False, is_tracker: bool = False
 ) -> SignalFrame:
     """A series keeps every digit, and states presence in columns of 0 and 1 that are named so."""
     if is_series:
@@ -62,7 +62,7 @@ def frame_from(
     return SignalFrame(points, columns, present=bool(len(points)), tracks=points[:, :2])
 
 
-def stated_presence(names: Sequence[str], row: Floats) -> bool | None:
+def stated_presence(names: Sequence[str], row: np.ndarray) -> bool | None:
     states = [
         bool(value)
         for name, value in zip(names, row, strict=True)

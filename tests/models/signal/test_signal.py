@@ -100,6 +100,16 @@ def test_a_constant_stays_constant(networks, value):
     assert forecast.low == forecast.median == forecast.high == [[value]] * 10
 
 
+def test_a_series_with_a_radars_names_is_forecast_as_any_other(networks):
+    rows = np.random.default_rng(0).normal(size=(30, 3)) * [0, 1, 0] + [0.02, 0, 9.81]
+    for values in (rows, rows[:1].repeat(30, axis=0)):
+        as_xyz, as_abc = (
+            networks.run("tft", SignalSample(values, tuple(names), 10.0, 0.0, is_series=True)).forecast.median
+            for names in ("xyz", "abc")
+        )
+        assert as_xyz == as_abc and as_xyz[0][::2] == [0.02, 9.81]
+
+
 def test_one_wild_frame_hardly_moves_the_median(networks):
     values = np.random.default_rng(0).normal(2, 0.1, 30)
     values[12] = 50
@@ -161,20 +171,27 @@ def test_paper_preset_runs_but_withholds_its_answer(tmp_path):
     assert long - base == 2 * (base - short)  # linear, where the paper has a square
 
 
-def test_shipped_weights_beat_both_baselines_on_a_subject_they_never_saw(networks, test_data):
+@pytest.mark.parametrize(
+    ("files", "of_last_value"), [("mars/subject4-*", 0.71), ("walkers/77-room2-fixe-0[46]*", 0.92)]
+)
+def test_shipped_weights_beat_both_baselines_on_people_they_never_saw(
+    networks, test_data, files, of_last_value
+):
     errors, inside = [], []
-    for path in sorted(test_data.glob("radar/mars/subject4-*.npz")):
+    for path in sorted(test_data.glob(f"radar/{files}.npz")):
         values = np.array(list(descriptors(open_signal(path, SensorSettings(radar_rate_hz=10)))))
         for end in range(30, len(values) - 10, 7):
             past, truth = values[end - 30 : end], values[end : end + 10]
             forecast = networks.run("tft", SignalSample(past, POINT_COLUMNS, 10.0, 0.0)).forecast
+            if forecast is None:  # the walker has not come yet
+                continue
             errors.append(
                 [np.abs(guess - truth).mean() for guess in (forecast.median, past[-1], past.mean(0))]
             )
             inside.append(((forecast.low <= truth) & (truth <= forecast.high)).mean())
     ours, last_value, window_mean = np.mean(errors, axis=0)
     assert len(errors) > 500
-    assert ours < 0.98 * window_mean < last_value
+    assert ours < 0.98 * window_mean and ours < of_last_value * last_value
     assert np.mean(inside) == pytest.approx(0.8, abs=0.04)
 
 
@@ -193,7 +210,7 @@ def rewritten(path, change=lambda tensors: None, **design):
         (lambda path: path.write_text("x,y\n1,2\n"), "not a weights file"),
         (lambda path: path.write_bytes(SHIPPED_WEIGHTS.read_bytes()[:-9]), "cut short"),
         (lambda path: safetensors.numpy.save_file({"a": np.zeros(1)}, path), "not a weights file"),
-        (lambda path: rewritten(path, version=2), "needs a newer maoi"),
+        (lambda path: rewritten(path, version=3), "needs a newer maoi"),
         (lambda path: rewritten(path, hidden_size=10**6), "hidden_size"),
         (lambda path: rewritten(path, hidden_size=8), "does not fit its own design"),
         (

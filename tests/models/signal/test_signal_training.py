@@ -7,7 +7,7 @@ from maoi.cli.main import app
 from maoi.core.errors import InputError
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.samples import SignalSample
-from maoi.models.signal.design import Design
+from maoi.models.signal.design import SHIPPED, Design
 from maoi.models.signal.forecast_errors import score
 from maoi.models.signal.pytorch.batches import Batches
 from maoi.models.signal.pytorch.training import Series, TrainingOptions, train
@@ -80,6 +80,20 @@ def test_the_same_seed_gives_the_same_file(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         train([ramp(50)], [], tmp_path / name, TrainingOptions(steps=2, hidden_size=4, seed=seed))
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes() != (tmp_path / "c").read_bytes()
+
+
+def test_training_goes_on_from_earlier_weights_of_either_version(tmp_path):
+    walk = Series(
+        "walk.npz", np.cumsum(np.random.default_rng(0).normal(size=(99, 2)), 0), ("x", "y"), 10.0, False
+    )
+    sample = SignalSample(walk.values[:30], walk.columns, 10.0, 0.0)
+    for earlier in SHIPPED.values():
+        train([walk], [], tmp_path / "new", TrainingOptions(steps=1, start_from=earlier))
+        before, after = (
+            recipe(ModelSettings(signal=str(path))).reference()(sample).forecast.median
+            for path in (earlier, tmp_path / "new")
+        )
+        assert 0 < np.abs(np.subtract(before, after)).mean() < 0.5 * walk.values[:30].std()
 
 
 def test_scores_equal_hand_sums():
