@@ -97,10 +97,8 @@ def _time_of(line: bytes, origin_s: float | None) -> float | None:
         entry = from_json(line.strip(b"\0"))
         if entry["type"] != "event":
             return None
-        return (
-            datetime.fromisoformat(entry["time"]).timestamp()
-            if entry.get("time")
-            else origin_s + float(entry["at_s"])
-        )
+        if entry.get("time"):
+            return datetime.fromisoformat(entry["time"]).timestamp()
+        return None if origin_s is None else origin_s + float(entry["at_s"])
     except (ValueError, TypeError, KeyError, OverflowError):
         return None
