@@ -64,6 +64,7 @@ class Words:
     before_in_talk, after_in_talk = frames(1.1), frames(1.0)
     talk_under_peak_db, talk_over_floor_db = 14.0, 10.0
     clear_of_talk_db = 10.0  # a stressed syllable seldom stands this far over the others
+    unsure_db = (4.5, 7.0)  # over the talk: no look under the first, a higher score under the second
 
     def judge(self, levels: Levels, rise: int) -> Verdict:
         level_db, peak = levels.level_db, rise
@@ -140,7 +141,9 @@ class Words:
         if gap_db > _PAUSE_DB:  # the talker has stopped to give a command
             return 0.8
         clear_db = min(over_db, gap_db + 1)
-        return float(np.interp(clear_db, (6, 9), (0.8, self.least_score))) if clear_db > 6 else None
+        if clear_db <= self.unsure_db[0]:
+            return None
+        return float(np.interp(clear_db, self.unsure_db, (0.7, self.least_score)))
 
 
 class Utterances:

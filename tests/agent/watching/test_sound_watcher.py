@@ -11,6 +11,7 @@ from maoi.core.settings import Settings
 from maoi.core.types.results import AudioOutput, NetworkIdentity
 from maoi.core.types.samples import AudioSample
 from maoi.models.runtime.loading import Networks
+from maoi.models.speech.rooms import in_room, room_response
 from support.models.speech import RATE_HZ, pocketsphinx, sample_window, white_noise
 
 # From sample_data/README.md: each word is centred in a window of 2 s.
@@ -65,6 +66,24 @@ def test_the_samples_six_commands_are_told_just_after_they_are_said(networks, ga
         assert 0.05 < change.at_s - SAMPLE_COMMANDS[change.label] < 0.4
         assert 0 < told_s - change.at_s < 0.5
         assert 0.5 < change.score <= 1
+
+
+def test_a_faint_microphone_on_a_drifting_offset_changes_nothing(networks):
+    samples = 1e-3 * sample_window(0, 8) + np.linspace(-0.06, -0.05, 8 * RATE_HZ, dtype="f")
+    assert [change.label for change, _ in told(networks, samples)] == ["go", "left", "stop"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_commands_are_told_in_a_room_over_quieter_talk(networks, seed):
+    words, talk = sample_window(0, 7), np.resize(sample_window(7.3, 1.5), 7 * RATE_HZ)
+    talk *= sample_window(3.8, 0.4).std() / talk.std() * 10 ** (-18 / 20)
+    room = room_response(np.random.default_rng(seed))
+    assert [change.label for change, _ in told(networks, in_room(words + talk, room))] == [
+        "go",
+        "left",
+        "stop",
+    ]
+    assert told(networks, in_room(talk, room)) == []
 
 
 def test_a_command_inside_a_sentence_is_none(networks):

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from maoi.agent.sensors.live.sound_faults import SoundFaults
+from support.sensors.live import health, running
+from support.waiting import wait_until
 
 SECOND = 16_000
 HISS = np.random.default_rng(0).normal(0, 1e-5, SECOND).astype(np.float32)
@@ -35,3 +37,16 @@ def test_steady_clipping_is_told_of_and_one_bang_is_not():
     assert after(faults, HISS, 10) is None
     assert "gain" in after(faults, loud, 10)
     assert after(faults, HISS, 10) is None
+
+
+def test_the_health_follows_the_chosen_channel_of_any_source(tmp_path):
+    (tmp_path / "half_muted.py").write_text(
+        "import numpy, time\n"
+        "def sound():\n"
+        "    while True:\n"
+        "        yield numpy.random.default_rng(0).normal(0, 0.01, (64_000, 2)) * (1, 0)\n"
+        "        time.sleep(0.02)\n"
+    )
+    with running("audio", f"python:{tmp_path / 'half_muted.py'}:sound", mic_channel=1) as mic:
+        wait_until(lambda: "muted" in str(health(mic).detail))
+        assert health(mic).state == "ok"
