@@ -1,5 +1,6 @@
 """Which stretches of sound are worth a look: single words, or whole utterances."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,7 +16,8 @@ from maoi.models.speech.architecture import COMMANDS
 _MARGIN = frames(0.3)  # around a burst, for the consonants that lie outside the band of the voice
 _SHORTEST, _SHORTEST_VOWEL = frames(0.08), frames(0.1)
 _SHORTEST_CORE = frames(0.06)
-_VOWEL_DB, _DIP_DB, _PAUSE_DB = 6.0, 15.0, 22.0  # under the peak
+_VOWEL_DB, _DIP_DB, _PAUSE_DB = 6.0, 15.0, 22.0
+_FAINT_TALK_DB, _CLATTER_DB = 28.0, 15.0  # under the peak, and over the floor  # under the peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Burst:
     syllables: int = 0  # at least
     urgency: Urgency = Urgency.COMMAND
     is_cut: bool = False  # the sound goes on, and the next burst overlaps this one
+    talk_level_db: float | None = None  # its peak, if it may be no more than a loud syllable of talk
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,11 @@ class Words:
     talk_under_peak_db, talk_over_floor_db = 14.0, 10.0
     clear_of_talk_db = 10.0  # a stressed syllable seldom stands this far over the others
     unsure_db = (4.5, 7.0)  # over the talk: no look under the first, a higher score under the second
+    remembered_s, as_loud_db = 300.0, 4.0
+
+    def __init__(self) -> None:
+        # Of the bursts amid talk: when, how loud, and whether the network heard a word.
+        self._amid_talk: deque[tuple[float, float, bool]] = deque(maxlen=64)
 
     def judge(self, levels: Levels, rise: int) -> Verdict:
         level_db, peak = levels.level_db, rise
@@ -94,23 +102,47 @@ class Words:
         ):
             return Verdict(end)
         least_score: float | None = self.least_score
+        is_amid_talk = self._has_talk(earlier_db > max(peak_db - _FAINT_TALK_DB, floor_db + _CLATTER_DB))
         if (over_db := self._over_talk_db(earlier_db, peak_db, floor_db)) < self.clear_of_talk_db:
             gap_db = self._gap_db(levels, first, end, self.before_in_talk, self.after_in_talk)
             least_score = self._least_score_in_talk(over_db, gap_db)
+            is_amid_talk = gap_db <= _PAUSE_DB
             if least_score is not None and len(levels) < end + self.after_in_talk:
                 return Verdict(peak, needs=end + self.after_in_talk)
         if least_score is None:
             return Verdict(end)
         sound = levels.sound(first - self.before, end + self.after)
         end_s = levels.time_s(end + _tail(sound, self.after))
-        return Verdict(end + self.join, Burst(sound, end_s, least_score, _syllables(level_db[first:end])))
+        syllables, talk_level_db = _syllables(level_db[first:end]), float(peak_db) if is_amid_talk else None
+        return Verdict(
+            end + self.join, Burst(sound, end_s, least_score, syllables, talk_level_db=talk_level_db)
+        )
 
     def changes(self, burst: Burst, output: AudioOutput) -> Sequence[Change]:
         """The network leaves other words blank, so only the syllables tell "stop it" from "stop"."""
         is_one_word = len((output.text or "").split()) == 1
         is_longer = output.text in COMMANDS and burst.syllables > 1
         is_unsure = output.score is not None and output.score < burst.least_score
-        return _command(burst, output) if is_one_word and not (is_longer or is_unsure) else ()
+        is_talk = self._is_the_talker(burst, is_one_word)
+        return _command(burst, output) if is_one_word and not (is_longer or is_unsure or is_talk) else ()
+
+    def _is_the_talker(self, burst: Burst, is_word: bool) -> bool:
+        """Some talkers stress a syllable as far over the rest as a command would stand.
+
+        They show it: their bursts of this level are mostly no word.
+        """
+        if burst.talk_level_db is None:
+            return False
+        since_s, least_db = burst.end_s - self.remembered_s, burst.talk_level_db - self.as_loud_db
+        alike = [word for at_s, level_db, word in self._amid_talk if at_s > since_s and level_db > least_db]
+        self._amid_talk.append((burst.end_s, burst.talk_level_db, is_word))
+        return alike.count(False) > alike.count(True) + 1
+
+    def _has_talk(self, is_loud: np.ndarray) -> bool:
+        """Whether sound went on for longer than a word. Commands in a row do not, and clatter is too thin."""
+        loud = np.flatnonzero(is_loud)
+        runs = np.split(loud, np.flatnonzero(np.diff(loud) > frames(0.5)) + 1)
+        return any(len(run) > self.longest / 2 and run[-1] - run[0] > self.longest for run in runs)
 
     def _gap_db(self, levels: Levels, first: int, end: int, before: int, after: int) -> float:
         """From the burst's peak down to the loudest sound around it, as far as that has been heard."""
@@ -124,14 +156,9 @@ class Words:
         return float(level_db[first:end].max() - np.concatenate(sides).max())
 
     def _over_talk_db(self, earlier_db: np.ndarray, peak_db: float, floor_db: float) -> float:
-        """From the peak down to the usual peaks of the talk before it. Infinite if there was none.
-
-        Talk goes on for longer than a word. Commands in a row do not, and clatter is too thin.
-        """
+        """From the peak down to the usual peaks of the talk before it. Infinite if there was none."""
         talk_db = max(peak_db - self.talk_under_peak_db, floor_db + self.talk_over_floor_db)
-        loud = np.flatnonzero(earlier_db > talk_db)
-        runs = np.split(loud, np.flatnonzero(np.diff(loud) > frames(0.5)) + 1)
-        if not any(len(run) > self.longest / 2 and run[-1] - run[0] > self.longest for run in runs):
+        if not self._has_talk(earlier_db > talk_db):
             return np.inf
         peaks_db = np.maximum.reduceat(earlier_db[::-1], np.arange(0, len(earlier_db), frames(0.8)))
         return float(peak_db - np.median(peaks_db[peaks_db > talk_db - self.core_db]))

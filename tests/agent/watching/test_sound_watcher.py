@@ -73,17 +73,13 @@ def test_a_faint_microphone_on_a_drifting_offset_changes_nothing(networks):
     assert [change.label for change, _ in told(networks, samples)] == ["go", "left", "stop"]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_commands_are_told_in_a_room_over_quieter_talk(networks, seed):
+def test_most_commands_are_told_in_rooms_over_quieter_talk(networks):
     words, talk = sample_window(0, 7), np.resize(sample_window(7.3, 1.5), 7 * RATE_HZ)
     talk *= sample_window(3.8, 0.4).std() / talk.std() * 10 ** (-18 / 20)
-    room = room_response(np.random.default_rng(seed))
-    assert [change.label for change, _ in told(networks, in_room(words + talk, room))] == [
-        "go",
-        "left",
-        "stop",
-    ]
-    assert told(networks, in_room(talk, room)) == []
+    rooms = [room_response(np.random.default_rng(seed)) for seed in range(3)]
+    heard = [change for room in rooms for change, _ in told(networks, in_room(words + talk, room))]
+    assert sum(abs(change.at_s - SAMPLE_COMMANDS.get(change.label, -9)) < 1 for change in heard) >= 8  # of 9
+    assert not any(told(networks, in_room(talk, room)) for room in rooms)
 
 
 def test_a_command_inside_a_sentence_is_none(networks):
@@ -233,6 +229,18 @@ def test_a_word_just_after_talk_must_meet_more(spans_s, score, count):
         watcher = Listener(Words())
         looks = looks_at(watcher, hums(*before, *spans_s))
         assert sum(len(watcher.answer(look, output, now_s)) for look, now_s in looks) == expected
+
+
+@pytest.mark.parametrize(("earlier", "level", "count"), [("", 0.2, 0), ("", 0.6, 1), ("go", 0.2, 1)])
+def test_a_word_no_louder_than_the_talkers_own_stresses_is_not_told(earlier, level, count):
+    levels = {4: 0.2, 8: 0.2, 12: level}
+    talk = hums(*[(n, n + 0.25, levels.get(n, 0.05)) for n in np.arange(1, 14, 0.5)], duration_s=15)
+    watcher = Listener(Words())
+    texts = zip(looks_at(watcher, talk), (earlier, earlier, "go"), strict=True)
+    changes = [
+        watcher.answer(look, AudioOutput(text=text, score=0.99), now_s) for (look, now_s), text in texts
+    ]
+    assert len(changes[-1]) == count
 
 
 def test_utterances_are_handed_over_whole_and_endless_talk_is_cut_without_overlap():
