@@ -90,11 +90,13 @@ def test_a_still_picture_counts_as_new_costs_nothing_and_is_computed_once_a_minu
     assert last.teeth["image"].start_s == last.time_s and "detector" not in last.spent_s
 
 
+@pytest.mark.full
 def test_the_plan_spends_what_reuse_saves_and_predicts_it():
+    # A long run, since the first plans do not yet know that the picture will be reused.
     plain, reusing = (
-        run_made_up(0.05, is_busy=never, watch={"reuse": on}, duration_s=900).summary for on in (False, True)
+        run_made_up(0.05, is_busy=never, watch={"reuse": on}, duration_s=3000).summary for on in (False, True)
     )
     assert reusing.maoi_measured < plain.maoi_measured / 2 and reusing.power_w == pytest.approx(
         0.05, rel=0.02
     )
-    assert reusing.maoi_predicted == pytest.approx(reusing.maoi_measured, rel=0.1)
+    assert reusing.maoi_predicted == pytest.approx(reusing.maoi_measured, rel=0.05)
