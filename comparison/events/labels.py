@@ -78,7 +78,7 @@ class Labelled:
             unknown_s = [(0.0, first_s), *self.gaps_s, (last_s, self.length_s)]
             gaps_s += [(max(a, start_s) + shift_s, min(b, end_s) + shift_s) for a, b in unknown_s]
             played_s += end_s - start_s
-        gaps_s = [(start_s, end_s) for start_s, end_s in gaps_s if end_s - start_s > 1e-6]
+        gaps_s = _joined(gaps_s)
         cut = replace(self, length_s=played_s, happenings=happenings, span_s=(0.0, played_s), gaps_s=gaps_s)
         return cut if spans_s else self
 
@@ -91,6 +91,16 @@ class Labelled:
             if each.due_s is not None and each.due_s > duration_s - _TOO_LATE_S:
                 each.due_s = None
         return played
+
+
+def _joined(spans_s: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Without the empty ones. Those that touch become one, since judging allows a margin at each start."""
+    joined: list[tuple[float, float]] = []
+    for start_s, end_s in sorted(span_s for span_s in spans_s if span_s[1] - span_s[0] > 1e-6):
+        if joined and start_s - joined[-1][1] < 1e-6:
+            start_s, _ = joined.pop()
+        joined.append((start_s, end_s))
+    return joined
 
 
 def _append(happenings: list[Happening], new: Happening, kind: EventKind) -> None:
