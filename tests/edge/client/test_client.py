@@ -18,6 +18,7 @@ from maoi.edge.client.offloading import EdgeUnavailable
 from maoi.edge.client.session import PROBE_BYTES
 from maoi.edge.wire.messages import INFER_PATH, SERVER_PATH
 from maoi.edge.wire.protocol import pack, unpack
+from maoi.edge.wire.releases import REVISION, REVISION_HEADER
 from maoi.models.runtime.loading import Networks, identities
 from maoi.models.vision.classifier import LogitsWanted
 from support.payloads import sample_update
@@ -28,7 +29,12 @@ SIZES = {"resnet": 224**2, "ds2": 2.0, "tft": 30, "detector": 320**2}
 
 
 def test_a_lossless_update_gets_the_answers_that_it_would_get_at_home(server, connect):
-    theirs = httpx.get(server.url + SERVER_PATH, trust_env=False).json()["capability"]["networks"]
+    headers = {
+        REVISION_HEADER: str(REVISION)
+    }  # without it, the server describes the first release's networks
+    theirs = httpx.get(server.url + SERVER_PATH, headers=headers, trust_env=False).json()["capability"][
+        "networks"
+    ]
     choices = {name: NetworkIdentity(**identity).choice for name, identity in theirs.items()}
     networks, update = Networks.load(Settings().models, NETWORKS, choices), sample_update()
     client = connect(server.url, lossless=True)
