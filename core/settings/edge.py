@@ -70,7 +70,7 @@ class ServerSettings(Typed):
     max_points: int = Field(100_000, ge=1, description="Rows of one signal window")
     max_agents: int = Field(1000, ge=1, description="Agents in the joint plan; any more plan alone")
     first_release_nodes: bool = Field(
-        True, description="Also load the speech weights and the detector that the first release's nodes need"
+        True, description="Also load the speech weights, forecaster and detector that earlier releases need"
     )
     taught_sounds: bool = Field(
         False, description="Also load the encoder for nodes' taught phrases and sounds: a download of 151 MB"
