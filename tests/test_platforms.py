@@ -65,7 +65,9 @@ def test_an_address_that_is_yet_to_come_lets_the_service_restart(monkeypatch, nu
     assert refusal.value.exit_code == exit_code
 
 
-def test_on_windows_a_child_answers_and_ctrl_c_ends_the_wait_for_it(monkeypatch):
+def test_on_windows_a_child_answers_and_ctrl_c_ends_the_wait_for_it(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr(child_process, "sys", WINDOWS)
     with pytest.raises(KeyboardInterrupt), child_process.started("waiting") as child:
         assert child.call("os:getpid") == child.pid
