@@ -1,7 +1,7 @@
 """`pytest --light`: only the tests that need nothing but the light install.
 
 Such a run finds no heavy library, no system program and no download. A test is skipped when it asks for
-one. Those that would take long to find out, or to run, carry the mark `full`.
+one. Those that would take long to find out, or to run, carry the mark `full` or are in FULL_ONLY.
 """
 
 import os
@@ -17,6 +17,20 @@ HEAVY = {
     *("scipy", "matplotlib", "pandas", "omegaconf", "openvino", "ray", "playwright", "tritonclient"),
 }
 PROGRAMS = {"chromium", "chromium-browser", "ffmpeg", "mosquitto", "pulseaudio", "cc"}
+# These need downloaded weights in processes of their own, or take tens of seconds.
+FULL_ONLY = (
+    *("soak/", "edge/client/test_client", "edge/client/test_offloading", "edge/server/test_safety"),
+    *("edge/server/test_start", "edge/server/test_fleet", "edge/test_", "agent/test_run_command"),
+    *(
+        "agent/sensors/live/test_commands",
+        "agent/sensors/live/camera/test_streams",
+        "comparison/test_compare",
+    ),
+    *("profiling/test_bench", "profiling/test_calibration", "models/vision/test_vision"),
+    *("models/vision/test_int8", "models/signal/test_signal_training", "solver/test_commands"),
+    *("solver/paper/test_methods", "test_examples", "test_layout.py::test_the_wheel"),
+    "test_layout.py::test_only_the_full_wheel",
+)
 # How maoi says what it lacks, in this process or in another.
 REFUSAL = re.compile(r"cannot download https://huggingface\.co|needs (the full install|matplotlib|Ray)")
 
@@ -40,9 +54,10 @@ class LightRun:
         os.environ.pop("MAOI_TEST_DATA", None)
         os.environ.update(HF_HUB_OFFLINE="1", HF_HUB_CACHE=folder.name, MAOI_CACHE_DIR=folder.name)
 
+    @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_setup(self, item):
-        if item.get_closest_marker("full"):
-            pytest.skip("needs more than the light install")
+        if item.get_closest_marker("full") or item.nodeid.removeprefix("tests/").startswith(FULL_ONLY):
+            pytest.skip("left to `make test`")
 
     @pytest.hookimpl(wrapper=True)
     def pytest_make_collect_report(self, collector):
