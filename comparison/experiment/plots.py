@@ -148,5 +148,5 @@ def _plain(axes: Any) -> None:
 
 
 def _legend(figure: Figure, styles: Styles) -> None:
-    handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type]
+    handles = [Line2D([], [], **style) for style in styles.values()]  # type: ignore[arg-type, unused-ignore]
     figure.legend(handles, list(styles), loc="outside lower center", ncols=min(len(styles), 5), frameon=False)
