@@ -2,6 +2,7 @@
 
 import ast
 import importlib.metadata
+import re
 import shutil
 import subprocess
 import sys
@@ -91,3 +92,10 @@ def test_the_command_line_starts_without_heavy_libraries():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert {"torch", "onnxruntime", "cv2", "matplotlib", "fastapi"} & set(modules.split()) == set()
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Raspberry Pi OS Bookworm has Python 3.11.2, which gets those wrong. `(?>(?:...)+)` means the same."""
+    paths = [path for folder in MAY_IMPORT for path in (ROOT / folder).rglob("*.py")]
+    possessive = re.compile(r"(?<!\\)\)([*+?]|\{[\d,]+\})\+")
+    assert [path.name for path in paths if possessive.search(path.read_text())] == []

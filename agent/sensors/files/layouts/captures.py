@@ -26,15 +26,15 @@ _TOP_LINES, _TOP_CHARACTERS = 400, 100_000
 _WRITTEN_HEADER = re.compile(  # only a quick first test
     r"f4.{0,4}f3|aa.{0,4}ff|2.{0,5}1.{0,5}4.{0,5}3.{0,5}6.{0,5}5|244..?243|170..?255", re.IGNORECASE
 )
-_HEX = r"(?:0x[0-9a-f]{1,2}|(?:[0-9a-f]{2})++|[0-9a-f])(?![\w.])"  # Arduino prints no leading zero
-_PYTHON_BYTES = re.compile(r"""\bb(['"])((?:\\.|(?!\1)[ -~])*+)\1""")
+_HEX = r"(?:0x[0-9a-f]{1,2}|(?>(?:[0-9a-f]{2})+)|[0-9a-f])(?![\w.])"  # Arduino prints no leading zero
+_PYTHON_BYTES = re.compile(r"""\bb(['"])((?>(?:\\.|(?!\1)[ -~])*))\1""")
 _UNIX_TIME = re.compile(r"(?<![\d.])\d{10}\.\d+")
 _RUNS = {  # by their base
     16: re.compile(
-        rf"(?<![\w.]){_HEX}(?:(?: {{1,2}}{_HEX})++|(?:, ?{_HEX})++|(?::{_HEX})++|(?:-{_HEX})++)?",
+        rf"(?<![\w.]){_HEX}(?>(?: {{1,2}}{_HEX})+|(?:, ?{_HEX})+|(?::{_HEX})+|(?:-{_HEX})+)?",
         re.IGNORECASE,
     ),
-    10: re.compile(r"(?<![\w.:-])\d{1,3}(?![\w.])(?:(?:[,;] ?| )\d{1,3}(?![\w.:-]))++"),
+    10: re.compile(r"(?<![\w.:-])\d{1,3}(?![\w.])(?>(?:(?:[,;] ?| )\d{1,3}(?![\w.:-]))+)"),
 }
 _OFFSET = re.compile(
     r"^0[0-9a-f]{6,7}(?::| ) (.{,49}?)(?:  [^0-9a-f].*|  .{16}|$)", re.IGNORECASE

@@ -7,8 +7,9 @@ from maoi.agent.sensors.rows.cells import GAPS, MAX_COLUMNS, STATES, UNIT
 
 _PLAIN = r"[-+−]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?"
 _GROUPED = (
-    r"[-+−]?(?:\d{1,3}(?:(?:,\d{3})++\.\d++|(?:\.\d{3})++,\d++|(?:['’\xa0\u202f]\d{3})++(?:[.,]\d++)?)"
-    r"|\d\d?(?:,\d{3}){2,}+|\d++,\d++(?![.,]\d))"
+    r"[-+−]?(?:\d{1,3}(?:(?>(?:,\d{3})+)\.\d++|(?>(?:\.\d{3})+),\d++"
+    r"|(?>(?:['’\xa0\u202f]\d{3})+)(?:[.,]\d++)?)"
+    r"|\d\d?(?>(?:,\d{3}){2,})|\d++,\d++(?![.,]\d))"
 )
 _WORDS = (
     rf"(?:-?nan|-?inf(?:inity)?|ovf|{'|'.join((*STATES, *GAPS))})"
@@ -17,7 +18,7 @@ _WORDS = (
 # Times, dates, addresses and hexadecimal numbers are no values.
 _PAIR = re.compile(
     rf"(?P<mark>:|=) *+\t?(?:(?P<value>{_GROUPED}|{_WORDS})"
-    rf"|(?P<list>{_PLAIN}(?:(?:, ?|\t){_PLAIN}(?![:=]))*+))"
+    rf"|(?P<list>{_PLAIN}(?>(?:(?:, ?|\t){_PLAIN}(?![:=]))*)))"
     r"(?![\d:.]|[-/]\d|x[0-9a-f])",
     re.IGNORECASE,
 )

@@ -19,16 +19,18 @@ _MOMENT = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.:,]\d+)?"
 _STAMP = re.compile(
     rf"(?:\"?({_MOMENT}) *-?>|\[({_MOMENT})\](?![,;\t])|({_MOMENT}) (?=[^\W\d][\w ]*[:=]|\{{)) ?"
 )
-_LOG_TAGS = re.compile(r"(?:\[[^\[\]{,]*\])++:? *(?=[^\s,;])|[EWIDV] \(\d+\) [\w.-]+: ")
+_LOG_TAGS = re.compile(r"(?>(?:\[[^\[\]{,]*\])+):? *(?=[^\s,;])|[EWIDV] \(\d+\) [\w.-]+: ")
 _ESPHOME_LINE = re.compile(r"\[([A-Z]{1,2})\]\[[\w.]+(?::\d+)?\]")
 _ESPHOME_STATE = re.compile(
     r"\[(?:binary_)?sensor(?::\d+)?\]\S* '(.+)'(?:: Sending (?:initial )?state|: New state is| >>|:) "
     r"(?!Received new state)(\S+)(?: (?!with )(\S+))?"  # at the VERBOSE level, each raw value comes first
 )
-_LINE_PROTOCOL = re.compile(r"([^\W\d](?:\\.|[^\s\\])*+) (\w+=(?:\"[^\"]*\"|\\.|[^\s\"\\])++) (\d{10,19})")
+_LINE_PROTOCOL = re.compile(
+    r"([^\W\d](?>(?:\\.|[^\s\\])*)) (\w+=(?>(?:\"[^\"]*\"|\\.|[^\s\"\\])+)) (\d{10,19})"
+)
 _PROTOCOL_FIELD = re.compile(r'(\w+)=(?:"[^"]*"|([^,]+?)[iu]?(?=,|$))')
 _TELEPLOT = re.compile(r">([^\W\d][\w .-]{0,63}):(\d+):([-+.\deE]+)")  # name, time and value
-_QUOTED_PAIRS = re.compile(r'(?:"[^\W\d][^":=]*[:=][^"]*"[,;\t]?)++')  # as a spreadsheet saves them
+_QUOTED_PAIRS = re.compile(r'(?>(?:"[^\W\d][^":=]*[:=][^"]*"[,;\t]?)+)')  # as a spreadsheet saves them
 _TOPIC = re.compile(r"([\w./-]{1,200}/[\w ./-]{1,200}?) (?=\{)")  # mosquitto_sub -v
 _TUPLE = re.compile(r"\(([-+\w., ]+?),?\)")
 _UNGROUPED = re.compile(r"[-+]?\d*\.?\d*(?:[eE][-+]?\d+)?")

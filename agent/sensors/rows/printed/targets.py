@@ -7,7 +7,7 @@ from maoi.agent.sensors.rows.names import meaning_of
 from maoi.agent.sensors.rows.printed.turns import MAX_KINDS, Row
 
 _NOBODY = re.compile(
-    r"(?:\[[^\]]{1,40}\])*+\W*(?:no (?:(?:valid|human) )?(?:targets?|presence|person|people|one)|nobody)"
+    r"(?>(?:\[[^\]]{1,40}\])*)\W*(?:no (?:(?:valid|human) )?(?:targets?|presence|person|people|one)|nobody)"
     r"(?: (?:detected|found|present|in range))?\W*",
     re.IGNORECASE,
 )
