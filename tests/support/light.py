@@ -29,7 +29,10 @@ FULL_ONLY = (
     *("profiling/test_bench", "profiling/test_calibration", "models/vision/test_vision"),
     *("models/vision/test_int8", "models/signal/test_signal_training", "solver/test_commands"),
     *("solver/paper/test_methods", "test_examples", "test_layout.py::test_the_wheel"),
-    "test_layout.py::test_only_the_full_wheel",
+    *("test_layout.py::test_only_the_full_wheel", "agent/sensors/live/test_serial", "agent/test_memory"),
+    *("profiling/test_one_network", "models/vision/test_yolo.py", "agent/planning/test_periodic"),
+    *("agent/watching/states/test_teaching", "comparison/test_experiment", "models/store/test_bundle"),
+    "models/vision/test_default_detector",
 )
 # How maoi says what it lacks, in this process or in another.
 REFUSAL = re.compile(r"cannot download https://huggingface\.co|needs (the full install|matplotlib|Ray)")
