@@ -105,7 +105,7 @@ class Followed:
     def box(self) -> Box:
         if self._boxed is not self.rect:
             self._boxed, whole = self.rect, self._motion.whole
-            rect, x, y = self.rect.common(whole), 1e4 / whole.width, 1e4 / whole.height
+            rect, x, y = self.rect.clamped(whole), 1e4 / whole.width, 1e4 / whole.height
             # To four places: rounding to a whole number takes a fifth of the time of `round(value, 4)`.
             self._box = Box(
                 left=round(rect.left * x) / 1e4,
