@@ -9,4 +9,5 @@ from maoi.agent.watching.camera.rectangles import Rect
     ids=["inside", "across the edge", "outside"],
 )
 def test_a_box_never_lies_outside_the_picture(rect, clamped):
-    assert Rect(*rect).clamped(Rect(0, 0, 8, 6)) == Rect(*clamped)
+    found = Rect(*rect).clamped(Rect(0, 0, 8, 6))
+    assert (found.left, found.top, found.right, found.bottom) == clamped
