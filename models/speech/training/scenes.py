@@ -86,11 +86,11 @@ class Composer:
             samples += self._other_sound(length)
         else:
             words = self._add_words(samples)
-        samples = self._in_a_room(samples, talk_is_behind=bool(self._running) and self._chance(0.36))
+        samples = self._in_a_room(samples, talk_is_behind=bool(self._running) and self._chance(0.4))
         if self._chance(0.6):
             samples += self._stretch_of(self._noise, length) * self._gain(-42, -5)
-        if self._chance(0.33):
-            samples += _unit_power(self._other_sound(length)) * self._gain(-24, -6)
+        if self._chance(0.42):
+            samples += _unit_power(self._other_sound(length)) * self._gain(-20, -4)
         if self._chance(0.05):
             samples = samples.clip(-(ceiling := self._random.uniform(1, 3)), ceiling)
         return Scene(samples * self._gain(-55, -15), words, talk)
@@ -123,7 +123,7 @@ class Composer:
         """Talk behind the words comes from the same place, from another, or from close by."""
         if not talk_is_behind:
             return self._echoed(samples, 0.62)
-        talk = self._stretch_of(self._running, len(samples)) * self._gain(-24, -7)
+        talk = self._stretch_of(self._running, len(samples)) * self._gain(-23, -6)
         if self._chance(0.5):
             return self._echoed(samples + talk, 0.85)
         return self._echoed(samples, 0.7) + self._echoed(talk, 0.5)
