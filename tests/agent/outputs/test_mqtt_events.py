@@ -34,7 +34,8 @@ TEMPLATES = jinja2.Environment(undefined=jinja2.StrictUndefined)
 
 @pytest.fixture(autouse=True)
 def _short_waits(monkeypatch):
-    monkeypatch.setattr(audience, "RETURN_WAIT_S", 0.05)
+    # Updates overtake a backlog that is held for Home Assistant, and `flush` relies on their going last.
+    monkeypatch.setattr(audience, "RETURN_WAIT_S", 0.0)
     monkeypatch.setattr(publisher, "_LAST_RETRY_S", 0.05)
 
 
@@ -61,9 +62,9 @@ def ids_in(messages):
 
 
 def flush(sink, messages, seq=0):
-    """Updates go last, so all else has arrived when this one has."""
+    """Updates go last, so all else has arrived when this one has. Its receipt follows all that came in."""
     sink.publish(update_record(seq))
-    wait_until(lambda: any(f'"seq":{seq},' in text for _, text in list(messages)))
+    wait_until(lambda: any(f'"seq":{seq},' in text for _, text in list(messages)) and not sink._sent)
 
 
 def entities(messages):
@@ -139,7 +140,6 @@ def test_events_outlast_an_outage_in_order_and_commands_do_not(broker, monkeypat
     messages = broker.listen()
     with Proxy(broker.port) as link, node(f"mqtt://127.0.0.1:{link.port}") as sink:
         flush(sink, messages)
-        wait_until(lambda: not sink._sent)
         link.cut()
         wait_until(sink.problem)
         for number in range(50):
@@ -189,7 +189,6 @@ def test_what_home_assistant_missed_is_sent_again_or_counted(broker):
                 flush(sink, messages, 10 + number)
             sink.tell(event("object", "person", number=number), None)
             flush(sink, messages, 20 + number)
-            wait_until(lambda: not sink._sent)
             assert ids_in(messages) == sent
     assert sink.missed == 1
 
@@ -225,7 +224,8 @@ def test_each_camera_has_its_topics_entities_and_last_picture(broker):
     assert [topic for topic in broker.retained() if "picture" in topic] == []
 
 
-def test_an_event_in_flight_when_the_broker_dies_is_sent_again(broker):
+def test_an_event_in_flight_when_the_broker_dies_is_sent_again(broker, monkeypatch):
+    monkeypatch.setattr(audience, "RETURN_WAIT_S", 0.05)  # Home Assistant never says that it is back
     messages = broker.listen()
     with Proxy(broker.port) as link, node(f"mqtt://127.0.0.1:{link.port}") as sink:
         flush(sink, messages)
