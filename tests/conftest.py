@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -16,6 +17,13 @@ os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 os.environ["MAOI_AUTO_DETECTOR"] = "detr"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """A collection of garbage stops every thread, and among all that is imported by now it takes so long
+    that a live source would seem to stall."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,5 @@
 import json
+import signal
 import threading
 import time
 
@@ -18,13 +19,14 @@ from maoi.profiling.bench.worker import time_calls
 from support.calibrated import calibrated
 
 BURNING_AGENT = """
-import json, time
+import json, signal, time
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
 while True:
     start_s = time.process_time()
     while time.process_time() - start_s < 0.1:
         pass
     print(json.dumps({"type": "update", "time_s": 0, "interval_s": 0, "done_s": 0}), flush=True)
-    time.sleep(0.2)
+    signal.sigwait([signal.SIGUSR1])
 """
 
 
@@ -107,6 +109,19 @@ def test_another_version_runs_from_its_own_folder_and_cache(tmp_path, monkeypatc
     ours = AgentFigures(
         launch_to_result_s=1, window_s=1, peak_mb=1, imported_torch=False, idle_cores=0, mean_cores=0
     )
+    watch = agent._watch
+
+    def watch_in_step(process, records, *rest):
+        """The next tick burns only once the last one has been read."""
+
+        def in_step():
+            for record in records:
+                yield record
+                process.send_signal(signal.SIGUSR1)
+
+        return watch(process, in_step(), *rest)
+
+    monkeypatch.setattr(agent, "_watch", watch_in_step)
     other = agent.OtherMaoi.at(tmp_path / "maoi")
     assert other.environment["MAOI_CACHE_DIR"] != str(cache_dir())
     assert agent.side_by_side(other, Settings(), 3).theirs.cpu_s_per_tick == pytest.approx(0.1, abs=0.04)

@@ -1,6 +1,8 @@
 import base64
 import logging
+import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -19,6 +21,7 @@ SECRET = "s3cret-t0ken"
 def _short_waits(monkeypatch):
     monkeypatch.setattr(sender, "_FIRST_RETRY_S", 0.01)
     monkeypatch.setattr(sender, "_LAST_RETRY_S", 0.01)
+    monkeypatch.setattr("maoi.agent.outputs.alerts.sink._CLOSE_WAIT_S", 60.0)
 
 
 @pytest.fixture
@@ -106,12 +109,16 @@ def test_a_stuck_receiver_holds_up_nobody_and_loses_a_counted_number(hook, monke
 
 @pytest.mark.parametrize("scheme", ["http", "json"])
 def test_retries_end_and_no_log_has_the_secret(hook, scheme, monkeypatch, caplog):
-    monkeypatch.setattr(sender, "MAX_WAIT_S", 1.0 if scheme == "json" else 0.3)
+    skipped_s = 0.0
+    monkeypatch.setattr(sender, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + skipped_s))
     caplog.set_level(logging.INFO)
     rules = [{"url": f"{scheme}://{to}/{SECRET}"} for to in (f"127.0.0.1:{free_port()}", hook.address)]
     with alerts(*rules) as sink:
         sink.tell(person(1), None)
-        wait_until(lambda: sink.missed and hook.received)
+        wait_until(lambda: sink.problem() and hook.received)
+        assert not sink.missed
+        skipped_s = sender.MAX_WAIT_S
+        wait_until(lambda: sink.missed)
         assert "outputs.alerts.0" in sink.problem()
     settings = load_settings(overrides={"outputs": {"alerts": rules}})
     assert SECRET not in f"{caplog.text} {sink.problem()} {settings} {settings.model_dump(mode='json')}"

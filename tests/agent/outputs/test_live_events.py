@@ -31,7 +31,7 @@ from support.records import (
     two_cameras,
     update_record,
 )
-from support.services.browser import PHONE, drag, least_contrast, overflows, visit
+from support.services.browser import PHONE, await_picture, drag, least_contrast, overflows, visit
 from support.waiting import wait_until
 
 SQUARE = ((0.0, 0.5), (0.5, 0.5), (0.5, 1.0), (0.0, 1.0))
@@ -96,6 +96,7 @@ def test_the_page_tells_what_happens_and_fits_a_phone(browser, sink):
         )
         expect(page.locator(".figures").last).to_contain_text("Every 2 s")
         assert "alp" not in page.locator("main").text_content()
+        await_picture(page)
         picture, zone = (page.locator(part).bounding_box() for part in (".frame img", ".zone:visible"))
         assert picture["width"] / picture["height"] == pytest.approx(4 / 3, abs=0.01)
         assert (zone["y"] - picture["y"]) / picture["height"] == pytest.approx(0.5, abs=0.02)
@@ -136,6 +137,7 @@ def test_shapes_are_drawn_moved_and_deleted_and_all_are_copied_at_once(browser, 
             return Settings(**tomllib.loads(page.evaluate("navigator.clipboard.readText()"))).objects
 
         expect(page.locator(".camera:not(.empty)")).to_be_visible()
+        await_picture(page)
         press("Draw a zone")
         draw((0.6, 0.5), (0.99, 0.5), (0.75, 0.9), (0.9, 0.2))
         expect(page.locator(".area-form")).to_contain_text("The sides cross")

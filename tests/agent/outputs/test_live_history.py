@@ -16,6 +16,7 @@ TOKEN = "a-token-for-this-test-only"
 def url(tmp_path, monkeypatch):
     """A node that is still calibrating, with the logs of an earlier run."""
     monkeypatch.setenv("MAOI_TOKEN", TOKEN)
+    monkeypatch.setattr("maoi.agent.outputs.runlog.writer._CLOSE_WAIT_S", 120.0)
     outputs = {"out": str(tmp_path / "runs"), "pictures": True}
     with closing(*open_sinks(Settings(outputs=outputs))) as log:
         log.publish(two_cameras())
@@ -64,7 +65,8 @@ def test_history_is_behind_the_token_and_serves_only_pictures(url, tmp_path):
     outside = tmp_path / "pictures" / "run-0001" / "1.jpg"
     outside.parent.mkdir(parents=True)
     outside.write_bytes(b"another node's")
-    assert [httpx.get(url + path).status_code for path in ("history?since=0&until=1", picture)] == [401, 401]
+    for path in "history?since=0&until=1", picture:
+        assert httpx.get(url + path, timeout=60).status_code == 401
     statuses = {
         picture: 200,
         "history/run-0001.jsonl": 404,
@@ -73,5 +75,5 @@ def test_history_is_behind_the_token_and_serves_only_pictures(url, tmp_path):
         "history?since=0&until=nan": 400,
         "history": 400,
     }
-    with httpx.Client(base_url=url, headers={"authorization": f"Bearer {TOKEN}"}) as client:
+    with httpx.Client(base_url=url, headers={"authorization": f"Bearer {TOKEN}"}, timeout=60) as client:
         assert {path: client.get(path).status_code for path in statuses} == statuses

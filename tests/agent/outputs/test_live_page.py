@@ -20,7 +20,7 @@ from maoi.core.types.records import CalibrationInfo, Health, NoticeRecord, Outpu
 from maoi.core.types.results import AudioOutput, Box, ForecastRecord, ImageOutput, Outputs, SignalOutput
 from maoi.core.types.samples import POINT_COLUMNS, AudioSample, ImageSample, SignalSample, Update
 from support.records import MARKUP, PERSON, camera_updates, event, start_record, two_cameras, update_record
-from support.services.browser import PHONE, overflows, plotted, visit
+from support.services.browser import PHONE, await_picture, overflows, plotted, visit
 from support.waiting import free_port, wait_until
 
 TOKEN = "a-token-for-this-test-only"
@@ -75,6 +75,7 @@ def test_the_page_follows_the_run(browser, sink):
         expect(page.locator(".sense.signal .answer")).to_contain_text("80% band3 points")
         expect(page.locator(".pill", has_text="ok")).to_have_count(3)
 
+        await_picture(page)
         frame, box = (page.locator(part).bounding_box() for part in (".frame img", ".box"))
         assert frame["width"] / frame["height"] == pytest.approx(4 / 3, abs=0.01)
         assert (box["x"] - frame["x"]) / frame["width"] == pytest.approx(0.25, abs=0.01)
@@ -202,11 +203,13 @@ def test_the_page_says_when_the_agent_is_gone_and_finds_the_next_one(browser):
 
 def test_a_hidden_tab_asks_for_nothing(browser, sink):
     with visit(browser, sink.url) as page:
-        page.evaluate("Object.defineProperty(document, 'hidden', {value: true, configurable: true})")
-        page.wait_for_timeout(600)
-        requests = []
-        page.on("request", requests.append)
-        page.wait_for_timeout(700)
+        requests = page.evaluate("""async () => {
+          const [requests, realFetch] = [[], fetch];
+          Object.defineProperty(document, "hidden", {value: true, configurable: true});
+          window.fetch = (url, options) => (requests.push(url), realFetch(url, options));
+          await new Promise((resolve) => setTimeout(resolve, 2.5 * POLL_MS));
+          return requests;
+        }""")
         assert requests == []
         sink.publish(start_record())
         page.evaluate("delete document.hidden; document.dispatchEvent(new Event('visibilitychange'))")
@@ -221,7 +224,7 @@ def test_pictures_are_made_only_for_a_viewer_and_only_once(sink, monkeypatch):
         feed(sink, seq)
     assert drawn == []
 
-    with httpx.Client(base_url=sink.url) as client:
+    with httpx.Client(base_url=sink.url, timeout=60) as client:
         first = client.get("state")
         assert client.get("state").json()["state"] == first.json()["state"]
         assert client.get("state", params={"have": first.json()["revision"]}).json()["state"] is None
@@ -259,7 +262,7 @@ def test_with_a_token_a_browser_logs_in_and_others_stay_out(browser, monkeypatch
     monkeypatch.setenv("MAOI_TOKEN", TOKEN)
     with open_page() as sink:
         sink.publish(start_record())
-        assert [httpx.get(sink.url + path).status_code for path in ("", "state")] == [401, 401]
+        assert [httpx.get(sink.url + path, timeout=60).status_code for path in ("", "state")] == [401, 401]
         login = {"username": "me", "password": TOKEN}
         with visit(browser, sink.url, http_credentials=login) as page:
             expect(page.locator("h1")).to_have_text("gate")
@@ -273,7 +276,7 @@ def test_a_request_that_never_ends_is_hung_up_on(monkeypatch):
 
 
 def test_another_host_name_is_refused(sink):
-    assert httpx.get(f"{sink.url}state", headers={"host": "other.example"}).status_code == 403
+    assert httpx.get(f"{sink.url}state", headers={"host": "other.example"}, timeout=60).status_code == 403
 
 
 @pytest.mark.parametrize("wanted", [{"web": True}, {"metrics_port": 0}])

@@ -28,7 +28,7 @@ def metrics():
 
 def scrape(sink, parse=parse_text, **headers):
     """Values by (name, label values...)."""
-    text = httpx.get(sink.url, headers=headers).raise_for_status().text
+    text = httpx.get(sink.url, headers=headers, timeout=60).raise_for_status().text
     return {
         (
             sample.name.removeprefix("maoi_agent_"),

@@ -12,7 +12,9 @@ STOP = event("command", "stop", 2.46)
 
 
 @pytest.fixture
-def printed(capfd):
+def printed(capfd, monkeypatch):
+    monkeypatch.setattr("maoi.cli.terminal._SAME_MOMENT_WAIT_S", 60.0)  # closing ends the wait
+
     def print_all(*records, as_json=False, events=False):
         terminal = Terminal(as_json=as_json, events=events, on_closed_pipe=lambda: None)
         for record in records:

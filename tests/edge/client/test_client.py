@@ -28,13 +28,9 @@ from support.waiting import free_port, wait_until
 SIZES = {"resnet": 224**2, "ds2": 2.0, "tft": 30, "detector": 320**2}
 
 
-def test_a_lossless_update_gets_the_answers_that_it_would_get_at_home(server, connect):
-    headers = {
-        REVISION_HEADER: str(REVISION)
-    }  # without it, the server describes the first release's networks
-    theirs = httpx.get(server.url + SERVER_PATH, headers=headers, trust_env=False).json()["capability"][
-        "networks"
-    ]
+def test_a_lossless_update_gets_the_answers_that_it_would_get_at_home(server, connect, http):
+    # Without this header, the server describes the first release's networks.
+    theirs = http.get(SERVER_PATH, headers={REVISION_HEADER: str(REVISION)}).json()["capability"]["networks"]
     choices = {name: NetworkIdentity(**identity).choice for name, identity in theirs.items()}
     networks, update = Networks.load(Settings().models, NETWORKS, choices), sample_update()
     client = connect(server.url, lossless=True)
@@ -145,7 +141,7 @@ def test_a_failed_update_is_freed_without_the_garbage_collector(server, connect,
         left = weakref.ref(update)
         del update
         assert not client.usable()
-        wait_until(lambda: left() is None, 3)
+        wait_until(lambda: left() is None)
 
 
 def test_nobody_listening_is_said_plainly_and_backed_off_from(connect):

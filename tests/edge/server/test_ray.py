@@ -58,11 +58,11 @@ def test_two_nodes_serve_on_through_the_death_of_a_replica(server, connect):
 
         victim, survivor = replicas()
         assert victim.ppid() != survivor.ppid()  # each node's raylet has one
-        assert free_gpus(address, env) == 2 - 2 * 0.5
+        wait_until(lambda: free_gpus(address, env) == 2 - 2 * 0.5)  # the nodes report this periodically
         assert front.view()["replicas"] == 2 and http.get("/v2/health/ready").status_code == 200
         there, here = (connect(one.url).infer(sample_update(), True).result for one in (front, server))
         assert (there.outputs, there.detection) == (here.outputs, here.detection)
-        for_old_nodes = (httpx.get(one.url + SERVER_PATH, trust_env=False).json() for one in (front, server))
+        for_old_nodes = (http.get(one.url + SERVER_PATH).json() for one in (front, server))
         assert len({ServerInfo(**info).capability.digest for info in for_old_nodes}) == 1
         assert post(request_for(Payload({"image": b"junk"}))).status_code == 400
         assert {reply.status_code for reply in pool.map(lambda _: post(), range(36))} == {200, 503}

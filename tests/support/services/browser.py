@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from support.waiting import wait_until
+
 DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 360, "height": 760}
 PATIENCE_MS = int(os.environ.get("MAOI_TEST_PATIENCE_MS", 60_000))  # shorten it while mending a page
 _FLAGS = [
@@ -51,6 +53,11 @@ def visit(browser, url, *, viewport=DESKTOP, tolerate=(), **options):
             yield page
         finally:
             assert [fault for fault in faults if not any(text in fault for text in tolerate)] == []
+
+
+def await_picture(page):
+    """The camera's picture has its size, and what lies over it its place, only once it is decoded."""
+    wait_until(lambda: page.locator(".frame img").first.evaluate("image => image.naturalWidth"))
 
 
 def overflows(page):

@@ -20,6 +20,12 @@ from support.sensors.live import health, next_sample, read, running, until_state
 from support.waiting import wait_until
 
 
+@pytest.fixture(autouse=True)
+def _patient_ticks(monkeypatch):
+    """Or on a busy machine a tick would give up on its frame, and take an older one."""
+    monkeypatch.setattr(cameras, "_LONGEST_WAIT_S", 20.0)
+
+
 class CountingCapture:
     def __init__(self, url):
         self._capture, self.retrieved, self.grabbed = cv2.VideoCapture(url, cv2.CAP_FFMPEG), 0, 0
@@ -122,10 +128,19 @@ def test_a_loose_ribbon_is_named_and_the_camera_closed(picamera):
 
 def test_a_watcher_gets_one_copy_for_each_poll_and_a_tick_gets_a_closed_camera_opened(picamera):
     calls = picamera.calls
+
+    def await_requests(count):
+        wanted = calls.count("request") + count
+        wait_until(lambda: calls.count("request") >= wanted)
+
     with running("image", "picamera") as camera:
         until_state(camera, "ok")
-        frames = [time.sleep(0.05) or camera.fresh(time.monotonic()) for _ in range(6)]
-        assert 2 <= len(list(filter(None, frames))) <= calls.count("copy") <= 7
+        frames = []
+        for _ in range(6):
+            frames.append(camera.fresh(time.monotonic()))
+            wait_until(lambda: calls.count("copy") > len(frames))
+            await_requests(5)
+        assert len(list(filter(None, frames))) >= 5 and calls.count("copy") == 7
         assert frames[0].grey().shape == (240, 320)
         camera.allow(0.0)
         camera.prepare(time.monotonic() + 3600)
