@@ -13,28 +13,33 @@ PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 HEAD = """\
 # Settings
 
-One TOML file holds all settings. Name it with `--config`. `--set TABLE.KEY=VALUE` overrides the file, and a
-command's own flags override both. A mistyped key is refused, with the nearest known one. Relative paths count
-from the working folder.
+This page lists every setting, with its default in parentheses.
+
+```sh
+maoi run --fast --set plan.power_budget_w=0.5
+```
+
+`--config FILE` names a TOML file of settings. `--set` overrides the file, and a command's own flags override
+both. Relative paths count from the working folder.
 
 ```toml
-version = 1      # of this format; may be left out
 name = "gate"    # default: the host name
-
-[sensors]
-radar = "simulated"
 
 [plan]
 power_budget_w = 0.5
 ```
 
-A camera's own table, `[cameras.NAME]`, is described under [Several cameras](events.md#several-cameras).
-
-| environment variable | meaning |
-|---|---|
-| `MAOI_CACHE_DIR` | Holds exports and calibrations. Default: `maoi` in the user's cache folder |
-| `MAOI_TOKEN` | The token of the edge server and of the pages |
+A table [`[cameras.NAME]`](events.md#several-cameras) describes one of several cameras.
 """
+# The pages that say more about each table.
+EXPLAINED_IN = {
+    "sensors": "[Live sensors](inputs/sensors.md), [Radars](inputs/radars.md) and [Files](inputs/files.md)",
+    "watch": "[Events](events.md)",
+    "features": "[Running](running.md#features)",
+    "models": "[Networks](networks/networks.md) and [Calibration](networks/calibration.md)",
+    "plan": "[Policies](programming/policies.md)",
+    "power": "[Energy](networks/calibration.md#energy)",
+}
 
 
 def page() -> str:
@@ -44,13 +49,15 @@ def page() -> str:
 def _tables() -> Iterator[str]:
     for table, field in Settings.model_fields.items():
         if keys := getattr(field.annotation, "model_fields", None):
-            yield f"## [{table}]\n\n| key | default | meaning |\n|---|---|---|"
-            yield from (f"| `{key}` | {_default(info)} | {_meaning(info)} |" for key, info in keys.items())
+            yield f"## [{table}]\n"
+            if table in EXPLAINED_IN:
+                yield f"See {EXPLAINED_IN[table]}.\n"
+            yield from (f"- `{key}`{_default(info)}: {_meaning(info)}." for key, info in keys.items())
             yield ""
 
 
 def _default(field: FieldInfo) -> str:
-    return "" if field.default is None else f"`{json.dumps(field.default)}`"
+    return "" if field.default is None else f" (`{json.dumps(field.default)}`)"
 
 
 def _meaning(field: FieldInfo) -> str:

@@ -12,28 +12,19 @@ METERS = ("auto", "estimate", "hwmon", "pmic", "rapl", "battery")
 
 class PowerSettings(Typed):
     meter: str = Field(
-        "auto",
-        description=f"`{'`, `'.join(METERS)}` or `hwmon:NAME`. `estimate` goes by CPU time",
+        "auto", description=f"`{'`, `'.join(METERS)}` or `hwmon:NAME`. `estimate` goes by CPU time"
     )
     core_w: float | None = Field(
         None, gt=0, le=1000, description="Watts above idle for each busy core. Default: measured, or assumed"
     )
     idle_w: float | None = Field(
-        None,
-        ge=0,
-        le=100_000,
-        description="Watts that the machine draws at rest. Default: measured, or unknown",
+        None, ge=0, le=100_000, description="Watts at rest. Default: measured, or unknown"
     )
     include_idle: bool = Field(False, description="Whether idle power counts against the budget")
     battery_wh: float | None = Field(
         None, ge=0.001, le=1e7, description="The battery's usable charge at the start: mAh × volts / 1000"
     )
-    battery_hours: float | None = Field(
-        None,
-        ge=0.001,
-        le=1e5,
-        description="How long it must last. The two set the budget, idle power included",
-    )
+    battery_hours: float | None = Field(None, ge=0.001, le=1e5, description="How long it must last")
     # The paper's figures: no meter here sees the sensors or the radio apart.
     camera_j: float = Field(0.005, ge=0, le=1000, description="The camera's energy for one frame")
     mic_w: float = Field(0.01056, ge=0, le=1000, description="The microphone's power while it senses")

@@ -14,62 +14,42 @@ _Side = Annotated[int, Field(ge=16, le=8192)]
 
 class SensorSettings(Typed):
     # With none named the sample clips play; with some, the rest are off.
-    camera: str | None = Field(
-        None, description="A camera's number or device, `picamera`, an RTSP or HTTP URL, a file, or `off`"
-    )
-    mic: str | None = Field(
-        None, description="`default`, a microphone's number or name, an RTSP or HTTP URL, a file, or `off`"
-    )
-    radar: str | None = Field(
-        None,
-        description="A serial port, `-` for standard input, `python:MODULE:NAME`, `simulated`, a file, "
-        "or `off`",
-    )
+    camera: str | None = Field(None, description="A camera, a file or `off`")
+    mic: str | None = Field(None, description="A microphone, a file or `off`")
+    radar: str | None = Field(None, description="A radar or another sensor, a file or `off`")
     live: bool = Field(False, description="Use the devices found for the sources not named")
     camera_size: tuple[_Side, _Side] | None = Field(
-        None, description="Width and height to ask a USB or ribbon camera for. Default: usually 640 by 480"
+        None, description="The width and height to ask a USB or ribbon camera for"
     )
-    rotate: Literal[0, 90, 180, 270] = Field(0, description="Degrees to turn the camera's pictures clockwise")
+    rotate: Literal[0, 90, 180, 270] = Field(0, description="Turns pictures clockwise")
     stretch: float = Field(
-        1.0,
-        ge=1 / MAX_STRETCH,
-        le=MAX_STRETCH,
-        description="Multiplies the pictures' width, before `rotate`: 1.33 makes 640 by 480 into 16:9",
+        1.0, ge=1 / MAX_STRETCH, le=MAX_STRETCH, description="Multiplies the pictures' width, before `rotate`"
     )
-    mic_channel: int | None = Field(
-        None, ge=0, le=63, description="The one channel of the sound to use, counted from 0"
-    )
+    mic_channel: int | None = Field(None, ge=0, le=63, description="Use only this channel, counted from 0")
     stream_clock: bool = Field(
-        True, description="Date a network camera's frames and sound by its own clock, not on arrival"
+        True, description="Date a network camera's data by its own clock, not on arrival"
     )
-    certificate: str | None = Field(
-        None,
-        description="A PEM file that must vouch for an `https://` or `rtsps://` camera: its own certificate, "
-        "or its authority's. Default: any certificate is accepted",
+    certificate: str | None = Field(None, description="A PEM file that must vouch for a network camera")
+    audio_window_s: float = Field(2.0, ge=0.25, le=30, description="The length of a sample of sound")
+    signal_window_s: float = Field(
+        3.0, ge=0.25, le=86_400, description="The length of a sample of the signal"
     )
-    audio_window_s: float = Field(2.0, ge=0.25, le=30, description="The sound that one update takes")
-    signal_window_s: float = Field(3.0, ge=0.25, le=86_400, description="The signal that one update takes")
     radar_rate_hz: float | None = Field(
-        None, gt=0, le=10_000, description="Frames a second, where the source does not tell"
+        None, gt=0, le=10_000, description="Frames a second. It overrides a file's timestamps"
     )
     radar_columns: tuple[str, ...] | None = Field(
-        None,
-        description="The columns to use, their roles (`time_ms=stamp`), or their names where the source has "
-        "no header",
+        None, description="The columns to use, their roles, or their names"
     )
-    radar_cfg: str | None = Field(None, description="A TI board's .cfg, sent each time the board is opened")
-    radar_command_port: str | None = Field(
-        None, description="The port that takes the .cfg. Default: the same board's other port"
-    )
+    radar_cfg: str | None = Field(None, description="A TI board's profile")
+    radar_command_port: str | None = Field(None, description="The port that takes the profile")
     radar_baud: int | None = Field(
-        None, gt=0, le=20_000_000, description="The data port's speed. Default: the usual ones are tried"
+        None, gt=0, le=20_000_000, description="The data port's speed. By default the usual ones are tried"
     )
     image_rate_hz: float = Field(
         1.0,
         gt=0,
         le=1000,
-        description="Images a second, for a folder of images, a snapshot URL, or a bare video stream that "
-        "does not tell its rate",
+        description="For a folder of pictures, a snapshot URL, or a video that states no rate",
     )
     stall_s: float = Field(5.0, gt=0, le=86_400, description="A live source silent for this long is reopened")
 
