@@ -23,7 +23,10 @@ class Saving(Enum):
 
 
 class Pace:
-    """An account of CPU seconds, which fills at the allowed share of a core. Any thread may use it."""
+    """An account of CPU seconds, which fills at the allowed share of a core. Any thread may use it.
+
+    Work in a driver's own threads, such as libcamera's, is charged to the budget but not to this account.
+    """
 
     def __init__(self, now_s: Callable[[], float] = time.monotonic) -> None:
         self.now_s = now_s
