@@ -1,9 +1,12 @@
 """Where the bytes of users' files become text."""
 
+import functools
 import gzip
 import io
 import math
+import os
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +36,20 @@ def _encoding(sample: bytes, usual: str) -> str:
 def open_text(path: Path) -> io.TextIOWrapper:
     """A file of any length, gzipped or not. Bytes that make no sense are read as U+FFFD."""
     with path.open("rb") as file:
-        opener = gzip.open if file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC else open
+        start, status = file.read(_SAMPLE_BYTES), os.fstat(file.fileno())
+    opener = gzip.open if start.startswith(_GZIP_MAGIC) else open
+    version = status.st_size, status.st_mtime_ns, hash(start)
+    return io.TextIOWrapper(opener(path, "rb"), _file_encoding(path, opener, version), "replace")
+
+
+@functools.lru_cache(maxsize=64)
+def _file_encoding(path: Path, opener: Callable[..., Any], version: tuple[int, ...]) -> str:
+    """Remembered for each `version` of the file, since a table is opened for each pass over its rows."""
     with opener(path, "rb") as file:
         # The first name that is not ASCII may stand far down a table.
         samples = (file.read(_SAMPLE_BYTES) for _ in range(_MAX_SAMPLES))
         sample = next((each for each in samples if not each or not each.isascii() or b"\0" in each), b"")
-    return io.TextIOWrapper(opener(path, "rb"), _encoding(sample, LEGACY_ENCODING), "replace")
+    return _encoding(sample, LEGACY_ENCODING)
 
 
 def read_text(path: Path) -> str:
