@@ -10,11 +10,13 @@ from typing import Literal
 
 from maoi.agent.sensors import open_sensors
 from maoi.agent.sensors.live import devices
+from maoi.agent.streams import cameras_of
 from maoi.core.clock import MonotonicClock
 from maoi.core.errors import MaoiError
 from maoi.core.files import cache_dir, check_writable, user_path
 from maoi.core.installation import explain_missing
 from maoi.core.settings import Settings
+from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.names import NETWORKS
 from maoi.core.types.samples import AudioSample, ImageSample, Sample
 from maoi.profiling.meters import survey
@@ -23,6 +25,7 @@ __all__ = ["Finding", "examine"]
 
 _SOURCE_WAIT_S = 25.0  # past the longest that any source may take to open
 _POLL_S = 0.05
+_ALL_OFF = {"camera": "off", "mic": "off", "radar": "off"}
 _BRIEFLY = {"live": False, "audio_window_s": 0.5, "signal_window_s": 1.0}
 _METER_HINTS = {
     "hwmon": ". This is for an INA219 or INA226 on the supply, with the kernel's ina2xx driver",
@@ -162,26 +165,32 @@ def _calibration(settings: Settings) -> Finding:
     return Finding("set-up", "calibration", "ok", str(path))
 
 
+def _each_source_alone(settings: Settings) -> list[tuple[str, SensorSettings]]:
+    """Each source that the settings name, with settings that open it and no other."""
+    cameras = [(name, "camera", own.sensors) for name, own in cameras_of(settings).items()]
+    others = [(option, option, settings.sensors) for option in ("mic", "radar")]
+    return [
+        (name, sensors.model_copy(update=_ALL_OFF | _BRIEFLY | {option: source}))
+        for name, option, sensors in cameras + others
+        if (source := getattr(sensors, option) or "off").lower() != "off"
+    ]
+
+
 def _sources(settings: Settings) -> Iterator[Finding]:
-    wanted = settings.sensors
-    named = {option: getattr(wanted, option) or "off" for option in ("camera", "mic", "radar")}
     clock = MonotonicClock()
     with ExitStack() as stack:
         started = []
-        for option, source in named.items():
-            if source.lower() == "off":
-                continue
-            alone = wanted.model_copy(update={**dict.fromkeys(named, "off"), option: source, **_BRIEFLY})
+        for name, alone in _each_source_alone(settings):
             try:
                 (sensor,) = open_sensors(alone, loop=False).values()
             except MaoiError as error:
-                yield Finding("sources", option, "failed", str(error))
+                yield Finding("sources", name, "failed", str(error))
                 continue
             stack.callback(sensor.close)
             sensor.start(clock)
-            started.append((option, sensor))
-        deadline_s = clock.now_s() + wanted.stall_s + _SOURCE_WAIT_S
-        for option, sensor in started:
+            started.append((name, sensor))
+        deadline_s = clock.now_s() + settings.sensors.stall_s + _SOURCE_WAIT_S
+        for name, sensor in started:
             while (sample := sensor.read(clock.now_s())) is None:
                 health = sensor.health(clock.now_s())
                 if health.state in ("down", "ended") or clock.now_s() > deadline_s:
@@ -189,10 +198,10 @@ def _sources(settings: Settings) -> Iterator[Finding]:
                 clock.sleep_until(clock.now_s() + _POLL_S)
             if sample is None:
                 yield Finding(
-                    "sources", option, "failed", f"{sensor.description}: {health.detail or 'no data'}"
+                    "sources", name, "failed", f"{sensor.description}: {health.detail or 'no data'}"
                 )
             else:
-                yield Finding("sources", option, "ok", f"{sensor.description}: {_described(sample)}")
+                yield Finding("sources", name, "ok", f"{sensor.description}: {_described(sample)}")
 
 
 def _described(sample: Sample) -> str:

@@ -6,16 +6,18 @@ from typing import Annotated
 import typer
 from rich.text import Text
 
-from maoi.cli.common import ConfigOption, JsonFlag, SetOption, out, print_json, settings_from
+from maoi.cli.common import ConfigOption, JsonFlag, SetOption, camera_flags, out, print_json, settings_from
+from maoi.cli.wording import printable
 
 _STYLES = {"ok": "green", "missing": "yellow", "failed": "bold red"}
-_Source = Annotated[
-    str | None, typer.Option(metavar="S", help="Also open this source, and see if it delivers.")
-]
+_OPENS = "Also open this source, and see if it delivers."
+_Source = Annotated[str | None, typer.Option(metavar="S", help=_OPENS)]
 
 
 def doctor(
-    camera: _Source = None,
+    camera: Annotated[
+        list[str] | None, typer.Option(metavar="S", help=f"{_OPENS} NAME=S names it. May be repeated.")
+    ] = None,
     mic: _Source = None,
     radar: _Source = None,
     config: ConfigOption = None,
@@ -28,7 +30,9 @@ def doctor(
     """
     from maoi.agent.doctor import examine
 
-    settings = settings_from(config, assignments, {"sensors": {"camera": camera, "mic": mic, "radar": radar}})
+    unnamed, named = camera_flags(camera)
+    flags = {"sensors": {"camera": unnamed, "mic": mic, "radar": radar}, "cameras": named}
+    settings = settings_from(config, assignments, flags)
     topic, has_failed = None, False
     for finding in examine(settings):
         has_failed |= finding.state == "failed"
@@ -39,6 +43,6 @@ def doctor(
             topic = finding.topic
             out.print(topic.capitalize(), style="bold")
         state = (f"  {finding.state:9}", _STYLES[finding.state])
-        out.print(Text.assemble(state, f"{finding.name:13} {finding.detail}"))
+        out.print(Text.assemble(state, printable(f"{finding.name:13} {finding.detail}")))
     if has_failed:
         raise typer.Exit(1)

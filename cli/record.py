@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from maoi.cli.common import ConfigOption, JsonFlag, SetOption, out, print_json, settings_from
+from maoi.cli.common import ConfigOption, JsonFlag, SetOption, camera_flags, out, print_json, settings_from
 from maoi.cli.shell import command_line
 from maoi.cli.wording import printable
 from maoi.core.errors import InputError, MaoiError
 
 if TYPE_CHECKING:
+    from maoi.agent.recording import Clip
     from maoi.core.settings.sensors import SensorSettings
 
 _DEFAULT_FOLDER = Path("recording")
@@ -23,7 +24,10 @@ def record(
     folder: Annotated[Path | None, typer.Argument(help=f"For the clips. Default: {_DEFAULT_FOLDER}.")] = None,
     target: Annotated[Path | None, typer.Option("--out", help="The same as FOLDER.")] = None,
     camera: Annotated[
-        str | None, typer.Option(metavar="S", help="A camera's number, picamera, a URL, or off.")
+        list[str] | None,
+        typer.Option(
+            metavar="S", help="A camera's number, picamera, a URL, or off. NAME=S names it. May be repeated."
+        ),
     ] = None,
     mic: Annotated[
         str | None, typer.Option(metavar="S", help="default, a microphone's number or name, or off.")
@@ -48,12 +52,17 @@ def record(
 ) -> None:
     """Save live sensors as clips that `maoi run` replays. With none named, the devices found are used."""
     from maoi.agent import recording
+    from maoi.agent.streams import cameras_of
 
     if folder and target:
         raise InputError("name the folder once: as FOLDER or with --out")
-    if takes is not None and (duration is not None or {camera, radar} - {None, "off"}):
+    if takes is not None and (duration is not None or {*(camera or ()), radar} - {None, "off"}):
         raise InputError("--takes records the microphone alone, and ends by itself")
-    flags = {"sensors": {"camera": camera, "mic": mic, "radar": radar, "live": live or None}}
+    unnamed, named = camera_flags(camera)
+    flags = {
+        "sensors": {"camera": unnamed, "mic": mic, "radar": radar, "live": live or None},
+        "cameras": named,
+    }
     settings = settings_from(config, assignments, flags)
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -63,12 +72,9 @@ def record(
     if takes is not None:
         _gather(settings.sensors, folder, takes, stop, as_json)
         return
+    cameras = {name: own.sensors for name, own in cameras_of(settings).items()} if settings.cameras else None
     clips = recording.record(
-        settings.sensors,
-        folder,
-        duration_s=duration,
-        video_rate_hz=fps,
-        stop=stop,
+        settings.sensors, folder, duration_s=duration, video_rate_hz=fps, stop=stop, cameras=cameras
     )
     for clip in clips:
         if as_json:
@@ -76,11 +82,15 @@ def record(
         elif clip.path:
             outages = "".join(f", down from {start:g} to {end:g} s" for start, end in clip.outages_s)
             out.print(f"{clip.path}: {clip.duration_s:.1f} s of {clip.source}, {clip.faults} faults{outages}")
-    replay = [word for clip in clips if clip.path for word in (f"--{clip.option}", str(clip.path))]
+    replay = [word for clip in clips if clip.path for word in _replay_flag(clip)]
     if replay and not as_json:
         out.print(f"To replay: {command_line('maoi', 'run', *replay)}")
     if silent := [clip.source for clip in clips if not clip.path]:
         raise MaoiError(f"nothing came from {' or '.join(silent)}")
+
+
+def _replay_flag(clip: "Clip") -> tuple[str, str]:
+    return f"--{clip.option}", f"{clip.name}={clip.path}" if clip.name else str(clip.path)
 
 
 def _gather(

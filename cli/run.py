@@ -1,6 +1,5 @@
 """`maoi run`."""
 
-import os
 import signal
 import threading
 from collections.abc import Callable
@@ -10,10 +9,9 @@ from typing import Annotated
 
 import typer
 
-from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, settings_from
+from maoi.cli.common import ConfigOption, JsonFlag, SetOption, camera_flags, err, settings_from
 from maoi.core.clock import EARLY_WAKE_S
 from maoi.core.errors import InputError, MaoiError
-from maoi.core.settings.cameras import CAMERA_NAME
 
 
 class PlaceChoice(StrEnum):
@@ -106,7 +104,7 @@ def run(
     ] = False,
 ) -> None:
     """Sense, compute and plan. With no source named, the sample clips play; with some, the others are off."""
-    unnamed, named = _cameras(camera or [])
+    unnamed, named = camera_flags(camera)
     flags = {
         "name": name,
         "sensors": {
@@ -115,7 +113,7 @@ def run(
             "radar": _once("--radar", radar),
             "live": live or None,
         },
-        "cameras": {name: {"source": source} for name, source in named.items()} or None,
+        "cameras": named,
         "plan": {
             "policy": policy or ("fixed" if plan else None),
             "file": plan,
@@ -167,21 +165,6 @@ def _once(flag: str, sources: list[str] | None) -> str | None:
             f"{flag} is given {len(sources)} times, and a node takes one. Only --camera may be repeated"
         )
     return sources[0] if sources else None
-
-
-def _cameras(given: list[str]) -> tuple[str | None, dict[str, str]]:
-    """The value for `sensors.camera`, and the sources by name. Unnamed ones are camera, camera2 and so on."""
-    named: dict[str, str] = {}
-    for number, text in enumerate(given, 1):
-        name, has_name, source = text.partition("=")
-        if not (has_name and CAMERA_NAME.fullmatch(name)) or os.path.lexists(text):
-            if len(given) == 1:
-                return text, {}
-            name, source = "camera" if number == 1 else f"camera{number}", text
-        if name in named:
-            raise InputError(f"--camera: two cameras are named '{name}'")
-        named[name] = source
-    return "off" if named else None, named
 
 
 def _stop_on_signals(stop: Callable[[], None], is_running: Callable[[], bool]) -> Callable[[], bool]:

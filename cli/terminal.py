@@ -142,7 +142,8 @@ class Terminal(Sink):
         _print_event(events[0], self._narrator.say_together(events))
 
     def _with_standing_answers(self, update: UpdateRecord) -> UpdateRecord:
-        """An answer that was not renewed stands, with its age, unless its source or network has failed."""
+        """An update has no answer from a sensor that had nothing new, such as an hourly series. Since most
+        are not printed, its last answer is shown with its age, unless its source or network failed."""
         for modality in MODALITIES:
             is_sound = modality in update.health and update.health[modality].state == "ok"
             if output := getattr(update.outputs, modality):

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,9 +27,9 @@ _MAX_BACKLOG = 100_000
 _FIRST_WAIT_S = 10.0
 _POLL_S = 0.05
 _KINDS: dict[Modality, tuple[str, str, Callable[[Path], Writer]]] = {
-    "image": ("camera", "camera.mkv", VideoWriter),
-    "audio": ("mic", "mic.wav", AudioWriter),
-    "signal": ("radar", "radar.csv", SignalWriter),
+    "image": ("camera", ".mkv", VideoWriter),
+    "audio": ("mic", ".wav", AudioWriter),
+    "signal": ("radar", ".csv", SignalWriter),
 }
 
 
@@ -41,6 +41,7 @@ class Clip:
     duration_s: float = 0.0
     faults: int = 0
     outages_s: list[tuple[float, float]] = field(default_factory=list)  # from, to
+    name: str | None = None  # of a camera that has one
 
 
 def record(
@@ -50,8 +51,12 @@ def record(
     duration_s: float | None = None,
     video_rate_hz: float = 10.0,
     stop: threading.Event | None = None,
+    cameras: Mapping[str, SensorSettings] | None = None,
 ) -> list[Clip]:
-    """Record until `duration_s` is over, `stop` is set, or every source has ended."""
+    """Record until `duration_s` is over, `stop` is set, or every source has ended.
+
+    `cameras` has each camera's own settings by its name, and takes the place of `settings.camera`.
+    """
     duration_s = MAX_DURATION_S if duration_s is None else duration_s
     if not 0 < duration_s <= MAX_DURATION_S:
         raise InputError(
@@ -60,10 +65,7 @@ def record(
     if not 0 < video_rate_hz <= MAX_VIDEO_RATE_HZ:
         raise InputError(f"--fps must be above 0 and at most {MAX_VIDEO_RATE_HZ:g} (got {video_rate_hz:g})")
     stop, clock = stop or threading.Event(), MonotonicClock()
-    tracks = [
-        _Track(modality, source, settings, folder, 1 / video_rate_hz)
-        for modality, source in live_sources(settings).items()
-    ]
+    tracks = _tracks(settings, cameras or {}, folder, 1 / video_rate_hz)
     with ExitStack() as stack:
         for track in tracks:
             stack.callback(track.close)
@@ -83,6 +85,21 @@ def record(
             clock.sleep_until(now_s + step_s, stop)
 
 
+def _tracks(
+    settings: SensorSettings, cameras: Mapping[str, SensorSettings], folder: Path, frame_period_s: float
+) -> list["_Track"]:
+    tracks = []
+    for name, own in cameras.items():
+        source = own.camera or ""
+        _refuse_files("image", source)
+        tracks.append(_Track("image", source, own, folder, frame_period_s, name))
+        settings = settings.model_copy(update={"camera": source})  # so that no other camera is looked for
+    for modality, source in live_sources(settings).items():
+        if not (modality == "image" and cameras):
+            tracks.append(_Track(modality, source, settings, folder, frame_period_s))
+    return tracks
+
+
 def live_sources(settings: SensorSettings) -> dict[Modality, str]:
     named = {modality: getattr(settings, option) for modality, (option, *_) in _KINDS.items()}
     named = {modality: source for modality, source in named.items() if source is not None}
@@ -92,11 +109,13 @@ def live_sources(settings: SensorSettings) -> dict[Modality, str]:
     if not sources:
         raise InputError("found nothing to record: name a source, or see `maoi doctor` for what is missing")
     for modality, source in sources.items():
-        if not is_live_source(modality, source):
-            raise InputError(
-                f"--{_KINDS[modality][0]} {redact(source)} is not a device, stream or Python source"
-            )
+        _refuse_files(modality, source)
     return sources
+
+
+def _refuse_files(modality: Modality, source: str) -> None:
+    if not is_live_source(modality, source):
+        raise InputError(f"--{_KINDS[modality][0]} {redact(source)} is not a device, stream or Python source")
 
 
 def _await_sources(tracks: list["_Track"], clock: Clock, stop: threading.Event) -> float:
@@ -138,17 +157,23 @@ class _Backlog:
 
 class _Track:
     def __init__(
-        self, modality: Modality, source: str, settings: SensorSettings, folder: Path, frame_period_s: float
+        self,
+        modality: Modality,
+        source: str,
+        settings: SensorSettings,
+        folder: Path,
+        frame_period_s: float,
+        name: str | None = None,
     ) -> None:
-        option, name, self._open_writer = _KINDS[modality]
-        self._path = folder / name
+        option, suffix, self._open_writer = _KINDS[modality]
+        self._path = folder / f"{name or option}{suffix}"
         if self._path.exists():
             raise InputError(f"{self._path} exists; record into another folder, or delete it")
         check_writable(self._path)
         self.backlog = _Backlog()
         self._is_video, self._frame_period_s, self._next_frame_s = modality == "image", frame_period_s, 0.0
         self.sensor = open_live(modality, source, settings, None if self._is_video else self.backlog)
-        self.clip = Clip(option, self.sensor.description)
+        self.clip = Clip(option, self.sensor.description, name=name)
         self._writer: Writer | None = None
         self._down_since_s: float | None = None
         self._refused = 0

@@ -4,7 +4,8 @@ import pytest
 
 from maoi import sample_data
 from maoi.agent.streams import cameras_of, open_streams
-from maoi.cli.run import _cameras, _once
+from maoi.cli.common import camera_flags
+from maoi.cli.run import _once
 from maoi.core.errors import InputError
 from maoi.core.settings.load import load_settings
 from support.made_up_node import MadeUpSensor, never, run_made_up, server
@@ -84,12 +85,12 @@ def test_wrong_cameras_are_refused(overrides, cause):
 
 
 def test_flags_name_cameras_and_refuse_another_source_twice():
-    assert _cameras(["rtsp://cam/a?b=c"]) == ("rtsp://cam/a?b=c", {})
-    assert _cameras(["0", "yard=rtsp://cam/a?b=c", "1"])[1] == {
-        "camera": "0",
-        "yard": "rtsp://cam/a?b=c",
-        "camera3": "1",
+    assert camera_flags(["rtsp://cam/a?b=c"]) == ("rtsp://cam/a?b=c", None)
+    assert camera_flags(["0", "yard=rtsp://cam/a?b=c", "1"])[1] == {
+        "camera": {"source": "0"},
+        "yard": {"source": "rtsp://cam/a?b=c"},
+        "camera3": {"source": "1"},
     }
-    for refused in (lambda: _cameras(["a=0", "a=1"]), lambda: _once("--mic", ["0", "1"])):
+    for refused in (lambda: camera_flags(["a=0", "a=1"]), lambda: _once("--mic", ["0", "1"])):
         with pytest.raises(InputError):
             refused()

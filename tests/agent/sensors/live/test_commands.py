@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from maoi.agent.doctor import _sources
 from maoi.agent.recording import record
 from maoi.agent.recording.writers import AudioWriter, SignalWriter, VideoWriter
 from maoi.agent.sensors.files import open_audio, open_signal, open_video
@@ -20,6 +21,7 @@ from maoi.agent.sensors.live.signal.lines import LineParser
 from maoi.agent.sensors.live.source import Sound
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
+from maoi.core.settings.load import load_settings
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import ImageSample
 from support.sensors.camera_server import CameraServer, number_in
@@ -130,6 +132,34 @@ def test_recorded_clips_hold_what_was_sensed_however_the_recording_ends(rig, tmp
         replay = maoi_cli("run", *clips, "--fast", "--updates", 1, "--json")
         assert replay.returncode == 0, replay.stderr
         assert set(json.loads(replay.stdout.splitlines()[0])["teeth"]) == {"image", "audio", "signal"}
+
+
+def test_doctor_and_record_take_every_named_camera_with_its_own_settings(tmp_path):
+    with CameraServer() as yard, CameraServer() as gate:
+        (tmp_path / "node.toml").write_text(f'[cameras.yard]\nsource = "{yard.url("mjpeg")}"\nrotate = 90\n')
+        given = {"cameras": {"gate": {"source": gate.url("mjpeg")}, "shed": {"source": "absent.mp4"}}}
+        found = {each.name: each for each in _sources(load_settings(tmp_path / "node.toml", given))}
+        assert {name: each.state for name, each in found.items()} == {
+            "yard": "ok",
+            "gate": "ok",
+            "shed": "failed",
+        }
+        assert found["yard"].detail.endswith("240 by 320") and found["gate"].detail.endswith("320 by 240")
+
+        flags = ["--config=node.toml", f"--camera=gate={gate.url('mjpeg')}"]
+        command = [sys.executable, "-m", "maoi", "record", "clips", *flags]
+        clips = [tmp_path / "clips" / name for name in ("yard.mkv", "gate.mkv")]
+        with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as recorder:
+            try:
+                wait_until(lambda: all(path.exists() for path in clips))
+            finally:
+                recorder.terminate()
+            printed = recorder.stdout.read()
+    assert printed.endswith("To replay: maoi run --camera yard=clips/yard.mkv --camera gate=clips/gate.mkv\n")
+    assert [next(iter(open_video(path, DEFAULTS))).pixels.shape[:2] for path in clips] == [
+        (320, 240),
+        (240, 320),
+    ]
 
 
 def test_an_outage_is_reported_and_stays_a_gap_in_the_clip(tmp_path, caplog):
