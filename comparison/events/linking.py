@@ -1,7 +1,8 @@
 """Visits from boxes without ids. Such boxes come from masks, which break up, join and part again."""
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ Corners = tuple[float, float, float, float]  # left, top, right and bottom, in 0
 
 _MAX_GAP_S, _MAX_JOINED_S, _MIN_VISIT_S = 0.2, 3.0, 0.5
 _PIECE_SHARE, _PIECE_REACH = 1 / 3, 0.25  # of the area and of the sides of the box that it belongs to
+_SAME_IOU = 0.5
+_MAX_SPEED = 2.0  # in its own sizes a second, as of a runner
 
 
 class Mark(NamedTuple):
@@ -38,19 +41,21 @@ def overlap(one: Corners, other: Corners) -> float:
 def linked(marks: Sequence[Mark]) -> list[Chain]:
     chains: list[Chain] = []
     recent: list[Chain] = []
-    before_s = 0.0
+    before_s, pieces = 0.0, list[Mark]()
     for time_s, group in itertools.groupby(sorted(marks), key=lambda mark: mark.time_s):
         recent = [chain for chain in recent if time_s - chain.marks[-1].time_s <= _MAX_JOINED_S]
         since_s = min(before_s, time_s - _MAX_GAP_S)
         last = {chain: chain.marks[-1].corners for chain in recent if chain.marks[-1].time_s >= since_s}
-        shown = _without_pieces(list(group))
-        owners = _owners(shown, last)
+        boxed = list(group)
+        shown = _without_pieces(boxed, last.values())
+        owners = _owners(shown, last.keys())
         for mark in shown:
             if mark not in owners:
                 parent = next((each for each, box in last.items() if overlap(box, mark.corners) > 0.3), None)
                 joined = (each for each in recent if parent and each.host is parent)
                 if (chain := next(joined, None)) is None:
-                    chain = Chain([], has_split_off=parent is not None)
+                    was_piece = any(_iou(piece.corners, mark.corners) > _SAME_IOU for piece in pieces)
+                    chain = Chain([], has_split_off=parent is not None or (was_piece and not mark.is_at_edge))
                     chains.append(chain)
                     recent.append(chain)
                 owners[mark] = chain
@@ -59,7 +64,7 @@ def linked(marks: Sequence[Mark]) -> list[Chain]:
         for chain in last.keys() - owners.values():
             hosts = (owner for mark, owner in owners.items() if overlap(last[chain], mark.corners) > 0.3)
             chain.host = chain.host or next(hosts, None)
-        before_s = time_s
+        before_s, pieces = time_s, [mark for mark in boxed if mark not in shown]
     return [
         chain
         for chain in chains
@@ -73,8 +78,13 @@ def _common(one: Corners, other: Corners) -> float:
     return max(width, 0) * max(height, 0)
 
 
-def _without_pieces(marks: Sequence[Mark]) -> list[Mark]:
-    """A foot or a wheel often has a small box of its own, beside that of the rest."""
+def _iou(one: Corners, other: Corners) -> float:
+    common = _common(one, other)
+    return common and common / (area(one) + area(other) - common)
+
+
+def _without_pieces(marks: Sequence[Mark], known: Collection[Corners]) -> list[Mark]:
+    """A foot or a wheel often has a small box beside that of the rest. A `known` object is no such piece."""
 
     def is_piece(piece: Corners, whole: Corners) -> bool:
         left, top, right, bottom = whole
@@ -82,18 +92,37 @@ def _without_pieces(marks: Sequence[Mark]) -> list[Mark]:
         is_small = area(piece) < _PIECE_SHARE * area(whole)
         return is_small and _common(piece, (left - x, top - y, right + x, bottom + y)) > 0
 
-    return [mark for mark in marks if not any(is_piece(mark.corners, other.corners) for other in marks)]
-
-
-def _owners(marks: Sequence[Mark], last: dict[Chain, Corners]) -> dict[Mark, Chain]:
-    """The pairs that overlap most are made first."""
-    pairs = [
-        (common / (area(mark.corners) + area(box) - common), mark, chain)
-        for mark, (chain, box) in itertools.product(marks, last.items())
-        if (common := _common(mark.corners, box))
+    return [
+        mark
+        for mark in marks
+        if not any(is_piece(mark.corners, other.corners) for other in marks)
+        or any(_iou(mark.corners, box) > _SAME_IOU for box in known)
     ]
+
+
+def _owners(marks: Sequence[Mark], chains: Iterable[Chain]) -> dict[Mark, Chain]:
+    """The pairs that fit best are made first."""
+    pairs = [(fit, *pair) for pair in itertools.product(marks, chains) if (fit := _fit(*pair)) > 0]
     owners: dict[Mark, Chain] = {}
     for _, mark, chain in sorted(pairs, key=lambda pair: -pair[0]):
         if mark not in owners and chain not in owners.values():
             owners[mark] = chain
     return owners
+
+
+def _fit(mark: Mark, chain: Chain) -> float:
+    """Above 1 by overlap. Below 1 by nearness, since at a low frame rate a walker's boxes do not overlap."""
+    last, box = chain.marks[-1], mark.corners
+    if iou := _iou(box, last.corners):
+        return 1 + iou
+    smaller, larger = sorted((_size(box), _size(last.corners)))
+    reach = _MAX_SPEED * larger * (mark.time_s - last.time_s)
+    return 1 - math.dist(_centre(box), _centre(last.corners)) / reach if larger < 2 * smaller else 0.0
+
+
+def _size(box: Corners) -> float:
+    return max(box[2] - box[0], box[3] - box[1])
+
+
+def _centre(box: Corners) -> tuple[float, float]:
+    return (box[0] + box[2]) / 2, (box[1] + box[3]) / 2

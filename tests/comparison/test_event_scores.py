@@ -96,6 +96,19 @@ def test_masks_that_break_up_join_and_part_are_two_visits(tmp_path):
     assert visits_of(tmp_path, boxes) == [(1.0, 1.1, 6.9)] * 2
 
 
+def test_boxes_that_do_not_overlap_from_frame_to_frame_are_one_visit(tmp_path):
+    walker = [(10 + 7 * step, -1, 45 * step, 300, 30, 90) for step in range(12)]
+    other = [(38 + 7 * step, -1, 610 - 45 * step, 50, 30, 90) for step in range(8)]
+    assert visits_of(tmp_path, walker + other) == [(1.0, 1.7, 8.7), (3.8, 4.5, 8.7)]
+
+
+@pytest.mark.parametrize(("first_frame", "due_s"), [(10, 1.1), (30, None)])
+def test_a_small_car_that_passes_a_large_one_does_not_arrive_afterwards(tmp_path, first_frame, due_s):
+    truck = [(frame, -1, 200, 100, 200, 200) for frame in range(80)]
+    car = [(frame, -1, 8 * (frame - 10), 305, 50, 40) for frame in range(first_frame, 80)]
+    assert [visit[1] for visit in visits_of(tmp_path, truck + car)] == [None, due_s]
+
+
 def test_who_comes_through_a_door_is_in_full_view_at_half_their_size(tmp_path):
     boxes = [(20 + step, 1, 300, 100, min(5 * step + 5, 50), 100) for step in range(30)]
     assert visits_of(tmp_path, [(0, 2, 9, 9, 9, 9), *boxes])[1] == (2.0, 2.4, 4.9)
