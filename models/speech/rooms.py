@@ -6,6 +6,9 @@ from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 _LONGEST_S = 0.8
 _BAND_CENTRES_HZ = (125, 500, 2000, 8000)
+_OCTAVES_HZ = 125 * 2 ** np.arange(7)
+_VOWELS_HZ = (200, 1000)
+_FILTER_DELAY = 128  # samples, for the part of the colouring filter that comes before its peak
 
 
 def room_response(random: np.random.Generator) -> Floats:
@@ -30,6 +33,16 @@ def room_response(random: np.random.Generator) -> Floats:
     response = echo / np.linalg.norm(echo)
     response[0] = 10 ** (random.uniform(-9, 12) / 20)
     return (response / np.linalg.norm(response)).astype(np.float32)
+
+
+def coloured(response: Floats, random: np.random.Generator) -> Floats:
+    """As if the talker faced away or stood by a wall: vowels keep their power, and consonants may sink."""
+    padded = np.pad(response, _FILTER_DELAY)
+    hz = np.fft.rfftfreq(len(padded), 1 / AUDIO_RATE_HZ)
+    octaves_db = random.normal(0, 3, len(_OCTAVES_HZ)) + random.uniform(-2.5, 1) * np.arange(len(_OCTAVES_HZ))
+    spectrum = np.fft.rfft(padded) * 10 ** (np.interp(np.log(hz + 1), np.log(_OCTAVES_HZ), octaves_db) / 20)
+    vowels = spectrum[slice(*np.searchsorted(hz, _VOWELS_HZ))]
+    return np.fft.irfft(spectrum / np.sqrt(np.mean(np.abs(vowels) ** 2))).astype(np.float32)
 
 
 def in_room(samples: Floats, response: Floats) -> Floats:

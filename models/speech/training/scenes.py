@@ -9,7 +9,7 @@ import scipy.fft
 import soxr
 
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
-from maoi.models.speech.rooms import in_room, room_response
+from maoi.models.speech.rooms import coloured, in_room, room_response
 from maoi.models.speech.training.made_sounds import made_clatter
 
 __all__ = ["Composer", "Scene", "Word"]
@@ -132,7 +132,7 @@ class Composer:
         if not self._chance(share):
             return samples
         if self._wants_more(self._rooms, _ROOMS):
-            self._rooms.append(room_response(self._random))
+            self._rooms.append(coloured(room_response(self._random), self._random))
         return in_room(samples, self._rooms[int(self._random.integers(len(self._rooms)))])
 
     def _add_words(self, samples: Floats) -> list[tuple[int, int, int]]:
