@@ -13,6 +13,7 @@ import threading
 import numpy as np
 
 from maoi.agent.loop import Loop
+from maoi.agent.memory import tidying, use_one_heap
 from maoi.agent.outputs import open_sinks
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.cli.terminal import Terminal
@@ -53,6 +54,7 @@ class WatchedRadar(MadeUpSensor):
 def main(assignments):
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     logging.getLogger("maoi").setLevel(logging.INFO)
+    use_one_heap()  # this and `tidying` are as in `maoi run`
     overrides, world = parse_assignments(assignments), World()
     with contextlib.ExitStack() as stack:
         terminal = Terminal(as_json=True, on_closed_pipe=lambda: None, events=True)
@@ -63,10 +65,12 @@ def main(assignments):
         link = SharedEdge(Link(world, 0.005), CALIBRATION)
         loop = Loop(made_up_node(sensors=sensors, link=link, sinks=sinks, **overrides))
         updates = stack.enter_context(contextlib.closing(loop.run(threading.Event())))
+        tidy = stack.enter_context(tidying())
         for order in map(json.loads, sys.stdin):
             world.down, world.link = order["down"], order["link"]
             for _ in range(order["updates"]):
                 next(updates)
+                tidy()
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ _VERSION = 1
 _HEADER = struct.Struct("=4sIQII")
 _MAGIC = b"maoi"
 _END_BYTES = 4096
-_CHUNK_BYTES = 4_000_000
+_CHUNK_BYTES = 100_000  # far more than an event's line. Megabytes would stay in a running agent's heap
 _WORTH_SAVING_BYTES = 100_000  # a shorter stretch is read again in a millisecond or two
 
 
@@ -94,7 +94,7 @@ def _extend(index: Index, log: BinaryIO, origin_s: float | None) -> None:
 def _time_of(line: bytes, origin_s: float | None) -> float | None:
     """None for a line that is no event, or is damaged."""
     try:
-        entry = from_json(line.strip(b"\0"))
+        entry = from_json(line.strip(b"\0"), cache_strings=False)  # or it keeps 16,384 events' dates
         if entry["type"] != "event":
             return None
         if entry.get("time"):

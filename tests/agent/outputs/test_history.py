@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import time
+import tracemalloc
 from datetime import UTC, datetime, timedelta
 from io import FileIO
 from pathlib import Path
@@ -168,6 +169,18 @@ def test_the_index_spares_reading_and_follows_its_log(tmp_path, monkeypatch):
     for damaged in b"", stored.read_bytes()[:-16], stored.read_bytes()[:-3] + b"abc":
         stored.write_bytes(damaged)
         assert ids(tmp_path) == list(range(60))
+
+
+def test_indexing_a_long_log_takes_little_memory_and_keeps_none(tmp_path):
+    log = save_log(tmp_path, [start_record(), *(dated(number, number) for number in range(5000))])
+    assert log.stat().st_size > 1e6
+    tracemalloc.start()
+    try:
+        assert len(index.index_of(log, None).entries) == 2 * 5000
+        kept_bytes, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert kept_bytes < 1e5 and peak_bytes < 7e5
 
 
 def test_a_log_that_is_emptied_goes_on_in_a_new_file(tmp_path, caplog):
