@@ -13,17 +13,21 @@ import cv2
 import numpy as np
 
 from maoi.agent.sensors.sensor import SignalFrame
+from maoi.agent.watching.presence_holds import Holds
 from maoi.agent.watching.presence_points import TargetFinder, Targets
 from maoi.agent.watching.watcher import Change, Watcher
 from maoi.core.settings import Settings
 from maoi.core.settings.presence import PresenceSettings
+from maoi.core.settings.watch import WatchSettings
 from maoi.models.runtime.loading import Networks
 
 # Only an arrival is urgent. While the room is occupied and has no zones, it is watched less often.
 _ALERT_PERIOD_S, _CALM_PERIOD_S = 0.4, 1.2
-# Someone has stopped if they are slow, and were at the same place a while before.
-_STOPPED_M_PER_S, _STOPPED_M, _STOPPED_S = 0.3, 0.3, 1.0
-_HOLD_PER_STAY = 2.0
+_DOOR_HOLD_S, _DOOR_HOLD_FRAMES = 0.6, 6
+_USUAL_HOLD_S = WatchSettings().presence_hold_s
+# Where sensors.stall_s allows a longer silence than this, silence is what that sensor does in an empty room.
+_MAX_STALL_S = 30.0
+_NOTICING_S = 1.0  # from a stall's end until the sensor reports it
 _MAX_BATCH_FRAMES = 64
 # A sensor that sent this many frames in this time sends them all the time, and not only on a change.
 _STREAMING_FRAMES, _STREAMING_S = 20, 5.0
@@ -41,7 +45,7 @@ class _Area:
         self.is_present: bool | None = None
         self.is_stated = False  # the sensor's own last word is that someone is here
         self.ends_s = math.inf
-        self._seen_s = -math.inf
+        self.seen_s = -math.inf
 
     def holds(self, places_m: np.ndarray) -> np.ndarray:
         if self.zone is None:
@@ -50,8 +54,8 @@ class _Area:
         return np.array(sides) >= 0
 
     def see(self, since_s: float, seen_s: float, hold_s: float) -> list[Change]:
-        was_present, start_s = self.is_present, max(since_s, self._seen_s)
-        self.is_present, self._seen_s, self.ends_s = True, seen_s, seen_s + hold_s
+        was_present, start_s = self.is_present, max(since_s, self.seen_s)
+        self.is_present, self.seen_s, self.ends_s = True, seen_s, seen_s + hold_s
         return (
             []
             if was_present
@@ -62,7 +66,7 @@ class _Area:
         if not self.is_present or time_s < self.ends_s:
             return []
         self.is_present, self.is_stated, self.ends_s = False, False, math.inf
-        return [Change("presence", "end", self.zone, "presence", self._seen_s, zone=self.zone)]
+        return [Change("presence", "end", self.zone, "presence", self.seen_s, zone=self.zone)]
 
 
 class PresenceWatcher(Watcher):
@@ -75,10 +79,10 @@ class PresenceWatcher(Watcher):
     def forget(self) -> None:
         self._room = _Area(None)
         self._areas = [self._room, *(_Area(*zone) for zone in self._settings.zones.items())]
-        self._is_tracker, self._came_s = False, 0.0
-        self._finder = TargetFinder()
-        self._sightings: deque[Targets] = deque()
-        self._stated_s: deque[float] = deque(maxlen=_STREAMING_FRAMES)
+        self._is_tracker = self._is_believed = False
+        self._finder, self._holds = TargetFinder(), Holds(self._hold_s, self._settings.still_hold_s)
+        self._frames_s: deque[float] = deque(maxlen=_STREAMING_FRAMES)  # the times of the last ones
+        self._first_frame_s = math.inf
         self.period_s, self.deadline_s = _ALERT_PERIOD_S, math.inf
 
     def watch(self, fresh: Sequence[tuple[float, SignalFrame]], now_s: float) -> list[Change]:
@@ -99,14 +103,15 @@ class PresenceWatcher(Watcher):
             elif self._room.is_present is False:  # a port that began with "No target" is no radar after all
                 self.forget()
         changes += (self._judge(batch) if batch else []) + self._expire(now_s)
-        is_calm = self._room.is_present and not self._settings.zones
-        self.period_s = _CALM_PERIOD_S if is_calm else _ALERT_PERIOD_S
         self.deadline_s = min(area.ends_s for area in self._areas)  # an end is told even if the frames pause
+        is_calm = self._room.is_present and not self._settings.zones
+        is_leaving = self._room.ends_s < self._room.seen_s + _CALM_PERIOD_S
+        self.period_s = _CALM_PERIOD_S if is_calm and not is_leaving else _ALERT_PERIOD_S
         return changes
 
     def conclude(self) -> list[Change]:
         """Nobody can come back after a recording's end, so a sensor's last "nobody" need not wait."""
-        left = [area for area in self._areas if self._stated_s and not area.is_stated]
+        left = [area for area in self._areas if self._is_believed and not area.is_stated]
         return [change for area in reversed(left) for change in area.expire(math.inf)]
 
     def scene(self) -> dict[str, Any]:
@@ -115,32 +120,37 @@ class PresenceWatcher(Watcher):
 
     def _judge(self, batch: list[tuple[float, SignalFrame]]) -> list[Change]:
         changes = self._expire(batch[0][0])
+        self._first_frame_s = min(self._first_frame_s, batch[0][0])
+        self._frames_s.extend(time_s for time_s, _ in batch)
         if targets := self._finder.find(batch, bool(self._room.is_present)):
             changes += self._see(targets)
         for area in self._areas if self._finder.has_settled else ():
             area.is_present = bool(area.is_present)
         return changes
 
+    @property
+    def _is_streaming(self) -> bool:
+        times_s = self._frames_s
+        return len(times_s) == _STREAMING_FRAMES and times_s[-1] - times_s[0] < _STREAMING_S
+
+    def _door_hold_s(self) -> float:
+        if self._hold_s > _USUAL_HOLD_S:  # whoever asks for a longer hold wants it at a door too
+            return self._hold_s
+        step_s = (self._frames_s[-1] - self._frames_s[0]) / max(1, len(self._frames_s) - 1)
+        return max(_DOOR_HOLD_S, _DOOR_HOLD_FRAMES * step_s)
+
     def _expire(self, time_s: float) -> list[Change]:
+        """A live radar that falls silent may be lost, which is no departure. So the end waits for a stall."""
+        owes_frames = not self._is_believed or (self._is_streaming and self._room.is_stated)
+        if owes_frames and self._frames_s and 0 < self.stall_s <= _MAX_STALL_S:
+            is_in_doubt = time_s < self._frames_s[-1] + self.stall_s + _NOTICING_S
+            time_s = self._frames_s[-1] if is_in_doubt else time_s
         return [change for area in reversed(self._areas) for change in area.expire(time_s)]
 
     def _see(self, targets: Targets) -> list[Change]:
-        """A radar loses someone who keeps still. Having walked out of view, they would have been moving."""
         if not self._room.is_present:
-            self._sightings.clear()
-            self._came_s = targets.since_s
-        self._sightings.append(targets)
-        while len(self._sightings) > 1 and self._sightings[1].seen_s <= targets.seen_s - _STOPPED_S:
-            self._sightings.popleft()
-        earlier = self._sightings[0]
-        moved_m = np.linalg.norm(targets.places_m[:, None] - earlier.places_m, axis=2).min(axis=1)
-        has_stopped = (moved_m < _STOPPED_M) & (targets.speeds_m_per_s < _STOPPED_M_PER_S)
-        has_stopped &= earlier.seen_s <= targets.seen_s - _STOPPED_S
-        # One stir after a long silence does not mean that they are leaving.
-        has_stopped |= earlier.seen_s < targets.seen_s - self._hold_s
-        # A glimpse, such as a reflection from next door, earns only a short hold.
-        still_hold_s = min(self._settings.still_hold_s, _HOLD_PER_STAY * (targets.seen_s - self._came_s))
-        holds_s = np.where(has_stopped, max(self._hold_s, still_hold_s), self._hold_s)
+            self._holds.begin(targets, targets.since_s - max(self._room.seen_s, self._first_frame_s))
+        holds_s = self._holds.holds_s(targets, self._door_hold_s())
         self.changed_s, changes = targets.seen_s, []
         for area in self._areas:
             if (is_inside := area.holds(targets.places_m)).any():
@@ -152,8 +162,8 @@ class PresenceWatcher(Watcher):
 
     def _believe(self, frame: SignalFrame, time_s: float) -> list[Change]:
         """A statement stands until the next, unless a sensor that sends all the time has fallen silent."""
-        self._stated_s.append(time_s)
-        is_streaming = len(self._stated_s) == _STREAMING_FRAMES and time_s - self._stated_s[0] < _STREAMING_S
+        self._is_believed = True
+        self._frames_s.append(time_s)
         if frame.tracks is None and self._settings.zones and frame.is_series:
             self.problem = "This sensor does not say where people are, so presence.zones stay unknown"
         changes = []
@@ -162,7 +172,7 @@ class PresenceWatcher(Watcher):
             is_there |= area is self._room and bool(frame.present)
             if is_there:
                 self.changed_s = time_s
-                changes += area.see(time_s, time_s, self._hold_s if is_streaming else math.inf)
+                changes += area.see(time_s, time_s, self._hold_s if self._is_streaming else math.inf)
             elif area.is_stated:
                 area.see(time_s, time_s, self._hold_s)
             area.is_present, area.is_stated = bool(area.is_present), is_there

@@ -40,6 +40,7 @@ _STRONG_RATIO = 2.0  # times a usual stray's strength
 _SURPRISE_TO_START, _SURPRISE_TO_HOLD = 16.0, 9.0
 _JUST_WAS_S = 3.0
 _MIN_HITS = 3
+_BEGUN_SHARE = 0.1  # of a batch's frames
 _MIN_LEVEL, _MIN_CROWD_LEVEL = 0.001, 0.01
 _HEAD_START_S = 2.0  # the first levels count as much as this long a time of learning
 _SQUARES_IN_VIEW = 100  # about 25 square metres
@@ -49,6 +50,9 @@ _MAX_WARY_LEVEL = 0.2  # or a crowd that is there from the start would pass for 
 _LEARNING_S = 60.0
 # Where a target is, levels rise so slowly that a person stays one, and yet a fan is learnt in the end.
 _OCCUPIED_LEARNING_FRAMES, _OCCUPIED_S = 15_000, 30.0
+# In an empty room, frames with no more points than usual are judged together, which costs far less.
+_USUAL_DEVIATIONS, _USUAL_RATE = 2.5, 0.05
+_PUT_OFF_S, _PUT_OFF_BATCHES = 0.9, 3
 _BODY_M = 0.8
 _GHOST_SHARE = 1 / 3  # a cluster with fewer points than this share of the largest is taken for its reflection
 _MAX_TARGETS = 8
@@ -76,9 +80,32 @@ class TargetFinder:
         self._learnt_s = _HEAD_START_S
         self._target_s = np.full(_SQUARES, -math.inf)  # when each square last held a target
         self._stray_strength: float | None = None
+        self._usual_points = 0.0  # of a frame of the empty room
+        self._put_off: list[tuple[float, SignalFrame]] = []
 
     def find(self, batch: Sequence[tuple[float, SignalFrame]], is_present: bool) -> Targets | None:
         """The targets in the next frames, 255 at most. While someone is present, less evidence will do."""
+        if not is_present and self._is_usual(batch) and self._can_put_off(len(batch)):
+            self._put_off += batch
+            if batch[-1][0] - self._put_off[0][0] < _PUT_OFF_S:
+                return None
+            batch = []
+        put_off, self._put_off = self._put_off, []
+        found = [self._find(frames, is_present) for frames in (put_off, batch) if frames]
+        return found[-1] or found[0]
+
+    def _is_usual(self, batch: Sequence[tuple[float, SignalFrame]]) -> bool:
+        """Strays come independently, so their count is a Poisson variable."""
+        count, usual = sum(len(frame.points) for _, frame in batch), self._usual_points * len(batch)
+        self._usual_points += _USUAL_RATE * (count - usual) / len(batch)
+        return count <= usual + _USUAL_DEVIATIONS * math.sqrt(usual)
+
+    def _can_put_off(self, frames: int) -> bool:
+        """Not so many frames and points that some would be left out when they are judged together."""
+        together = max(_PUT_OFF_BATCHES * frames, len(self._put_off) + frames)
+        return self._learnt_s >= _WARY_S and together * (1 + self._usual_points) < _MAX_POINTS
+
+    def _find(self, batch: Sequence[tuple[float, SignalFrame]], is_present: bool) -> Targets | None:
         start_s = batch[0][0]
         points, frame_of = _full_points([frame for _, frame in batch])
         keys = self._keys(points, frame_of, "velocity" in batch[-1][1].columns, start_s)
@@ -93,8 +120,11 @@ class TargetFinder:
         is_found[found] = True
         is_body = is_found[keys].any(axis=1)
         self._target_s[keys[is_body] % _SQUARES] = start_s
-        since_s = next(step.start_s for step in self._window if step.hits[found].any())
-        return Targets(since_s, batch[frame_of[is_body].max()][0], *_clusters(points[is_body]))
+        # One hit in a long batch may be a stray's.
+        begun = (step for step in self._window if step.hits[found].max() > step.frames * _BEGUN_SHARE)
+        first, frames = next(begun, self._window[-1]), frame_of[is_body]
+        since_s = batch[frames[0]][0] if first is self._window[-1] else first.start_s
+        return Targets(since_s, batch[frames[-1]][0], *_clusters(points[is_body]))
 
     def _slide(self, time_s: float) -> None:
         """Levels learn from the frames that leave the window, when it is known where the targets were.

@@ -116,6 +116,7 @@ def watched_streams(node: Node, *, is_watched: bool) -> list[WatchedStream]:
             if make is state_watcher and not stream.is_first:  # classes are taught on one camera's view
                 continue
             if (watcher := make(stream.settings, node.networks)) is not None and watcher.kinds:
+                watcher.stall_s = stream.settings.sensors.stall_s if stream.sensor.is_live else 0.0
                 watched = found.setdefault(stream.name, WatchedStream(stream, Average(watcher.period_s)))
                 watched.watchers.append(ScheduledWatcher(watcher, network))
     return list(found.values())

@@ -47,6 +47,7 @@ class Watcher:
     changed_s = float("-inf")  # when it last noticed something, which may wake the camera
     is_in_a_word = False  # a sound awaits its verdict, so a command's look may be due soon
     deadline_s = float("inf")  # by then it wants a `watch` even if nothing has come, and is given []
+    stall_s = 0.0  # a live sensor that is silent for this long is lost. The loop sets it
     problem: str | None = None  # the user is told when it gets one
     recovery = ""  # and is told this, if anything, when the problem ends
 

@@ -14,6 +14,7 @@ from maoi.core.settings.presence import PresenceSettings
 from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.samples import POINT_COLUMNS
 from maoi.core.types.schema import validated
+from support.made_up_node import Heard, MadeUpSensor, made_up_node, run_node
 
 WALL = (2.0, 4.0, 0.0, 0.0)
 LEFT_HALF = {"left": [[-3, 0], [0, 0], [0, 6], [-3, 6]]}
@@ -23,14 +24,10 @@ def cloud(points, **more):
     return SignalFrame(np.array(points, np.float32).reshape(-1, 4), POINT_COLUMNS, **more)
 
 
-def changes_of(timed_frames, **settings):
+def changes_of(timed_frames, hold_s=3, stall_s=0, **settings):
     """Each with when it was told. The watcher is called as the loop calls it."""
-    watcher, waiting, now_s, changes = (
-        PresenceWatcher(3, PresenceSettings(**settings)),
-        list(timed_frames),
-        0,
-        [],
-    )
+    watcher = PresenceWatcher(hold_s, PresenceSettings(**settings))
+    watcher.stall_s, waiting, now_s, changes = stall_s, list(timed_frames), 0, []
     while waiting:
         now_s = min(now_s + watcher.period_s, max(now_s + 0.01, watcher.deadline_s))
         count = next((at for at, (time_s, _) in enumerate(waiting) if time_s > now_s), len(waiting))
@@ -125,6 +122,71 @@ def test_someone_who_stops_and_gives_no_echo_is_held_and_someone_who_walks_out_i
     assert told(walking(30) + stirring + nothing + stirring + nothing * 2) == about(0, 43)
     assert told(stirring[:30] + nothing + stirring[:30] + nothing) == about(0, 3, 23, 26)  # only glimpses
     assert told(walking(60) + nothing + walking(60) + nothing) == about(0, 6, 26, 32)
+
+
+def waits_s(frames, **settings):
+    """From each end until it was told."""
+    changes = changes_of([(at / 10, cloud(points)) for at, points in enumerate(frames)], **settings)
+    return [told_s - change.at_s for change, told_s in changes if change.phase == "end"]
+
+
+COMING, NOBODY = walking(60), [[]] * 150
+GOING = [[(x, y, z, -speed)] for [(x, y, z, speed)] in reversed(COMING)]
+
+
+def test_someone_who_walks_out_of_a_known_door_is_gone_at_once():
+    assert waits_s(NOBODY + COMING + GOING + NOBODY) == about(0.7, off_s=0.35)
+    # The far side of the room is known as a door once someone has left there.
+    assert waits_s(NOBODY + (COMING + NOBODY) * 2) == about(3, 0.7, off_s=0.35)
+    assert waits_s(NOBODY + COMING + GOING + NOBODY, hold_s=10) == about(10)
+
+
+def test_a_walker_who_fades_has_not_left():
+    fading = [[]] * 20
+    assert len(waits_s(NOBODY + COMING + fading + GOING + NOBODY)) == 1  # in the room
+    assert len(waits_s(NOBODY + COMING[:12] + fading + COMING[12:] + NOBODY)) == 1  # on the way in
+
+
+def test_one_who_walks_out_does_not_end_the_presence_of_one_who_sits():
+    sitting = [[(2.0, 4.0, 0.0, 0.1)]] * 100
+    assert len(waits_s(NOBODY + COMING + NOBODY + sitting + GOING + [[]] * 15 + sitting + NOBODY * 3)) == 2
+
+
+def test_an_arrival_after_a_long_quiet_is_told_promptly():
+    room = empty_room(700, 4)
+    for first in range(600, 612, 3):
+        visit = [[]] * first + [points * 6 for points in walking(700 - first)]
+        [(start, told_s)] = changes_of((at / 10, cloud(room[at] + visit[at])) for at in range(700))
+        assert (start.at_s, told_s) == about(first / 10, first / 10 + 0.7)
+
+
+class SilentRadar(MadeUpSensor):
+    """Sees someone walk for 10 s. Then it sends nothing, which makes it lost after 5 s."""
+
+    def __init__(self, is_tracked):
+        super().__init__("signal", is_down=lambda now_s: now_s > 15, is_live=True)
+        frames = [cloud(points) for points in walking(100)]
+        frames = [replace(frame, tracks=frame.points[:, :2]) for frame in frames] if is_tracked else frames
+        self._frames = [(at / 10, frame) for at, frame in enumerate(frames)]
+
+    def fresh(self, now_s):
+        count = sum(time_s <= now_s for time_s, _ in self._frames)
+        fresh, self._frames = self._frames[:count], self._frames[count:]
+        return fresh or None
+
+
+@pytest.mark.parametrize("is_tracked", [False, True])
+def test_a_live_radar_that_falls_silent_is_lost_and_nobody_has_left(is_tracked):
+    sensors = {"image": None, "audio": None, "signal": SilentRadar(is_tracked)}
+    heard = run_node(made_up_node(sensors=sensors, sinks=[Heard()]), duration_s=20)
+    assert [(event.phase, event.cause) for event in heard.events] == [("start", None), ("end", "radar lost")]
+
+
+def test_a_live_radars_hiccup_ends_nothing_and_its_nobody_does():
+    timed = [(at / 10 + 4 * (at >= 50), cloud(points)) for at, points in enumerate(walking(100) + NOBODY)]
+    assert [change.at_s for change, _ in changes_of(timed, stall_s=5)] == about(0, 14)
+    last_word = stated(*((at / 10, at < 50) for at in range(51)), (600, False))
+    assert [told_s for _, told_s in changes_of(last_word, stall_s=5)] == about(0.4, 8)
 
 
 def test_a_pause_of_the_frames_ends_presence_in_time():
