@@ -26,7 +26,7 @@ from maoi.core.types.names import NetworkName
 from maoi.core.types.records import SummaryRecord, UpdateRecord
 from maoi.core.types.samples import Sample
 from maoi.models.runtime.catalog import recipe_for
-from maoi.models.runtime.interface import Network, Reference
+from maoi.models.runtime.interface import Network, Recipe, Reference
 from maoi.models.runtime.loading import Networks
 from maoi.profiling.measure.inputs import typical_sample
 
@@ -41,9 +41,8 @@ def in_plain_pytorch(calibration: Calibration, settings: Settings, updates: int)
     records, _ = run_in_real_time(entrant, quick, None, updates=updates + 1)
     networks = dict(calibration.networks)
     for name, cost in calibration.networks.items():
-        if not _is_onnx_only(name, settings) and (
-            runs := [each for each in records[1:] if name in each.spent_s]
-        ):
+        runs = [each for each in records[1:] if name in each.spent_s]
+        if runs and _pytorch_recipe(name, settings):
             time_s = statistics.median(each.spent_s[name] for each in runs)
             cpu_s = statistics.median(each.spent_j[name] for each in runs) / calibration.power.core_w
             networks[name] = cost.model_copy(update={"time_s": Law(fixed=time_s), "cpu_s": Law(fixed=cpu_s)})
@@ -89,19 +88,19 @@ class _PlainNetwork:
         return self.ours.size_of(self.name, sample)
 
 
-def _is_onnx_only(name: NetworkName, settings: Settings) -> bool:
-    """A user's ONNX file has no PyTorch form."""
-    return str(getattr(settings.models, name, "")).lower().endswith(".onnx")
+def _pytorch_recipe(name: NetworkName, settings: Settings) -> Recipe | None:
+    """None for a network that has no PyTorch form, and so runs the same way for every entrant."""
+    recipe = recipe_for(name, settings.models)
+    return recipe if recipe and recipe.has_reference else None
 
 
 def _plain_networks(node: Node) -> Networks:
     plain: dict[NetworkName, Network] = {}
     for name in node.networks.identities:
-        recipe = recipe_for(name, node.settings.models)
-        if recipe is None or _is_onnx_only(name, node.settings):
-            plain[name] = node.networks.network(name)
-        else:
+        if recipe := _pytorch_recipe(name, node.settings):
             plain[name] = _PlainNetwork(name, recipe.reference(), node.networks)
+        else:
+            plain[name] = node.networks.network(name)
     return Networks(plain, node.networks.identities)
 
 

@@ -10,6 +10,7 @@ from maoi.agent.sensors.files import modality_of
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.settings.outputs import OutputSettings
+from maoi.core.settings.sensors import SOURCE_SETTINGS
 from maoi.core.types.names import MODALITIES, Modality
 
 SAMPLE_FILES: dict[Modality, Path] = {
@@ -18,7 +19,6 @@ SAMPLE_FILES: dict[Modality, Path] = {
     "signal": sample_data.RADAR,
 }
 _CALM_S, _BUSY_S = ((12.0, 22.0),), ((22.0, 30.0), (0.0, 12.0))  # of the sample clips
-_FLAG_OF: dict[Modality, str] = {"image": "camera", "audio": "mic", "signal": "radar"}
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,14 @@ class Recording:
     spans_s: tuple[tuple[float, float], ...] = ()  # played one after the other; none means all of it
 
     def playing_in(self, settings: Settings) -> Settings:
-        sources = {flag: str(self.files.get(modality, "off")) for modality, flag in _FLAG_OF.items()}
+        """A node's settings with these files in place of its sources and named cameras, and no outputs."""
+        sources = {flag: str(self.files.get(modality, "off")) for modality, flag in SOURCE_SETTINGS.items()}
         sensors = settings.sensors.model_copy(update={**sources, "live": False})
-        return settings.model_copy(update={"sensors": sensors, "cameras": {}, "outputs": OutputSettings()})
+        weights = {name: each for name, each in settings.plan.weights.items() if name not in settings.cameras}
+        plan = settings.plan.model_copy(update={"weights": weights})
+        return settings.model_copy(
+            update={"sensors": sensors, "cameras": {}, "plan": plan, "outputs": OutputSettings()}
+        )
 
 
 def sample_recordings() -> list[Recording]:

@@ -65,3 +65,8 @@ class Recipe:
     variant: str = ""  # whatever else decides what `export` writes, such as a digest of the int8 ranges
     # The shipped graph to which `export` binds the weights, in place of a trace. That too is done in a child.
     weightless_graph: Path | None = None
+
+    @property
+    def has_reference(self) -> bool:
+        """False for a network that came as an ONNX graph: the default detector, a user's file or a bundle."""
+        return self.reference is not _no_reference

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from maoi import Settings
+from maoi.agent.streams import named
 from maoi.comparison import policies
 from maoi.comparison.findings import findings
 from maoi.comparison.playing.answer_cache import cached
 from maoi.comparison.playing.clips import Clip
 from maoi.comparison.playing.stage import Part, Stage
 from maoi.comparison.policy_scores import Slopes, Yardstick
+from maoi.comparison.real_runs import _plain_networks
 from maoi.comparison.recordings import Recording, recording_at
 from maoi.comparison.scenarios import GOOD, Contest, Scenario
 from maoi.comparison.study import Study
@@ -82,6 +84,20 @@ def test_a_folder_of_clips_is_one_recording(tmp_path):
     (tmp_path / "c.flac").write_bytes(MIC.read_bytes())
     with pytest.raises(InputError, match=r"two audio files: a\.flac and c\.flac"):
         recording_at(tmp_path)
+
+
+@pytest.mark.parametrize("detector", ["auto", "yolox-nano", "http://127.0.0.1/yolo.onnx#sha256=" + 64 * "0"])
+def test_a_downloaded_detector_has_no_pytorch_form_and_runs_as_it_is(detector, monkeypatch):
+    monkeypatch.setenv("MAOI_AUTO_DETECTOR", "yolox-nano")
+    networks = Networks({"detector": lambda sample: "boxes"}, {"detector": None})
+    node = SimpleNamespace(networks=networks, settings=Settings(models={"detector": detector}))
+    assert _plain_networks(node).run("detector", None) == "boxes"
+
+
+def test_a_recording_plays_with_the_settings_of_a_node_that_weighs_its_named_cameras():
+    settings = Settings(cameras={"yard": {"source": "0"}}, plan={"weights": {"yard": 2, "microphone": 3}})
+    (stream,) = named(Recording("sound", {"audio": MIC}).playing_in(settings), {"audio": None})
+    assert stream.weight == 3
 
 
 @pytest.mark.full
