@@ -27,3 +27,9 @@ class Node:
     cpu_time_s: Callable[[], float] = cpu_time_s
     # Told of each step by its name in the calibration, so that a repeatable node can spend that cost.
     perform: Callable[[str], None] = lambda step: None
+
+    @property
+    def is_power_estimated(self) -> bool:
+        """Also beside a real meter, if a network runs on an accelerator whose power was never read."""
+        costs = (self.calibration.networks[name] for name in self.networks.identities)
+        return self.meter.estimated or not all(cost.is_energy_known for cost in costs)

@@ -18,7 +18,7 @@ __all__ = ["Cost", "Job", "LookRequest", "Looks", "Policy", "Schedule", "State",
 
 
 class Cost(NamedTuple):
-    """To this node, of one job: the calibration, corrected by what jobs have really taken."""
+    """What one job costs this node: the calibration, corrected by what jobs have really taken."""
 
     time_s: float
     energy_j: float
@@ -37,7 +37,7 @@ class Stream(NamedTuple):
     event_rate_per_s: float  # λ
     window_s: float  # the age of a sample when it is read
     costs: Mapping[Place, Cost]  # of an answer. "edge" is missing while the server cannot give one in time
-    computed_share: float  # of its recent samples, those that needed the network
+    computed_share: float  # the share of its recent samples that needed the network
     reading_j: float  # to take one sample and measure it, without `sensor_w`
     sensor_w: float  # drawn during a window, or all the time while watched. 0 if it is in the background
 

@@ -12,12 +12,12 @@ from maoi.core.clock import MonotonicClock
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.types.names import Modality
-from maoi.core.types.records import Health
 from maoi.core.types.samples import Sample
 
 _MAX_FIRST_WAIT_S = 6.0  # a source that takes longer joins a later update
 _POLL_S = 0.05
-_LATE_BY_WAKING, _LATE_BY_A_LOOK = 0.01, 0.1  # of the interval
+# The share of the interval by which a tick may be late, and leave the later ones where they were.
+_LATE_BY_WAKING, _LATE_BY_A_LOOK = 0.01, 0.1
 
 
 class Reading(NamedTuple):
@@ -45,8 +45,7 @@ def constant_power_w(node: Node) -> float:
 
 def first_window_s(modalities: Iterable[Modality], settings: Settings) -> float:
     """How long the first update waits for its windows to fill."""
-    windows_s = {"audio": settings.sensors.audio_window_s, "signal": settings.sensors.signal_window_s}
-    waits_s = [windows_s.get(modality, 0.0) for modality in modalities]
+    waits_s = [settings.sensors.window_s(modality) for modality in modalities]
     return max((wait_s for wait_s in waits_s if wait_s <= _MAX_FIRST_WAIT_S), default=min(waits_s))
 
 
@@ -107,10 +106,6 @@ class Sensing:
         self._seq += 1
         return Readings(self._seq - 1, now_s, readings)
 
-    def health(self) -> dict[str, Health]:
-        now_s = self._clock.now_s()
-        return {stream.name: stream.sensor.health(now_s) for stream in self._node.streams}
-
     def _read(self, stream: NamedSensor, now_s: float, watched: Collection[str]) -> Reading:
         """A recording that is not watched is charged as the paper's sensors are: for its window, once."""
         with self._ledger.step("sensing", f"sensing_{stream.modality}") as charge:
@@ -126,7 +121,7 @@ class Sensing:
         return Reading(sample, charge.time_s, charge.energy_j + frame_j, window_j)
 
     def _announced(self, tick_s: float) -> float:
-        """A live camera that rests needs time to have a frame ready. A recording must not yet go there."""
+        """A live camera that rests needs time to have a frame ready. A recording would skip ahead."""
         for stream in self._wanted:
             if stream.sensor.is_live:
                 stream.sensor.prepare(tick_s)

@@ -19,7 +19,7 @@ class NamedSensor:
     modality: Modality
     sensor: Sensor[Any]
     settings: Settings  # with a camera's own zones and rotation
-    is_first: bool = True  # of its modality, so that it fills the records' keys for that modality
+    is_first: bool = True  # the first stream of a modality fills the records' keys for that modality
 
     @property
     def title(self) -> str:

@@ -66,9 +66,8 @@ def slopes_of(clip: Clip, settings: Settings, networks: Networks) -> Slopes:
     step_s, modality = clip.length_s / steps, clip.modality
     lag = max(1, round(settings.plan.min_interval_s / step_s))
     window_s = max(settings.sensors.audio_window_s, settings.sensors.signal_window_s)
-    lap_s = clip.length_s * math.ceil(
-        (window_s + lag * step_s) / clip.length_s
-    )  # every window is full by then
+    # It starts after as many whole laps as fill every window.
+    lap_s = clip.length_s * math.ceil((window_s + lag * step_s) / clip.length_s)
     sensor, values = clip.sensor(), []
     sensor.start(ManualClock())
     pictures: deque[tuple[Sample, float | None]] = deque(maxlen=lag + 1)
@@ -76,7 +75,8 @@ def slopes_of(clip: Clip, settings: Settings, networks: Networks) -> Slopes:
         time_s, content = lap_s + (step + 0.5 - lag / 2) * step_s, ContentTracker(settings.features)
         sample: Any = sensor.read(time_s)
         if modality == "image":
-            sample, r_img = (sample, None) if not pictures else (sample or pictures[-1][0], pictures[-1][1])
+            last_sample, r_img = pictures[-1] if pictures else (None, None)
+            sample = sample or last_sample
             if "detector" in networks.identities and step % _DETECT_EVERY_STEPS == 0:
                 found = networks.run("detector", sample)
                 r_img = (
@@ -127,7 +127,7 @@ def _drops_s(records: Sequence[UpdateRecord], modality: Modality, duration_s: fl
     A last stretch that the run's end cuts short holds only low ages, and is left out. One that is already the
     longest counts, or a policy could gain by ceasing to answer. Before the first answer, age is the run's.
     """
-    drops_s = [(tooth.start_s, tooth.done_s) for each in records if (tooth := each.teeth.get(modality))]
+    drops_s = [(reset.start_s, reset.done_s) for each in records if (reset := each.teeth.get(modality))]
     if not records or modality not in records[0].teeth:
         drops_s.insert(0, (0.0, records[0].done_s if records else 0.0))
     dones_s = [done_s for _, done_s in drops_s]

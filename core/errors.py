@@ -11,3 +11,8 @@ class InputError(MaoiError):
     """A file, setting or argument cannot be used."""
 
     exit_code = 2
+
+
+def one_line(cause: object, most_characters: int = 300) -> str:
+    """A library's error or a program's output, short enough to be part of a message."""
+    return " ".join(str(cause).split())[:most_characters]

@@ -30,7 +30,7 @@ def period_s(day: str | None, since: str | None, until: str | None, now: datetim
         until_s = last.timestamp() if last else math.inf
     except (ValueError, OverflowError, OSError):
         forms = "today, yesterday or 2026-03-14" if option == "--day" else _FORMS
-        raise InputError(f"{option} takes such as {forms} (got {text!r})") from None
+        raise InputError(f"{option} takes a form such as {forms} (got {text!r})") from None
     if until_s <= since_s:
         raise InputError(f"the period ends at {last:%Y-%m-%d %H:%M}, which is not after its start")
     return since_s, until_s

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from maoi.core.child_process import run_apart
-from maoi.core.errors import InputError
+from maoi.core.errors import InputError, one_line
 from maoi.core.files import user_path
 from maoi.core.settings import Settings
 from maoi.core.settings.models import ModelSettings
@@ -131,7 +131,8 @@ def profile_onnx(
     arguments = {"path": path, "inputs": dict(inputs), "settings": portable(settings)}
     # In a process of its own, its memory shows, and an engine's crash is an ordinary error.
     profile: Profile = run_apart(f"{__name__}:_measure", arguments, f"profiling {path.name}")
-    warnings = [f"Free sizes were assumed: {' '.join(assumed)}"] * bool(assumed) + [*profile.warnings]
+    warnings = [f"Free sizes were assumed: {' '.join(assumed)}"] if assumed else []
+    warnings += profile.warnings
     for warning in warnings:
         log.warning("%s", warning)
     return replace(profile, parameters=parameters, warnings=tuple(warnings))
@@ -155,7 +156,7 @@ def _measure(path: Path, inputs: dict[str, np.ndarray], settings: dict[str, Any]
         if steering := _FOLLOW_VALUES & {run.node.operator for run in runs}:
             warnings.append(f"It has {' and '.join(sorted(steering))}, so other values may cost more or less")
     except Exception as error:  # ONNX Runtime may refuse a graph that OpenVINO ran
-        warnings.append(f"FLOPs are unknown: {' '.join(str(error).split())[:600]}")
+        warnings.append(f"FLOPs are unknown: {one_line(error, 600)}")
     return replace(profile, warnings=tuple(warnings))
 
 
@@ -187,7 +188,7 @@ def _timed(
         raise
     except Exception as error:  # each engine has exceptions of its own
         shapes = ", ".join(f"{name}={written(np.shape(array))}" for name, array in inputs.items())
-        cause = " ".join(str(error).split())[:300]
+        cause = one_line(error)
         raise InputError(f"{path} does not run on these inputs ({shapes}): {cause}") from None
     watch, before = Stopwatch(), Counters.read()
     while len(watch.times_s) < _MIN_RUNS or (
@@ -198,7 +199,7 @@ def _timed(
     memory_mb = max(0, process.memory_info().rss - bare_bytes) / 1e6
     time_s, cpu_s = statistics.median(watch.times_s), statistics.median(watch.cpu_s)
     is_metered = choice.device == "cpu" and settings.power.core_w is None
-    power = core_power(meter, [run] * is_metered, QUICK, warnings)
+    power = core_power(meter, [run] if is_metered else [], QUICK, warnings)
     device_w = accelerator_power(path.name, choice.device, run, QUICK, warnings)
     return Profile(
         model=path.name,

@@ -94,7 +94,7 @@ class Timeline:
         for name in update.age_s.keys() | update.teeth.keys():
             self._add_age(name, update.teeth.get(name), update.done_s, update.age_s.get(name))
         for camera, part in list(update.cameras.items())[1:]:
-            self._add_age(camera_key(camera), part.tooth, update.done_s, part.age_s)
+            self._add_age(camera_key(camera), part.age_reset, update.done_s, part.age_s)
             states[camera_key(camera)] = part.health.state
         for key, state in {"place": "fallback" if update.fallback else update.place, **states}.items():
             spans = self._states.setdefault(key, [])

@@ -17,7 +17,7 @@ from maoi.core.types.samples import Update
 from maoi.edge.client.interface import EdgeReply
 
 _MAX_SURPRISE = 3.0  # one stall, or an engine's slow first call, says little about the next run
-_DRIFT_FADES_S = 600.0  # or a node that left while it was hot would never learn that it has cooled
+_DRIFT_FADES_S = 600.0  # or a node that began to offload while hot would never learn that it has cooled
 _BACKGROUND_MEMORY_S = 60.0
 _BACKGROUND_PRIOR_S = 5.0  # a stream costs most in its first seconds, before it is paced
 _FIRST_PAYLOAD_BYTES = 20_000
@@ -67,7 +67,7 @@ class LocalCost:
 
 @dataclass
 class RequestCost:
-    """Of sending one look to the edge. The link's part is worked out from its present state."""
+    """The cost of sending one look to the edge. The link's part is worked out from its present state."""
 
     encode_s: Average
     encode_j: Average
@@ -82,17 +82,16 @@ class RequestCost:
 
 
 class StreamCosts:
-    """Of one stream, apart from its networks."""
+    """What reading and watching one stream cost, apart from its networks."""
 
     def __init__(self, stream: NamedSensor, calibration: Calibration, *, is_watched: bool) -> None:
-        core_w, sensors = calibration.power.core_w, stream.settings.sensors
+        core_w = calibration.power.core_w
         steps = [calibration.step(f"{step}_{stream.modality}") for step in ("sensing", "features")]
         self.reading_s = Average(sum(step.time_s for step in steps))
         self.reading_j = Average(sum(step.cpu_s for step in steps) * core_w + stream.frame_j)
-        self.window_j = Average(0.0)  # the sensor's, as charged to a tick
-        windows_s = {"audio": sensors.audio_window_s, "signal": sensors.signal_window_s}
-        self.window_s = Average(windows_s.get(stream.modality, 0.0))
-        # Of the ticks that read it, those that needed its network, and the detector.
+        self.window_j = Average(0.0)  # what a sensor that is on only for its window draws in that time
+        self.window_s = Average(stream.settings.sensors.window_s(stream.modality))
+        # The shares of the ticks that read this stream which needed its network, and the detector.
         self.computed_share = Average(1.0)
         self.detector_share = Average(float(stream.modality == "image" and not is_watched))
         watch_j = calibration.step(f"watch_{stream.modality}").cpu_s * core_w + stream.frame_j
@@ -104,14 +103,14 @@ class StreamCosts:
         self.watch_j.add(min(energy_j, _MAX_WATCH_SURPRISE * usual_j) if usual_j else energy_j, _WATCH_WEIGHT)
 
     def fade_watch(self, elapsed_s: float) -> None:
-        """While it is stopped, or a watcher that was stopped in a dear minute would stay so."""
+        """A stopped watcher's cost fades to the calibrated, or one busy minute would stop it for good."""
         self.watch_j.value -= math.expm1(-elapsed_s / _WATCH_FADES_S) * (
             self._calibrated_watch_j - self.watch_j.value
         )
 
 
 class LookHistory(NamedTuple):
-    """Of one watcher."""
+    """How often one watcher has looked, and how often it was allowed to."""
 
     rate: Rate
     admitted: Average  # the share of the times at which it was allowed a look
@@ -129,8 +128,8 @@ class CostTable:
         self.looks = {name: LocalCost(calibration, name) for name in names}
         self.look_requests = {name: _first_request(calibration, name) for name in names}
         self.tick_j = Average(calibration.step("planning").cpu_s * calibration.power.core_w)
-        self.request_j: Average | None = None  # the CPU's, for a tick's request, as measured
-        self.sending_share = Average(1.0)  # of the ticks, those that need any network
+        self.request_j: Average | None = None  # the measured CPU energy of a tick's request to the edge
+        self.sending_share = Average(1.0)  # the share of ticks that need any network
         self._background_j = Average(constant_w * _BACKGROUND_PRIOR_S, prior_count=1)
         self._period_s = Average(_BACKGROUND_PRIOR_S, prior_count=1)
         self._look_histories: dict[tuple[str, NetworkName], LookHistory] = {}
@@ -173,7 +172,7 @@ class CostTable:
         return self._node.edge.costs(self._newest, sizes, detector_share, core_w, shares)
 
     def of_answer(self, stream: NamedSensor) -> dict[Place, Cost]:
-        """With the detector, as far as ticks run it."""
+        """What one answer costs in each place, with the detector's energy as often as ticks run that."""
         edge, detections = self._node.edge, self._detections_per_answer(stream)
         detector = self.answers["detector"].expected if detections else Cost(0.0, 0.0)
         time_s, energy_j = self.answers[NETWORK_OF[stream.modality]].expected
@@ -212,7 +211,7 @@ class CostTable:
         )
 
     def renewal_j(self, streams: Iterable[NamedSensor]) -> float:
-        """Of computing here every answer that ticks have needed at all."""
+        """The energy to compute each stream's answer here, for the networks that a tick has ever needed."""
         names = [NETWORK_OF[stream.modality] for stream in streams]
         names += ["detector" for name in names if name == "resnet" and "detector" in self.answers]
         return sum(self.answers[name].expected.energy_j for name in names if self.answers[name].was_needed)

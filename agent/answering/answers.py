@@ -178,10 +178,10 @@ class Answers:
         return Update(self._readings.seq, self._readings.tick_s, **samples)
 
     def _max_kept_age_s(self, answer: Answer) -> float:
-        """Shortened by an interval, so that the answer is renewed before it passes the limit."""
+        """An interval under the limit, so that the answer is renewed in time. A small budget extends it."""
         settings = self._node.settings
         max_age_s, interval_s = settings.watch.reuse_max_age_s, self._readings.tick_s - answer.read_s
+        if max_age_s == 0:  # nothing is kept, whatever that costs
+            return 0.0
         affordable_w = _MAX_RENEWAL_SHARE * settings.plan.power_budget_w
-        return max_age_s and max(
-            max_age_s - interval_s, self._costs.renewal_j(self._node.streams) / affordable_w
-        )
+        return max(max_age_s - interval_s, self._costs.renewal_j(self._node.streams) / affordable_w)

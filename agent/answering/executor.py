@@ -9,6 +9,7 @@ from typing import Any
 from maoi.agent.accounting.costs import CostTable
 from maoi.agent.accounting.energy import LOOKS, Charge, Ledger
 from maoi.agent.node import Node
+from maoi.core.errors import one_line
 from maoi.core.types.names import NetworkName, Place
 from maoi.core.types.samples import Sample, Update
 from maoi.edge.client.interface import MODALITY_OF, Edge, EdgeReply, EdgeUnavailable
@@ -23,12 +24,12 @@ class Run:
     stream: str
     network: NetworkName
     sample: Sample
-    place: Place  # as asked, and then as it was
+    place: Place  # where it is to run, and afterwards where it ran
     is_look: bool = False
     output: Any = None  # None if the network failed
     error: str | None = None
     fallback: str | None = None  # why it ran here, though meant for the edge
-    payload_bytes: int = 0  # of its request, on the first job in that
+    payload_bytes: int = 0  # of a whole request to the edge, noted on its first job
 
 
 class Executor:
@@ -47,7 +48,7 @@ class Executor:
                 on_done(run)
 
     def _offloaded(self, waiting: Sequence[Run]) -> list[Run]:
-        """The first job and those that went with it. None of them, if it must run here."""
+        """Send the first job, with those that share its request. Empty if it must run here."""
         edge, first = self._node.edge, waiting[0]
         if edge is None or first.place == "local" or not self._can_go(edge, first):
             return []
@@ -124,7 +125,7 @@ class Executor:
                 run.output = self._node.networks.run(run.network, run.sample)
             except Exception as error:  # each engine has its own; the other jobs go on
                 log.debug("%s failed", run.network, exc_info=True)
-                run.error = " ".join(str(error).split())[:300] or type(error).__name__
+                run.error = one_line(error) or type(error).__name__
         accelerator_j = charge.time_s * self._node.calibration.accelerator_w(run.network)
         self._ledger.add(step, energy_j=accelerator_j)
         self._learn(run, Charge(charge.time_s, charge.energy_j + accelerator_j))

@@ -13,9 +13,8 @@ _State = tuple[str, str | None, str | None]  # a subject, its problem if any, an
 _SLOW_DRIFT = (2.5, 1.5)
 _BACKGROUND_SHARE = (0.9, 0.7)
 _OVERSPENT_SHARE = (1.05, 1.0)
-_STARTING_S = (
-    5.0  # of the budget: what first runs may cost, beside the first update, before it is overspending
-)
+# A network's first runs cost more. So the first update and this many seconds of the budget are excused.
+_STARTING_S = 5.0
 _SETTLED_UPDATES = 10
 
 

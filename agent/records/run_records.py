@@ -45,7 +45,7 @@ class Tick(NamedTuple):
 class RunRecords:
     def __init__(self, node: Node, costs: CostTable, job_counts: Counter[Place]) -> None:
         self.origin_s = node.clock.now_s()  # the time on the clock from which the records count
-        self.ended: set[str] = set()  # the streams whose recordings have
+        self.ended: set[str] = set()  # the streams whose recordings have ended
         self._node, self._job_counts, self._recorded_jobs = node, job_counts, Counter[Place]()
         self._first = {stream.modality: stream.name for stream in node.streams if stream.is_first}
         cameras = [stream.name for stream in node.streams if stream.modality == "image"]
@@ -117,7 +117,6 @@ class RunRecords:
             power_w = self._mean_power_w(now_s, last.time_s + last.interval_s)
         # A last interval cut short holds only the low ages, so the means end with the last update.
         ages = self._ages.summaries(last.done_s if last else now_s)
-        is_known = all(node.calibration.networks[name].is_energy_known for name in node.networks.identities)
         summary = SummaryRecord(
             updates=self._places.total(),
             duration_s=now_s,
@@ -126,7 +125,7 @@ class RunRecords:
             aoi_measured=last.aoi_measured if last else None,
             power_w=power_w,
             power_budget_w=node.settings.plan.power_budget_w,
-            power_estimated=node.meter.estimated or not is_known,
+            power_estimated=node.is_power_estimated,
             modalities={modality: ages[name] for modality, name in self._first.items()},
             cameras={name: ages[name] for name in self._cameras},
             places=dict(self._places),
@@ -236,7 +235,7 @@ class RunRecords:
             output=answer.output,
             reused=answer.is_reused,
             held=answer.is_held,
-            tooth=reset,
+            age_reset=reset,
             boxes=answer.boxes.boxes,
             boxes_age_s=answer.boxes.age_s,
             i_img=answer.features.i_img,

@@ -15,7 +15,6 @@ def start_record(
 ) -> StartRecord:
     settings, calibration, networks = node.settings, node.calibration, node.networks.identities
     first = {stream.modality: stream.sensor for stream in node.streams if stream.is_first}
-    is_known = all(calibration.networks[name].is_energy_known for name in networks)
     return StartRecord(
         name=settings.name,
         started_at=date_of(node.clock, node.clock.now_s()).isoformat(timespec="seconds"),
@@ -23,7 +22,7 @@ def start_record(
         networks=networks,
         power_budget_w=settings.plan.power_budget_w,
         power_meter=node.meter.name,
-        power_estimated=node.meter.estimated or not is_known,
+        power_estimated=node.is_power_estimated,
         idle_in_budget=settings.power.include_idle,
         simulated_clock=not isinstance(node.clock, MonotonicClock),
         settings=_redacted(settings.model_dump(mode="json")),

@@ -10,6 +10,8 @@ import numpy as np
 from maoi.core.settings.sensors import MAX_STRETCH, SensorSettings
 from maoi.core.types.samples import Frame, ImageSample, Pixels
 
+_OPENCV_FLIP_CODES = {(True, False): 0, (False, True): 1, (True, True): -1}  # by rows and columns
+
 
 @dataclass(frozen=True)
 class Orientation:
@@ -47,7 +49,7 @@ class Orientation:
         if self.swaps_axes:
             picture = cv2.transpose(picture)
         if self.flips_rows or self.flips_columns:
-            picture = cv2.flip(picture, self.flips_columns * (-1 if self.flips_rows else 1))
+            picture = cv2.flip(picture, _OPENCV_FLIP_CODES[self.flips_rows, self.flips_columns])
         return np.asarray(picture)
 
     def upright_frame(self, frame: Frame) -> Frame:

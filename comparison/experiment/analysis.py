@@ -50,7 +50,12 @@ def ratio(rows: Sequence[Row], base: Sequence[Row], column: str) -> Estimate | N
     """The geometric mean of `rows` over `base`, paired by seed."""
     mine, theirs = _means(rows, column, "seed"), _means(base, column, "seed")
     logs = [math.log(value / theirs[seed]) for seed, value in mine.items() if value and theirs.get(seed)]
-    return Estimate(*(None if each is None else math.exp(each) for each in estimate(logs))) if logs else None  # type: ignore[arg-type]
+    if not logs:
+        return None
+    mean, low, high = estimate(logs)
+    if low is None or high is None:
+        return Estimate(math.exp(mean), None, None)
+    return Estimate(math.exp(mean), math.exp(low), math.exp(high))
 
 
 def predictions(rows: Sequence[Row]) -> Iterator[Prediction]:

@@ -53,7 +53,7 @@ def run_experiment(experiment: Experiment, folder: Path, on_run: Callable[[Trial
 
 
 def _key(trial: Trial, stage: Stage, inputs: object) -> str:
-    """Of all that the run depends on. A bad calibration or plan is refused here, before any run."""
+    """A digest of all that the run depends on. A bad calibration or plan is refused here, before any run."""
     described = [inputs, trial.case]
     for part in {id(role.part): role.part for role in trial.roles}.values():
         calibration = stage.calibration(part)
@@ -69,9 +69,9 @@ def _run(experiment: Experiment, trial: Trial, stage: Stage) -> Iterator[Row]:
         lengths_s.append(max(clip.length_s for clip in stage.clips(role.part).values()))
         seeded = random.Random(f"{case.seed} {number} {role.part.recording.name}")
         skip, start = (seeded.random(), seeded.random()) if case.seed or number else (0.0, 0.0)
-        settings = role.part.settings.model_copy(
-            update={"name": f"node {number + 1}"} if trial.roles[1:] else {}
-        )
+        settings = role.part.settings
+        if len(trial.roles) > 1:
+            settings = settings.model_copy(update={"name": f"node {number + 1}"})
         start_s = start * role.neutral.settings.plan.min_interval_s if number else 0.0
         parts.append(
             replace(role.part, settings=settings, skip_s=round(skip * lengths_s[-1], 2), start_s=start_s)
@@ -92,7 +92,8 @@ def _run(experiment: Experiment, trial: Trial, stage: Stage) -> Iterator[Row]:
             told = told_by(played, labelled.kind, part.settings)
             has_visits = labelled.kind != "command"
             figures = judge(labelled.as_played(part.skip_s, duration_s), told).figures(has_visits=has_visits)
-            row |= {f"{labelled.kind}_{key}": figures[key] for key in _TRUTH + _VISITS * has_visits}
+            keys = _TRUTH + _VISITS if has_visits else _TRUTH
+            row |= {f"{labelled.kind}_{key}": figures[key] for key in keys}
         yield {
             key: float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
             for key, value in row.items()

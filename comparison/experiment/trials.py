@@ -115,7 +115,7 @@ class Experiment:
             files = SAMPLE_FILES
         else:
             paths = [self._file(file) for file in spec.files]
-            files = (recording_of(name, paths) if paths[1:] else recording_at(paths[0])).files
+            files = (recording_of(name, paths) if len(paths) > 1 else recording_at(paths[0])).files
         settings = self._settings(f"the recording {name!r:.60}", spec.settings)
         found = (find_labels(path, settings.sensors, is_empty=spec.empty) for path in files.values())
         labels = tuple(each.cut_to(spec.spans_s) for each in found if each)
@@ -127,11 +127,9 @@ class Experiment:
     def _link(self, spec: LinkSpec) -> Link | None:
         if spec.trace is not None:
             return Link(read_trace(self._file(spec.trace)), spec.round_trip_s)
-        return (
-            Link(LinkTrace.of_phases([(1, 1e6 * spec.mbit_per_s)]), spec.round_trip_s)
-            if spec.mbit_per_s
-            else None
-        )
+        if spec.mbit_per_s is not None:
+            return Link(LinkTrace.of_phases([(1, 1e6 * spec.mbit_per_s)]), spec.round_trip_s)
+        return None
 
     def _settings(self, whose: str, *layers: Mapping[str, Any]) -> Settings:
         calibration = self.spec.calibration and self._file(self.spec.calibration)

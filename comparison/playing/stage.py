@@ -83,15 +83,10 @@ class Stage:
             if (next_s := next(runs[index], None)) is not None:
                 heapq.heappush(due, (next_s, index))
         for part, run in zip(parts, played, strict=True):
-            for network, error in {
-                name: why for each in run.updates for name, why in each.errors.items()
-            }.items():
-                log.warning(
-                    "%s failed on %s, so its answers count as missing: %s",
-                    network,
-                    part.recording.name,
-                    error,
-                )
+            errors = {name: error for each in run.updates for name, error in each.errors.items()}
+            for network, error in errors.items():
+                name = part.recording.name
+                log.warning("%s failed on %s, so its answers count as missing: %s", network, name, error)
         return played
 
     def calibration(self, part: Part) -> Calibration:

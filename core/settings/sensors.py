@@ -67,3 +67,7 @@ class SensorSettings(Typed):
     @classmethod
     def _split_on_commas(cls, value: object) -> object:
         return tuple(name.strip() for name in value.split(",")) if isinstance(value, str) else value
+
+    def window_s(self, modality: Modality) -> float:
+        """How long one sample lasts. A picture takes no time."""
+        return {"image": 0.0, "audio": self.audio_window_s, "signal": self.signal_window_s}[modality]

@@ -65,7 +65,7 @@ class CameraUpdate(Data):
     output: ImageOutput | None = None
     reused: bool = False
     held: bool = False
-    tooth: AgeReset | None = None  # as in `teeth`
+    age_reset: AgeReset | None = None  # as in an update's `teeth`
     boxes: tuple[Box, ...] | None = None
     boxes_age_s: float | None = None
     i_img: float | None = None

@@ -25,7 +25,8 @@ from maoi.models.runtime.loading import Networks
 
 _LATE = "no answer by the deadline"
 _REENCODE_S = 30.0  # a payload's size follows the scene slowly, and encoding every one would slow the run
-_EXCHANGE_TIMES_FEATURES = 1.0  # the CPU time of a request and its reply, which no calibration measures
+# No calibration measures the CPU time of a request and its reply. It is in units of the step "features".
+_EXCHANGE_TIMES_FEATURES = 1.0
 
 
 class Machine(Protocol):
@@ -183,9 +184,8 @@ class ReplayedEdge:
         self._link.add_round_trip(round_trip_s)
         is_surprise = self._link.add_transfer(size_bytes, link_s)
         self._health = Health(state="ok", faults=self._health.faults)
-        self._probe_due_s = (
-            time_s + link_s + min(1.0 if is_surprise else edge.probe_interval_s, edge.probe_interval_s)
-        )
+        pause_s = min(1.0, edge.probe_interval_s) if is_surprise else edge.probe_interval_s
+        self._probe_due_s = time_s + link_s + pause_s
 
     def _fail(self, time_s: float) -> None:
         self._link.forget()

@@ -35,10 +35,6 @@ class LinkTrace:
         durations_s, rates_bps = np.array([(0.0, 0.0), *phases]).T
         return cls(durations_s.cumsum(), (durations_s * rates_bps).cumsum())
 
-    @property
-    def mean_bps(self) -> float:
-        return self._lap_bits / self.length_s
-
     def carried_bits(self, time_s: float) -> float:
         laps, within_s = divmod(time_s, self.length_s)
         return laps * self._lap_bits + float(np.interp(within_s, self._times_s, self._bits))

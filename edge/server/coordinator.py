@@ -7,6 +7,7 @@ import time
 from dataclasses import dataclass
 
 from maoi.core.clock import Clock
+from maoi.core.errors import one_line
 from maoi.core.settings.edge import ServerSettings
 from maoi.core.types.fleet_status import AgentView
 from maoi.core.types.plan import NodeReport, Plan
@@ -112,6 +113,6 @@ def _plan(reports: list[NodeReport], replicas: int) -> tuple[list[Plan | None], 
     try:
         plans: list[Plan | None] = list(plan_nodes(reports, servers=replicas))
     except Exception as error:  # an old plan must not be handed out as a current one
-        log.error("No joint plan, so each agent plans alone: %s", " ".join(str(error).split())[:400])
+        log.error("No joint plan, so each agent plans alone: %s", one_line(error))
         plans = [None] * len(reports)
     return plans, time.thread_time() - start_s

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable
 
+from maoi.core.errors import one_line
 from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration
 from maoi.core.types.names import NetworkName
@@ -81,5 +82,5 @@ class Releases:
             for revision in revisions:
                 self._lineups[revision] |= earlier
         except Exception as error:  # each engine has exceptions of its own
-            cause = " ".join(str(error).split())[:400]
+            cause = one_line(error)
             log.warning("Nodes of earlier releases will not get their %s until a restart: %s", name, cause)

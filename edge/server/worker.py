@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Protocol
 
-from maoi.core.errors import InputError
+from maoi.core.errors import InputError, one_line
 from maoi.core.settings import Settings
 from maoi.core.types.names import NETWORK_OF, NETWORKS, NetworkName
 from maoi.core.types.results import Output, Outputs, Result
@@ -106,5 +106,5 @@ class Worker:
         except InputError as error:
             raise Refusal(f"{name}: {error}") from None
         except Exception as error:  # each engine has exceptions of its own
-            log.error("%s failed: %s", name, " ".join(str(error).split())[:400])
+            log.error("%s failed: %s", name, one_line(error))
             raise Refusal(f"{name} failed on the server; its log has the cause", 500) from None

@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from maoi.core.errors import MaoiError
+from maoi.core.errors import MaoiError, one_line
 from maoi.core.types.results import Device, EngineChoice
 from maoi.models.runtime.interface import Feeds, Graph
 
@@ -122,7 +122,7 @@ def _blaming(device: Device) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # each engine has exceptions of its own
-        raise DeviceFailure(f"{device} failed: {' '.join(str(error).split())[:300]}") from error
+        raise DeviceFailure(f"{device} failed: {one_line(error)}") from error
 
 
 def _open_graph(path: Path, choice: EngineChoice, threads: int, side_px: int | None) -> Graph:

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-from maoi.core.errors import InputError, MaoiError
+from maoi.core.errors import InputError, MaoiError, one_line
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types import calibration
 from maoi.core.types.names import NetworkName
@@ -42,11 +42,11 @@ class Networks:
         """Export on first use, then load. What `settings` state beats `choices`."""
         networks, found, on_processor = {}, {}, {}
         for name, recipe in _recipes(settings, names).items():
-            threaded, wish = with_picked_threads(settings, name, choices), (choices or {}).get(name)
+            threaded, preferred = with_picked_threads(settings, name, choices), (choices or {}).get(name)
             pinned = threaded.model_copy(update={"device": "cpu"})
-            on_processor[name] = functools.partial(load_network, recipe, pinned, wish)
+            on_processor[name] = functools.partial(load_network, recipe, pinned, preferred)
             try:
-                networks[name], found[name] = load_network(recipe, threaded, wish)
+                networks[name], found[name] = load_network(recipe, threaded, preferred)
             except engines.DeviceFailure as failure:
                 networks[name], found[name] = on_processor[name]()
                 _tell_of_fallback(name, failure)
@@ -99,7 +99,7 @@ def available_choices(settings: ModelSettings, name: NetworkName) -> list[Engine
     if recipe is None:
         return []
     exported(recipe, settings)
-    wishes = [
+    candidates = [
         EngineChoice.model_validate({"engine": engine, "precision": precision})
         for engine in engines.installed_engines()
         for precision in ("fp32", "bf16", "int8")
@@ -110,7 +110,7 @@ def available_choices(settings: ModelSettings, name: NetworkName) -> list[Engine
         for device in engines.offered_accelerators(engine)
         for precision in ("fp32", "int8")
     ]
-    return list(dict.fromkeys(_settle(recipe, settings, wish) for wish in wishes))
+    return list(dict.fromkeys(_settle(recipe, settings, each) for each in candidates))
 
 
 def graph_path(folder: Path, stem: str, precision: str) -> Path:
@@ -133,26 +133,26 @@ def with_picked_threads(settings: ModelSettings, name: NetworkName, choices: Cho
     return settings
 
 
-def _identity(recipe: Recipe, settings: ModelSettings, wish: EngineChoice | None) -> NetworkIdentity:
+def _identity(recipe: Recipe, settings: ModelSettings, preferred: EngineChoice | None) -> NetworkIdentity:
     return NetworkIdentity(
         model=recipe.model,
         weights=recipe.weights,
         trained=recipe.trained,
-        choice=_settle(recipe, settings, wish or EngineChoice()),
+        choice=_settle(recipe, settings, preferred or EngineChoice()),
         threads=settings.threads or engines.default_threads(),
     )
 
 
-def _settle(recipe: Recipe, settings: ModelSettings, wish: EngineChoice) -> EngineChoice:
-    """The nearest choice to `wish` that the settings allow and this machine can run."""
+def _settle(recipe: Recipe, settings: ModelSettings, preferred: EngineChoice) -> EngineChoice:
+    """The nearest choice to `preferred` that the settings allow and this machine can run."""
     _refuse_impossible(settings)
-    engine = wish.engine if settings.engine == "auto" else settings.engine
-    precision = wish.precision if settings.precision == "auto" else settings.precision
+    engine = preferred.engine if settings.engine == "auto" else settings.engine
+    precision = preferred.precision if settings.precision == "auto" else settings.precision
     if settings.precision == "bf16":
         engine = "openvino"
     if engine not in engines.installed_engines():
         engine = "onnxruntime"
-    device: Device = wish.device if settings.device == "auto" else settings.device
+    device: Device = preferred.device if settings.device == "auto" else settings.device
     if settings.device in engines.ENGINE_OF:
         engine = engines.ENGINE_OF[device]
     elif engines.ENGINE_OF.get(device) != engine or settings.precision == "bf16":
@@ -194,11 +194,8 @@ def load_network(
     except MaoiError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:400]
-        choice = identity.choice
-        raise MaoiError(
-            f"{choice.engine} cannot load {recipe.model} in {choice.precision}: {cause}"
-        ) from error
+        engine, precision = identity.choice.engine, identity.choice.precision
+        raise MaoiError(f"{engine} cannot load {recipe.model} in {precision}: {one_line(error)}") from error
 
 
 def _open(recipe: Recipe, folder: Path, settings: ModelSettings, identity: NetworkIdentity) -> Network:

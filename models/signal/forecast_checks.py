@@ -63,9 +63,8 @@ class ForecastChecker:
         self._columns, self._checked = columns, 0
         self._issued = None
         self._log_factors = np.zeros(len(columns))
-        self._means = np.zeros(
-            (3, len(columns))
-        )  # the error, the last value's, and the share inside the band
+        # The rows are the forecast's error, the last value's error, and the share inside the band.
+        self._means = np.zeros((3, len(columns)))
 
     def _with_band(self, sample: SignalSample, forecast: Forecast) -> Forecast:
         median = np.array(forecast.median)

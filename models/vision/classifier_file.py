@@ -117,9 +117,8 @@ def _state_input(model: onnx.ModelProto, port: ImagePort) -> None:
     """Fix the axes that we do not vary, and give free ones the names by which the engines specialise them."""
     height, width = port.size_px or ("height", "width")
     channels = 1 if port.is_grey else 3
-    shape = [1] * port.has_batch + (
-        [height, width, channels] if port.channels_last else [channels, height, width]
-    )
+    axes = [height, width, channels] if port.channels_last else [channels, height, width]
+    shape = [1, *axes] if port.has_batch else axes
     stated = next(each for each in model.graph.input if each.name == port.input_name)
     stated.CopyFrom(onnx.helper.make_tensor_value_info(stated.name, stated.type.tensor_type.elem_type, shape))
     del model.graph.value_info[:]
@@ -143,9 +142,9 @@ def _scores_output(session: Any, outputs: list[Any], path: Path) -> int:
 
     def rank(index: int) -> int:
         name = session.get_outputs()[index].name.lower()
-        return bool(re.search("feat|embed|pool|hidden|aux", name)) - bool(
-            re.search("logit|prob|score|softmax", name)
-        )
+        suggests_features = bool(re.search("feat|embed|pool|hidden|aux", name))
+        suggests_scores = bool(re.search("logit|prob|score|softmax", name))
+        return suggests_features - suggests_scores
 
     return min(vectors, key=rank)
 

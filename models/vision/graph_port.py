@@ -47,7 +47,8 @@ class ImagePort(Data):
     def spelled(self, size_px: Size) -> str:
         """Such as "224 x 224 pixels, NCHW, float32"."""
         layout = ("NHWC" if self.channels_last else "NCHW")[0 if self.has_batch else 1 :]
-        return f"{size_px[1]} x {size_px[0]} {'grey ' * self.is_grey}pixels, {layout}, {self.input_type}"
+        pixels = "grey pixels" if self.is_grey else "pixels"
+        return f"{size_px[1]} x {size_px[0]} {pixels}, {layout}, {self.input_type}"
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from maoi.core.errors import InputError, MaoiError
+from maoi.core.errors import InputError, MaoiError, one_line
 from maoi.models.store.downloads import file_digest
 
 _MAX_BYTES = 2**31 - 2**20  # protobuf's limit for one file
@@ -54,7 +54,7 @@ def load_whole(graph: Path) -> Any:
         try:
             onnx.load_external_data_for_model(model, scratch)
         except Exception as error:  # onnx has exceptions of its own
-            cause = " ".join(str(error).replace(scratch, str(graph.parent)).split())[:300]
+            cause = one_line(str(error).replace(scratch, str(graph.parent)))
             raise InputError(f"cannot read the weights that {graph} keeps in another file: {cause}") from None
     return model
 
@@ -73,7 +73,7 @@ def blaming(graph: Path, copy: Path | None = None) -> Iterator[None]:
     except (MaoiError, OSError, ImportError):
         raise
     except Exception as error:
-        cause = " ".join(str(error).replace(str(copy or graph), graph.name).split())[:300]
+        cause = one_line(str(error).replace(str(copy or graph), graph.name))
         raise InputError(f"{graph} is not a working ONNX graph: {cause}") from None
 
 

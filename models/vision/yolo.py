@@ -73,12 +73,8 @@ def letterbox(
     framed = cv2.copyMakeBorder(
         resize(pixels, width, height), *borders, cv2.BORDER_CONSTANT, value=_BORDER_GREY
     )
-    return description.tensor(np.asarray(framed, np.uint8), description.normalisation), (
-        left,
-        top,
-        width,
-        height,
-    )
+    image = description.tensor(np.asarray(framed, np.uint8), description.normalisation)
+    return image, (left, top, width, height)
 
 
 @dataclass(frozen=True)

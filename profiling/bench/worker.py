@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 import psutil
 
 from maoi.core import child_process
+from maoi.core.errors import one_line
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.names import NetworkName
 from maoi.core.types.results import EngineChoice
@@ -103,7 +104,7 @@ class _Calls:
             except Exception as error:  # each library has exceptions of its own
                 if self._contender == "maoi":
                     raise
-                skipped[name] = " ".join(str(error).split())[:200]
+                skipped[name] = one_line(error)
         return skipped
 
     def time(self, network: NetworkName) -> Timing:

@@ -40,7 +40,7 @@ def try_choice(
     settings: Settings, choice: EngineChoice, names: Sequence[NetworkName], each_s: float
 ) -> dict[NetworkName, Trial]:
     """A trial without a time is one that failed, and its note says why."""
-    arguments = {"values": portable(settings), "wish": choice.model_dump(), "names": names, "each_s": each_s}
+    arguments = {"values": portable(settings), "tried": choice.model_dump(), "names": names, "each_s": each_s}
     try:
         trials = run_apart(f"{__name__}:_try", arguments, f"trying {choice.label}")
     except InputError:
@@ -52,8 +52,8 @@ def try_choice(
     return {name: Trial.model_validate(trial) for name, trial in zip(names, trials, strict=True)}
 
 
-def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName], each_s: float) -> list[Any]:
-    settings, choice = Settings.model_validate(values), EngineChoice.model_validate(wish)
+def _try(values: dict[str, Any], tried: dict[str, Any], names: list[NetworkName], each_s: float) -> list[Any]:
+    settings, choice = Settings.model_validate(values), EngineChoice.model_validate(tried)
     # On one thread, CPU time is the work itself, with no waiting for other threads in it.
     models = settings.models.model_copy(
         update={"threads": settings.models.threads or 1, "device": choice.device}
@@ -68,13 +68,12 @@ def _try(values: dict[str, Any], wish: dict[str, Any], names: list[NetworkName],
         before, start_s, start_cpu_s = _memory_mb(), time.perf_counter(), cpu_time_s()
         recipe = recipe_for(name, models)
         assert recipe is not None
-        kept.append(
-            load_network(recipe, models, choice)[0]
-        )  # with no fallback, which would pass for the device
+        # With no fallback to the processor, which would pass for the device.
+        kept.append(load_network(recipe, models, choice)[0])
         run = functools.partial(kept[-1], sample)
         run()
         load_s = min(time.perf_counter() - start_s, cpu_time_s() - start_cpu_s)
-        trial: dict[str, Any] = {"choice": wish, "load_s": load_s} | _speed(run, each_s)
+        trial: dict[str, Any] = {"choice": tried, "load_s": load_s} | _speed(run, each_s)
         if after := _memory_mb():
             engine_mb = started["RssAnon"] - bare["RssAnon"] + after["RssFile"] - bare["RssFile"]
             trial |= {

@@ -4,6 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
+from maoi.core.errors import one_line
 from maoi.profiling.meters.interface import Integrated, MeterUnavailable
 
 __all__ = ["open_pmic", "rails_w", "vcgencmd"]
@@ -42,7 +43,7 @@ def vcgencmd(command: str) -> str:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise MeterUnavailable(f"vcgencmd failed: {error}") from None
     if done.returncode:
-        cause = " ".join((done.stderr or done.stdout).split())[:200]
+        cause = one_line(done.stderr or done.stdout)
         raise MeterUnavailable(f"vcgencmd failed ({cause}). It needs a user in the group video")
     return done.stdout
 

@@ -20,7 +20,7 @@ def test_the_first_camera_fills_todays_keys_and_each_has_its_own_entry():
     last, summary = heard.updates[-1], heard.summary
     assert list(heard.records[0].streams) == ["door", "microphone", "radar", "yard"]
     door, yard = last.cameras.values()
-    assert (door.i_img, door.tooth, door.reused) == (last.features.i_img, last.teeth["image"], False)
+    assert (door.i_img, door.age_reset, door.reused) == (last.features.i_img, last.teeth["image"], False)
     assert (yard.i_img, yard.reused) == (0, True) and yard.output
     ages = [summary.cameras["yard"], *summary.modalities.values()]
     assert summary.maoi_measured == pytest.approx(sum(each.maoi for each in ages))

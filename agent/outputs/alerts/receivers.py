@@ -5,6 +5,7 @@ import logging
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 
 import httpx
@@ -60,8 +61,8 @@ def receiver_at(url: str, setting: str) -> Callable[[Alert], None]:
 def _notify(services: Apprise, alert: Alert) -> None:
     picture = alert.picture and AttachMemory(alert.picture, "event.jpg", "image/jpeg")
     # A title would be lost by services that have none, so the body says everything.
-    when = alert.event.time and f" at {alert.event.time[11:19]}"
-    body = f"{alert.node}{when or ''}: {alert.text}"
+    when = f" at {datetime.fromisoformat(alert.event.time):%H:%M:%S}" if alert.event.time else ""
+    body = f"{alert.node}{when}: {alert.text}"
     if not services.notify(body=body, body_format="text", attach=picture):
         raise NotDelivered("the service could not be reached, or refused it")
 

@@ -27,7 +27,7 @@ def read(tmp_path):
 )
 def test_rates_hold_until_the_next_row_and_start_again(read, text):
     trace = read(text)
-    assert (trace.length_s, trace.mean_bps) == pytest.approx((6, 10e6 / 6))
+    assert (trace.length_s, trace.carried_bits(6)) == pytest.approx((6, 10e6))
     assert trace.sent_s(0.5, 1e6) == pytest.approx(1.5)
     assert trace.sent_s(1.5, 0.5e6) == pytest.approx(2)  # and not after the dead stretch
     assert trace.sent_s(1.5, 2.5e6) == pytest.approx(4.5)
