@@ -13,29 +13,16 @@ class WatchSettings(Typed):
     )
     events: bool = Field(True, description="Run networks between ticks, and tell events")
     reuse: bool = Field(True, description="An input that has not changed keeps its answer")
-    reuse_max_age_s: float = Field(
-        60.0,
-        ge=0,
-        description="A kept answer is computed afresh this often, if a tenth of the budget allows",
-    )
+    reuse_max_age_s: float = Field(60.0, ge=0, description="A reused answer is computed again this often")
     tick_share: float = Field(
-        0.25,
-        gt=0,
-        le=1,
-        description="The share of the budget, after sensors and their slowest watching, that answers keep",
+        0.25, gt=0, le=1, description="The share of the available power that is kept for answers"
     )
     wake_camera: tuple[Literal["radar", "sound"], ...] = Field(
-        (), description="The camera rests until one of these notices something. Any of `radar`, `sound`"
+        (), description="Cameras rest until one of these notices something: `radar`, `sound`"
     )
-    camera_awake_s: float = Field(
-        10.0, gt=0, description="How long a woken camera watches after the last change"
-    )
+    camera_awake_s: float = Field(10.0, gt=0, description="How long they then watch")
     presence_hold_s: float = Field(3.0, gt=0, description="Presence ends after this long without a target")
-    max_events_per_min: int = Field(
-        120,
-        ge=1,
-        description="Starts of one kind from one stream, and as many in zones. Further ones are only counted",
-    )
+    max_events_per_min: int = Field(120, ge=1, description="For each kind and stream, and as many in zones")
 
     @property
     def tells(self) -> bool:
