@@ -100,7 +100,7 @@ class Yardstick:
     slopes: Mapping[Modality, Slopes]
 
     def score(self, records: Sequence[UpdateRecord], summary: SummaryRecord, skip_s: float) -> Score:
-        """Of a run with two updates or more."""
+        """The run must have two updates or more."""
         assert summary.power_w and summary.maoi_measured and summary.maoi_predicted
         ages = self.ages(records, summary.duration_s, skip_s).values()
         return Score(

@@ -112,7 +112,7 @@ def started(doing: str, environment: Mapping[str, str] = os.environ) -> Iterator
 
 
 def last_line(noise: IO[bytes]) -> str:
-    """Of the file that took a child's standard error. It usually says why the child ended."""
+    """`noise` took a child's standard error, whose last line usually says why the child ended."""
     noise.seek(0)
     return "".join(noise.read().decode(errors="replace").strip().splitlines()[-1:])
 

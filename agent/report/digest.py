@@ -115,7 +115,7 @@ class Digest:
         }
 
     def _pictures(self, max_bytes: int) -> dict[int, str]:
-        """Of the listed events, by id: the newest that fit."""
+        """The listed events' pictures by id, from the newest back, as many as fit in `max_bytes`."""
         listed, pictures = {event.id for event, _ in self._story}, {}
         if not self._run.start.settings.get("outputs", {}).get("pictures"):
             return {}

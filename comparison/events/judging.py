@@ -15,6 +15,7 @@ _COMMAND_WAIT_S = 3.0  # after the word's end; told later, it is a false one
 _VISIT_MARGIN_S = 1.0
 _COMING_S = 2.0  # someone may be told of this long before they are in full view
 _BOX_AGE_S = 1.0  # a told box may be this much older than its telling
+_LEAST_OVERLAP = 0.3  # of a told box with a labelled one
 _COUNT_STEP_S = 0.1
 _VEHICLES = ("car", "truck", "bus", "motorcycle", "bicycle")
 
@@ -163,7 +164,7 @@ def _fit(start: Start, happening: Happening, is_command: bool) -> float:
     around_s = min(max(start.reported_s, happening.first_s), happening.end_s)
     near = (box for time_s, box in happening.boxes if around_s - _BOX_AGE_S <= time_s <= around_s)
     best = max((overlap(start.box, box) for box in near), default=0.0)
-    return best if best >= 0.3 else 0.0
+    return best if best >= _LEAST_OVERLAP else 0.0
 
 
 def _is_labelled(recording: Labelled, time_s: float) -> bool:

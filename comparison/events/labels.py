@@ -66,7 +66,9 @@ class Labelled:
         return KIND_OF[self.modality]
 
     def cut_to(self, spans_s: Sequence[tuple[float, float]]) -> "Labelled":
-        """The truth of these stretches, one after the other. None means all of it."""
+        """The truth of these stretches, one after the other. With none, that of the whole recording."""
+        if not spans_s:
+            return self
         happenings: list[Happening] = []
         gaps_s, played_s = [], 0.0
         for start_s, end_s in spans_s:
@@ -79,8 +81,7 @@ class Labelled:
             gaps_s += [(max(a, start_s) + shift_s, min(b, end_s) + shift_s) for a, b in unknown_s]
             played_s += end_s - start_s
         gaps_s = _joined(gaps_s)
-        cut = replace(self, length_s=played_s, happenings=happenings, span_s=(0.0, played_s), gaps_s=gaps_s)
-        return cut if spans_s else self
+        return replace(self, length_s=played_s, happenings=happenings, span_s=(0.0, played_s), gaps_s=gaps_s)
 
     def as_played(self, skip_s: float, duration_s: float) -> "Labelled":
         """The truth of a run that begins `skip_s` into the recording, and plays it over and over."""
@@ -98,7 +99,8 @@ def _joined(spans_s: Sequence[tuple[float, float]]) -> list[tuple[float, float]]
     joined: list[tuple[float, float]] = []
     for start_s, end_s in sorted(span_s for span_s in spans_s if span_s[1] - span_s[0] > 1e-6):
         if joined and start_s - joined[-1][1] < 1e-6:
-            start_s, _ = joined.pop()
+            start_s, earlier_end_s = joined.pop()
+            end_s = max(end_s, earlier_end_s)
         joined.append((start_s, end_s))
     return joined
 
@@ -197,7 +199,9 @@ def _listed(table: Table, wanted: EventKind, length_s: float) -> list[Happening]
             raise InputError(
                 f"{table.path}, line {line}: {start_s:g} to {end_s:g} s is not within its {length_s:g} s"
             )
-        due_s = end_s if kind == "command" else None if kind == "object" and not start_s else start_s
+        due_s: float | None = end_s if kind == "command" else start_s
+        if kind == "object" and start_s == 0:  # it was there from the start
+            due_s = None
         happenings.append(Happening(label, start_s, due_s, end_s))
     return sorted(happenings, key=lambda happening: happening.first_s)
 

@@ -10,7 +10,7 @@ EventKind = Literal["command", "object", "presence", "state"]
 
 
 class Urgency(IntEnum):
-    """Of a watcher's look. When energy is short, the lower number is paid for first."""
+    """How urgent a watcher's look is. When energy is short, the lower number is paid for first."""
 
     COMMAND = 0
     NEW = 1

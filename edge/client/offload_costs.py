@@ -76,7 +76,7 @@ class CostModel:
             self._served_at_s[kind] = now_s
 
     def encoding(self, kind: Kind, *others: Kind) -> Encoding:
-        """Of these in one request, with the CPU time of the exchange itself."""
+        """The typical size and time to encode these as one request, with the exchange's own CPU time."""
         each = [map(_typical, zip(*self._encodings[one], strict=True)) for one in (kind, *others)]
         size_bytes, time_s, cpu_s = map(sum, zip(*each, strict=True))
         return Encoding(size_bytes, time_s, cpu_s + _typical(self._exchange_cpu_s or [0.0]))

@@ -160,7 +160,7 @@ class EdgeClient:
         return {name: self._sizes.get(name, 0.0) for name in kind.networks}
 
     def _encode(self, kind: Kind, capability: Capability) -> Payload:
-        """Of the newest samples. Each modality's cost is noted by itself."""
+        """Encode the newest samples, and note each modality's cost by itself."""
         whole = Payload()
         for part in kind.parts:
             start_s, start_cpu_s = time.monotonic(), time.thread_time()

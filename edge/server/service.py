@@ -91,9 +91,8 @@ class Service:
         async with self._admission.slot(min(patience_s, self._settings.server.max_wait_s)) as queue_s:
             computed = await self.workers.compute(tensors, options)
         self._last_busy_s[kind] = computed.decode_s + computed.compute_s
-        asyncio.get_running_loop().call_soon(
-            self.metrics.served, len(body), queue_s, computed
-        )  # after the reply
+        # Counting waits until the reply is on its way.
+        asyncio.get_running_loop().call_soon(self.metrics.served, len(body), queue_s, computed)
         outputs = {name: tensor for name, tensor in _outputs(computed.result, binary) if name in binary}
         if isinstance(image := computed.result.outputs.image, ImageLogits):
             outputs["logits"], binary["logits"] = np.array(image.logits, "<f4"), True

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 
 from maoi.core.types.results import NetworkIdentity
 
-# Of the additions to protocol version 1. The first release states none. 3 has the second shipped forecaster.
+# Counts the additions to protocol version 1. The first release states none, which means 1.
+# Revision 3 has the second shipped forecaster.
 REVISION = 3
 REVISION_HEADER = "maoi-revision"
 SHIPPED_SPEECH_MODEL = "deepspeech2-commands"  # every release's shipped weights know the same commands

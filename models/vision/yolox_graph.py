@@ -181,7 +181,7 @@ def _in_int8(trunk: onnx.ModelProto, branches: ClassBranches, description: Descr
 
 
 def _scores(trunk: onnx.ModelProto, branches: ClassBranches, images: Iterable[np.ndarray]) -> np.ndarray:
-    """Of every cell."""
+    """The score of every cell of every image."""
     return np.concatenate([branches.candidates(outputs, 0).scores for outputs in _outputs(trunk, images)])
 
 

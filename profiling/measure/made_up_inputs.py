@@ -27,9 +27,8 @@ def make_up_inputs(graph: onnx.GraphProto, sizes: Sizes) -> tuple[dict[str, np.n
             f"it has no free axis or input '{min(unknown)}'. It takes {', '.join(map(_described, declared))}"
         )
     shapes, known, assumed = {}, dict(sizes), list[str]()
-    for value in sorted(
-        declared, key=lambda value: value.name not in sizes
-    ):  # a given shape settles its axes
+    # Inputs with a given shape come first, since they settle the axes that they share with others.
+    for value in sorted(declared, key=lambda value: value.name not in sizes):
         shapes[value.name] = _shape(value, known, assumed)
     if (elements := sum(map(prod, shapes.values()))) > _MAX_ELEMENTS:
         raise InputError(f"its inputs would hold {elements:,} numbers, and the limit is {_MAX_ELEMENTS:,}")

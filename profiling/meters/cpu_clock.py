@@ -14,7 +14,7 @@ _THIS_PROCESS, _THIS_THREAD = -1, -2  # Windows' pseudo handles
 
 
 def cpu_time_s() -> float:
-    """Of all threads. Only differences mean anything."""
+    """This process's, summed over its threads. Only differences mean anything."""
     return _clock()()
 
 

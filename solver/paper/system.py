@@ -79,9 +79,8 @@ class Fleet:
     power_budget_w: Floats
     min_interval_s: Floats
     capacity_bits: Floats  # a single entry
-    parts: Floats = field(
-        default_factory=lambda: np.empty(0)
-    )  # `UpdateCosts` in one array; see `by_modality`
+    # `UpdateCosts` in one array; see `by_modality`.
+    parts: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not self.parts.size:  # made from the paper's totals alone, so the modalities get a third each

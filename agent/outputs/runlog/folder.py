@@ -106,7 +106,7 @@ def _bytes_of(log: Path) -> int:
 
 
 def sync(path: Path) -> None:
-    """Of a file or a folder. A new file outlives a power cut only if its folder is on the disk too."""
+    """Write a file or a folder to the disk. A new file outlives a power cut only if its folder is too."""
     with contextlib.suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY)
         try:

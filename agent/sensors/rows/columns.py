@@ -178,7 +178,7 @@ def _is_worn(roles: Roles) -> bool:
 
 
 def _slots(roles: Roles) -> Slots | None:
-    """Of a table like x1, y1, speed1, x2... A box has x1 and y2 too, but no speed."""
+    """The targets' columns in a table like x1, y1, speed1, x2... A box has x1 and y2 too, but no speed."""
     meanings = {at: roles.meanings[at] for at in _candidates(roles)}
     slots = slots_among(meanings)
     if not slots or any((meaning.role, meaning.slot) == ("x", None) for meaning in meanings.values()):

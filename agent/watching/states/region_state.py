@@ -49,7 +49,7 @@ class RegionState:
         return [] if self._change.has_changed or self._has_failed else self._confirm()
 
     def urgency(self, now_s: float) -> Urgency | None:
-        """Of the look that is due, if one is."""
+        """How urgent the look is that is due now. None if none is."""
         change, waited_s = self._change, now_s - self.looked_s
         if self.looked_s == -math.inf:
             return Urgency.NEW

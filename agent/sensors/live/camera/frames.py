@@ -55,13 +55,13 @@ def lazy_frame(
 
 
 def array_frame(pixels: Pixels, start_s: float) -> Frame:
-    """Of RGB pixels that nobody will change."""
+    """The frame shares the RGB `pixels`, so nobody may change them afterwards."""
     sample = ImageSample(pixels, start_s)
     return Frame(start_s, lambda: sample, lambda: grey_view(pixels))
 
 
 def grey_view(pixels: Pixels) -> Pixels:
-    """Of a colour picture it is the green plane, which is most of the brightness."""
+    """For a colour picture this is the green plane, which is most of the brightness."""
     step = max(1, len(pixels) // _GREY_HEIGHT)
     return pixels[::step, ::step] if pixels.ndim == 2 else pixels[::step, ::step, 1]
 
@@ -71,7 +71,7 @@ def rgb_of(decoded: Any) -> Pixels:
 
 
 def grey_of(decoded: Any) -> Pixels:
-    """Of one of FFmpeg's frames: a view of its luma plane, where it has one of 8 bits."""
+    """A grey view of one of FFmpeg's frames. An 8-bit luma plane is used without a copy."""
     if decoded.format.name not in _LUMA_FIRST:
         return grey_view(_converted(decoded, "gray"))
     plane = decoded.planes[0]

@@ -181,7 +181,7 @@ def _without_repeating_tracks(found: Iterator[tuple[int, Any]]) -> Iterator[tupl
 
 
 def _unit_s(source: Entries, stamps: list[float | None], notes: Notes) -> float:
-    """Of stamps that state none, and lie too far apart to be a radar's seconds."""
+    """The unit of time stamps that state none, and lie too far apart to be a radar's seconds."""
     steps = np.diff([stamp for stamp in stamps if stamp is not None])
     if not len(steps) or (step := float(np.median(steps))) < _SLOWEST_RADAR_S:
         return 1.0

@@ -69,9 +69,8 @@ def _varying(table: Rows, roles: Roles) -> list[int]:
                 if row[at] and len(seen) <= MAX_COLUMNS:
                     seen.add(row[at])
     varying = [at for at, seen in found.items() if len(seen) > 1 and (at in sure or len(seen) <= MAX_COLUMNS)]
-    return sorted(
-        varying, key=lambda at: at not in sure and not is_text(roles.first(at))
-    )  # names before numbers
+    # Names come before numbers.
+    return sorted(varying, key=lambda at: at not in sure and not is_text(roles.first(at)))
 
 
 def _is_sparse(roles: Roles) -> bool:

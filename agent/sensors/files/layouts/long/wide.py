@@ -143,9 +143,8 @@ class Wide:
         for sensor in np.unique(sensors):
             own = np.flatnonzero(sensors == sensor)
             own = own[np.argsort(times_s[own], kind="stable")]
-            turns[own] = np.arange(len(own)) - np.searchsorted(
-                times_s[own], times_s[own]
-            )  # at the same stamp
+            # How many of this sensor's earlier rows have the same stamp.
+            turns[own] = np.arange(len(own)) - np.searchsorted(times_s[own], times_s[own])
             if len(steps_s := np.diff(np.unique(times_s[own]))):
                 pause_s = min(pause_s, 0.9 * float(np.median(steps_s)))
         takes_turns = not readings.stamps and np.count_nonzero(np.diff(sensors)) >= len(np.unique(sensors))
