@@ -19,7 +19,9 @@ from maoi import sample_data
 from maoi.agent.outputs.runlog import read_run
 from maoi.cli.run import run
 from maoi.cli.terminal import Terminal
+from support.models.onnx_files import write_yolo
 
+ROOT = Path(__file__).parents[2]
 COMMANDS = ["go", "left", "stop", "yes", "right", "no"]
 RUN = [sys.executable, "-m", "maoi", "run"]
 
@@ -193,7 +195,7 @@ def test_infer_answers_each_file_and_goes_on_past_a_bad_one(maoi_cli, tmp_path):
 
 
 def test_the_readmes_python_runs_and_never_loads_torch(tmp_path):
-    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    readme = (ROOT / "README.md").read_text()
     example = re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1]
     assert len(example.splitlines()) <= 10
     (tmp_path / "example.py").write_text(f"{example}\nimport sys\nprint('torch' in sys.modules)")
@@ -204,8 +206,11 @@ def test_the_readmes_python_runs_and_never_loads_torch(tmp_path):
     assert len(updates) == 3 and "MAoI" in summary and has_torch == "False"
 
 
-def test_a_fifth_of_a_watt_tells_the_six_commands_of_the_sample_and_no_other(maoi_cli):
-    lines = json_lines(maoi_cli("run", "--fast", "--json", "--events", "--power-budget", 0.2))
+def test_a_fifth_of_a_watt_tells_the_six_commands_of_the_sample_and_no_other(maoi_cli, tmp_path):
+    """With a stored calibration's costs, since what a budget pays for follows the machine's speed."""
+    costs = ["--repeatable", "--calibration", ROOT / "benchmarks/questions/node.json"]
+    detector = f"--set=models.detector={write_yolo(tmp_path / 'yolo.onnx')}"
+    lines = json_lines(maoi_cli("run", *costs, detector, "--json", "--events", "--power-budget", 0.2))
     events = [line for line in lines if line["type"] == "event"]
     assert [event["label"] for event in events if event["kind"] == "command"] == COMMANDS
     keys = {"type", "kind", "phase", "id", "label", "score", "at_s", "reported_s", "box", "zone"}
