@@ -7,7 +7,7 @@ from maoi.core.types.events import Event
 from maoi.core.types.records import StartRecord
 from maoi.core.types.results import Box, ImageOutput
 
-# Below this a label is a guess. ResNet-18 is up to 0.85 sure of nonsense: docs/outputs.md has the trial.
+# Below this a label is a guess: ResNet-18 is up to 0.85 sure of nonsense. See docs/results/performance.md.
 MIN_LABEL_CONFIDENCE = 0.9
 
 _MAX_KINDS_NAMED = 4

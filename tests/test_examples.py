@@ -41,7 +41,8 @@ def test_the_api_page_runs(tmp_path):
 
 
 def test_a_sensor_a_meter_and_an_output_are_each_a_file_and_a_line(tmp_path):
-    text, package = page("programming/extending.md"), tmp_path / "copy" / "maoi"
+    text = page("programming/extending.md").partition("## A network")[0]  # test_catalog.py adds a network
+    package = tmp_path / "copy" / "maoi"
     shutil.copytree(ROOT, package, ignore=shutil.ignore_patterns(".*", "build", "tests", "docs", "runs"))
     for name, code in zip(re.findall(r"^`(\S+\.py)`:$", text, re.MULTILINE), examples(text), strict=True):
         (package / name).write_text(code)

@@ -1,4 +1,4 @@
-"""This file is also a network, added as docs/networks/networks.md describes."""
+"""This file is also a network, added as docs/programming/extending.md describes."""
 
 import sys
 
