@@ -70,3 +70,15 @@ ctypes.CDLL(None).malloc_stats()
         [sys.executable, "-c", program], env=env, capture_output=True, text=True, check=True
     )
     assert done.stderr.count("Arena ") == heaps
+
+
+def test_strided_views_do_not_make_pythons_table_of_strings_grow():
+    program = """
+import tracemalloc, numpy, maoi.agent.memory
+samples = numpy.zeros(8)
+tracemalloc.start()
+for _ in range(50_000):
+    samples.__array_interface__
+print(tracemalloc.get_traced_memory()[1])
+"""
+    assert int(subprocess.check_output([sys.executable, "-c", program])) < 100_000
