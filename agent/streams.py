@@ -89,6 +89,7 @@ def named(settings: Settings, sensors: Mapping[Any, Sensor[Any]]) -> list[NamedS
         modality: Modality = key if key in STREAM_OF else "image"
         streams.append(NamedSensor(name, modality, sensor, cameras.get(name, settings), key in STREAM_OF))
     names = [stream.name for stream in streams]
-    if unknown := [name for name in settings.plan.weights if name not in (*names, *STREAM_OF.values())]:
+    known = {*names, *settings.cameras, *STREAM_OF.values()}  # a source that is off may keep its weight
+    if unknown := [name for name in settings.plan.weights if name not in known]:
         raise InputError(f"plan.weights: no stream is named '{unknown[0]}'; there are {', '.join(names)}")
     return streams

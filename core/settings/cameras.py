@@ -1,11 +1,12 @@
 """Named cameras, which share one node."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, model_validator
 
 from maoi.core.settings.objects import ObjectSettings
+from maoi.core.settings.sensors import Rotation
 
 MAX_CAMERAS = 8
 CAMERA_NAME = re.compile(r"\w[\w-]{0,31}")
@@ -16,7 +17,7 @@ class CameraSettings(ObjectSettings):
     """A camera's table also takes the keys of `[objects]`, and inherits those that it leaves out."""
 
     source: str = Field(description="As `sensors.camera`")
-    rotate: Literal[0, 90, 180, 270] | None = Field(None, description="Default: `sensors.rotate`")
+    rotate: Rotation | None = Field(None, description="Default: `sensors.rotate`")
 
     @model_validator(mode="before")
     @classmethod

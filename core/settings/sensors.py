@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from maoi.core.types.names import Modality
 from maoi.core.types.schema import Typed
@@ -10,6 +10,14 @@ from maoi.core.types.schema import Typed
 SOURCE_SETTINGS: dict[Modality, str] = {"image": "camera", "audio": "mic", "signal": "radar"}
 MAX_STRETCH = 4.0
 _Side = Annotated[int, Field(ge=16, le=8192)]
+
+
+def _take_digits(value: object) -> object:
+    """`--set` gives text, which pydantic turns into a number only where any number will do."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+Rotation = Annotated[Literal[0, 90, 180, 270], BeforeValidator(_take_digits)]
 
 
 class SensorSettings(Typed):
@@ -21,7 +29,7 @@ class SensorSettings(Typed):
     camera_size: tuple[_Side, _Side] | None = Field(
         None, description="The width and height to ask a USB or ribbon camera for"
     )
-    rotate: Literal[0, 90, 180, 270] = Field(0, description="Turns pictures clockwise")
+    rotate: Rotation = Field(0, description="Turns pictures clockwise")
     stretch: float = Field(
         1.0, ge=1 / MAX_STRETCH, le=MAX_STRETCH, description="Multiplies the pictures' width, before `rotate`"
     )
@@ -57,11 +65,6 @@ class SensorSettings(Typed):
     @classmethod
     def _take_a_number(cls, value: object) -> object:
         return str(value) if type(value) is int else value
-
-    @field_validator("rotate", mode="before")
-    @classmethod
-    def _take_digits(cls, value: object) -> object:
-        return int(value) if isinstance(value, str) and value.isdecimal() else value
 
     @field_validator("radar_columns", mode="before")
     @classmethod

@@ -7,7 +7,7 @@ from maoi.agent.streams import cameras_of, open_streams
 from maoi.cli.common import camera_flags
 from maoi.cli.run import _once
 from maoi.core.errors import InputError
-from maoi.core.settings.load import load_settings
+from maoi.core.settings.load import load_settings, parse_assignments
 from support.made_up_node import MadeUpSensor, never, run_made_up, server
 from support.watched_node import camera, run_watched
 
@@ -66,6 +66,14 @@ def test_a_camera_has_its_own_zones_and_inherits_the_rest():
     ).values()
     assert (door.objects.zones, yard.objects.zones) == ({}, {"gate": SQUARE})
     assert (yard.objects.classes, yard.sensors.camera, yard.sensors.rotate) == (("cat",), "1", 180)
+
+
+def test_set_reaches_a_camera_s_keys_and_one_that_is_off_keeps_its_weight():
+    given = [f"cameras.yard.source={sample_data.CAMERA}", "cameras.yard.rotate=90", "plan.weights.yard=2"]
+    given += ["cameras.door.source=off", "plan.weights.door=3"]
+    (yard,) = open_streams(load_settings(overrides=parse_assignments(given)), loop=False)
+    yard.sensor.close()
+    assert (yard.name, yard.weight, yard.settings.sensors.rotate) == ("yard", 2, 90)
 
 
 @pytest.mark.parametrize(
