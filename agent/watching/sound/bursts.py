@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from maoi.agent.watching.sound.levels import FRAME, RISE_DB, VOICE_HZ, Levels, frames
+from maoi.agent.watching.sound.levels import FRAME, RISE_DB, VOICE_HZ, VOWELS_HZ, Levels, frames
 from maoi.agent.watching.watcher import Change, Urgency
 from maoi.core.types.results import AudioOutput
 from maoi.core.types.samples import AudioSample
@@ -16,8 +16,8 @@ from maoi.models.speech.architecture import COMMANDS
 _MARGIN = frames(0.3)  # around a burst, for the consonants that lie outside the band of the voice
 _SHORTEST, _SHORTEST_VOWEL = frames(0.08), frames(0.1)
 _SHORTEST_CORE = frames(0.06)
-_VOWEL_DB, _DIP_DB, _PAUSE_DB = 6.0, 15.0, 22.0
-_FAINT_TALK_DB, _CLATTER_DB = 28.0, 15.0  # under the peak, and over the floor  # under the peak
+_VOWEL_DB, _DIP_DB, _PAUSE_DB = 6.0, 15.0, 22.0  # under the peak
+_FAINT_TALK_DB, _CLATTER_DB = 28.0, 15.0  # under the peak, and over the floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Words:
     """
 
     history = frames(8.0)
-    band_hz = VOICE_HZ
+    band_hz = VOWELS_HZ
     core_db = 7.0
     join, longest = frames(0.2), frames(1.1)
     before, after = frames(0.56), frames(0.44)  # from the core. The second is most of the delay
