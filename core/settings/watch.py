@@ -21,8 +21,15 @@ class WatchSettings(Typed):
         (), description="Cameras rest until one of these notices something: `radar`, `sound`"
     )
     camera_awake_s: float = Field(10.0, gt=0, description="How long they then watch")
-    presence_hold_s: float = Field(3.0, gt=0, description="Presence ends after this long without a target")
-    max_events_per_min: int = Field(120, ge=1, description="For each kind and stream, and as many in zones")
+    presence_hold_s: float = Field(
+        3.0,
+        gt=0,
+        description="Presence ends after this long without a target. "
+        "Unless you raise it, sooner for someone who walks out",
+    )
+    max_events_per_min: int = Field(
+        120, ge=1, description="The most starts of one kind from one stream, and as many again in zones"
+    )
 
     @property
     def tells(self) -> bool:
