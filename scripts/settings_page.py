@@ -29,7 +29,8 @@ name = "gate"    # default: the host name
 power_budget_w = 0.5
 ```
 
-A table [`[cameras.NAME]`](events.md#several-cameras) describes one of several cameras.
+A table [`[cameras.NAME]`](events.md#several-cameras) describes one of several cameras. In place of the files
+below, the variables `MAOI_TOKEN` and `MAOI_MQTT_PASSWORD` can hold the secrets.
 """
 # The pages that say more about each table.
 EXPLAINED_IN = {

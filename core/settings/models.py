@@ -36,10 +36,12 @@ class ModelSettings(Typed):
         None,
         ge=1,
         le=256,
-        description="For each network. By default the cores, at most 4, or one if that saves needed energy",
+        description="Threads for each network. Default: up to 4, or one if the budget is tight",
     )
-    engine: Literal["auto", "onnxruntime", "openvino"] = Field("auto", description="The engine")
-    precision: Literal["auto", "fp32", "bf16", "int8"] = Field("auto", description="bf16 needs OpenVINO")
+    engine: Literal["auto", "onnxruntime", "openvino"] = Field("auto", description="What runs the networks")
+    precision: Literal["auto", "fp32", "bf16", "int8"] = Field(
+        "auto", description="The networks' number format. bf16 needs OpenVINO"
+    )
     device: Literal["auto", "cpu", "cuda", "coreml", "gpu", "npu"] = Field(
         "auto", description="The processor or an accelerator"
     )

@@ -39,7 +39,7 @@ class OutputSettings(Typed):
     mqtt_ca_file: str | None = Field(None, description="Trust this authority instead of the system's")
     mqtt_cert_file: str | None = Field(None, description="A client certificate")
     mqtt_key_file: str | None = Field(None, description="Its private key, if that is a separate file")
-    mqtt_prefix: str = Field("maoi", description="The first level of every topic")
+    mqtt_prefix: str = Field("maoi", description="The start of every topic")
     mqtt_pictures: bool | None = Field(
         None, description="Send the last event's picture. Default: as `pictures`"
     )

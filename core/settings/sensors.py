@@ -38,10 +38,8 @@ class SensorSettings(Typed):
         True, description="Date a network camera's data by its own clock, not on arrival"
     )
     certificate: str | None = Field(None, description="A PEM file that must vouch for a network camera")
-    audio_window_s: float = Field(2.0, ge=0.25, le=30, description="The length of a sample of sound")
-    signal_window_s: float = Field(
-        3.0, ge=0.25, le=86_400, description="The length of a sample of the signal"
-    )
+    audio_window_s: float = Field(2.0, ge=0.25, le=30, description="The sound that one answer covers")
+    signal_window_s: float = Field(3.0, ge=0.25, le=86_400, description="The signal that one answer covers")
     radar_rate_hz: float | None = Field(
         None, gt=0, le=10_000, description="Frames a second. It overrides a file's timestamps"
     )
@@ -57,7 +55,7 @@ class SensorSettings(Typed):
         1.0,
         gt=0,
         le=1000,
-        description="For a folder of pictures, a snapshot URL, or a video that states no rate",
+        description="The rate of a folder of pictures, a snapshot URL, or a video that states none",
     )
     stall_s: float = Field(5.0, gt=0, le=86_400, description="A live source silent for this long is reopened")
 
