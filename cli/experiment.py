@@ -102,7 +102,7 @@ def _print_means(rows: Sequence["Row"]) -> None:
         widths = [max(8, len(title)) + 1 for title in columns.values()]
         out.print(printable(f"\n{recording}, link: {link}, fleet: {fleet}, {budget_w:g} W"), style="bold")
         titles = "".join(title.rjust(n) for title, n in zip(columns.values(), widths, strict=True))
-        out.print(f"  {'':{width}}{'MAoI':>24}{'of the first':>24}{titles}", style="bold")
+        out.print(f"  {'':{width}}{_intervals_row('MAoI', 'of the first')}{titles}", style="bold")
         policies = grouped(runs, "policy")
         for (policy,), own in policies.items():
             ages = (over_seeds(own, "maoi"), ratio(own, next(iter(policies.values())), "maoi"))
@@ -110,7 +110,7 @@ def _print_means(rows: Sequence["Row"]) -> None:
             cells = "".join(
                 (f"{each.mean:.3g}" if each else "").rjust(n) for each, n in zip(means, widths, strict=True)
             )
-            ages_text = "".join(_with_interval(each).rjust(24) for each in ages)
+            ages_text = _intervals_row(*map(_with_interval, ages))
             out.print(f"  {printable(policy):{width}}{ages_text}{cells}")
 
 
@@ -120,8 +120,8 @@ def _print_predictions(rows: Sequence["Row"]) -> None:
     for index, found in enumerate(predictions(rows)):
         if not index:
             title = "Rank correlation with the time wrong"
-            out.print(f"\n{title:38}{'MAoI':>24}{'AoI':>24}{'difference':>24}", style="bold")
-        cells = "".join(f"{_with_interval(each):>24}" for each in found[2:])
+            out.print(f"\n{title:38}{_intervals_row('MAoI', 'AoI', 'difference')}", style="bold")
+        cells = _intervals_row(*map(_with_interval, (found.by_maoi, found.by_aoi, found.maoi_less_aoi)))
         out.print(f"  {f'{found.kind}, in {found.recordings} of the recordings':36}{cells}")
 
 
@@ -133,6 +133,10 @@ def _name_overspenders(rows: Sequence["Row"]) -> None:
             err.print(
                 printable(f"{policy} overspent in {len(over)} of {len(runs)} rows, by up to {max(over):.0%}")
             )
+
+
+def _intervals_row(*cells: str) -> str:
+    return "".join(f"  {cell:>24}" for cell in cells)
 
 
 def _with_interval(found: "Estimate | None") -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from maoi.comparison.events.labels import KIND_OF
 from maoi.comparison.experiment.runner import Row
 
+SHARES = ("caught", "share")  # how the names of the columns from 0 to 1 end
 _MIN_RANKED = 4
 
 
@@ -43,7 +44,8 @@ def grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]
 def over_seeds(rows: Sequence[Row], column: str) -> Estimate | None:
     """A fleet's nodes share a link, so they are averaged first: only seeds are independent."""
     means = list(_means(rows, column, "seed").values())
-    return estimate(means) if means else None
+    most = 1.0 if column.endswith(SHARES) else math.inf
+    return estimate(means, 0.0, most) if means else None
 
 
 def ratio(rows: Sequence[Row], base: Sequence[Row], column: str) -> Estimate | None:
@@ -75,17 +77,20 @@ def predictions(rows: Sequence[Row]) -> Iterator[Prediction]:
                 )
         if recordings := len(grouped(found, "played")):
             unit = "played" if recordings > 1 else "seed"
-            means = (list(_means(found, key, unit).values()) for key in ("maoi", "aoi", "gap"))
-            yield Prediction(kind, recordings, *map(estimate, means))
+            estimates = (
+                estimate(list(_means(found, key, unit).values()), -limit, limit)
+                for key, limit in (("maoi", 1.0), ("aoi", 1.0), ("gap", 2.0))
+            )
+            yield Prediction(kind, recordings, *estimates)
 
 
-def estimate(values: Sequence[float]) -> Estimate:
-    """Student's 95% interval of the mean."""
+def estimate(values: Sequence[float], least: float = -math.inf, most: float = math.inf) -> Estimate:
+    """Student's 95% interval of the mean, cut to what the quantity can be."""
     mean = statistics.fmean(values)
     if len(values) < 2:
         return Estimate(mean, None, None)
     half = _student_95(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
-    return Estimate(mean, mean - half, mean + half)
+    return Estimate(mean, max(mean - half, least), min(mean + half, most))
 
 
 def rank_correlation(first: Sequence[float], second: Sequence[float]) -> float:

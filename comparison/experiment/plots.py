@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, NullLocator
 
 from maoi.comparison.events.labels import KIND_OF
-from maoi.comparison.experiment.analysis import grouped, over_seeds
+from maoi.comparison.experiment.analysis import SHARES, grouped, over_seeds
 from maoi.comparison.experiment.runner import Row
 from maoi.core.files import write_atomically
 
@@ -106,7 +106,7 @@ def _panel(axes: Any, rows: Sequence[Row], column: str, styles: Styles) -> None:
     if column in _AGES:
         _logarithmic(axes.yaxis, axes.set_yscale)
     else:
-        axes.set_ylim(0, 1 if column.endswith(("caught", "share")) else None)
+        axes.set_ylim(0, 1 if column.endswith(SHARES) else None)
     _plain(axes)
 
 

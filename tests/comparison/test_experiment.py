@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from maoi.comparison.experiment.analysis import estimate, predictions, rank_correlation, ratio
+from maoi.comparison.experiment.analysis import estimate, over_seeds, predictions, rank_correlation, ratio
 from maoi.comparison.experiment.runner import run_experiment
 from maoi.comparison.experiment.spec import read_spec
 from maoi.comparison.experiment.trials import Experiment
@@ -133,6 +133,12 @@ def test_the_shipped_experiment_has_the_example_policy_in_both_forms():
 def test_intervals_match_students_table(count, quantile):
     found = estimate([count, *[0] * (count - 1)])  # its mean and its standard error are both 1
     assert found == pytest.approx((1, 1 - quantile, 1 + quantile), abs=2e-3)
+
+
+def test_an_interval_of_two_seeds_keeps_to_what_the_quantity_can_be():
+    rows = [{"seed": 0, "maoi": 10, "command_caught": 0.5}, {"seed": 1, "maoi": 30, "command_caught": 1.0}]
+    assert over_seeds(rows, "maoi") == pytest.approx((20, 0, 20 + 127.06), abs=0.02)
+    assert over_seeds(rows, "command_caught") == (0.75, 0, 1)
 
 
 def test_ratios_are_paired_and_ranks_are_spearmans():
