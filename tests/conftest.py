@@ -19,7 +19,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_collection_finish():
+@pytest.fixture(scope="module", autouse=True)
+def _short_garbage_collections():
     """A collection of garbage stops every thread, and among all that is imported by now it takes so long
     that a live source would seem to stall."""
     gc.collect()

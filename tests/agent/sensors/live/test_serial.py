@@ -2,6 +2,7 @@ import itertools
 import socket
 import subprocess
 import sys
+import threading
 import time
 from types import SimpleNamespace
 
@@ -35,10 +36,17 @@ def plain(board, **settings):
         ("uart_lsdk5_iwrl6432.bin", 100, 384),
     ],
 )
-def test_real_captures_come_through_a_terminal_unchanged(test_data, tmp_path, name, frames, points):
+def test_real_captures_come_through_a_terminal_unchanged(
+    test_data, tmp_path, monkeypatch, name, frames, points
+):
     data = (test_data / "radar/layouts" / name).read_bytes()
-    # The pause stands for a board's start-up.
-    chunks = [b""] * 100 + [data[at : at + 3001] for at in range(0, len(data), 3001)]
+    # What comes before the port is listened to is thrown away, so the board waits for that.
+    is_listening, listen = threading.Event(), serial_port.SerialPort._listen
+    monkeypatch.setattr(
+        serial_port.SerialPort, "_listen", lambda *given: is_listening.set() or listen(*given)
+    )
+    silence = (b"" for _ in iter(is_listening.is_set, True))
+    chunks = itertools.chain(silence, (data[at : at + 3001] for at in range(0, len(data), 3001)))
     cfg, kept = test_data / "radar/layouts/uart_sdk3.6_xwr1843.cfg", Everything()
     with PtyRadar(tmp_path, chunks, rate_hz=400) as board, radar(board, kept, radar_cfg=str(cfg)):
         wait_until(lambda: len(kept.items) >= frames)
