@@ -4,7 +4,7 @@ import numpy as np
 
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 from maoi.models.speech.front_end import HOP, MEL_WINDOW, band_power, without_offset
-from maoi.models.speech.rooms import in_room, room_response
+from maoi.models.speech.rooms import coloured, in_room, room_response
 from maoi.models.speech.whisper.encoder import FRAME_S, mel_filters
 
 FRAME = round(FRAME_S * AUDIO_RATE_HZ)
@@ -52,7 +52,7 @@ def with_margins(samples: Floats, span: slice) -> Floats:
 
 def across_a_room(samples: Floats, random: np.random.Generator) -> Floats:
     """With a generated room's echo, over uneven noise of a random colour 8 to 22 dB under the sound."""
-    heard = in_room(samples, room_response(random))
+    heard = in_room(samples, coloured(room_response(random), random))
     bins = len(samples) // 2 + 1
     colour_db = np.interp(np.linspace(0, 5, bins) ** 0.5, np.linspace(0, 5**0.5, 6), random.normal(0, 5, 6))
     colour_db -= random.uniform(0, 25) * np.linspace(0, 1, bins) ** 0.5

@@ -13,7 +13,7 @@ from maoi.models.taught.sounds.rivals import Rivals
 from maoi.models.taught.sounds.sound_set import TaughtSound, matches
 from maoi.models.taught.sounds.views import Kind, view_of
 
-_ROOMS, _FOLDS = 3, 5
+_ROOMS, _FOLDS = 6, 5
 _FALSE_PER_HOUR = 0.4  # by the fitted tail, which is too light for other readers
 _OTHERS_TAKEN = 0.015  # of the other phrases, and of the other sounds
 # A phrase that is easy to catch can afford to turn away more that are nearly it.
