@@ -3,6 +3,7 @@
 from typing import Any
 
 from maoi.core.errors import InputError
+from maoi.core.phrases import significant
 from maoi.core.settings import Settings
 from maoi.core.types.records import StartRecord
 
@@ -38,7 +39,7 @@ def check_idle_power(settings: Settings, idle_w: float | None) -> None:
     if idle_w * hours >= charge_wh:
         raise InputError(
             f"{charge_wh:g} Wh cannot last {hours:g} h: at rest this machine draws {idle_w:.3g} W, "
-            f"which empties it in {charge_wh / idle_w:.3g} h"
+            f"which empties it in {significant(charge_wh / idle_w, 3)} h"
         )
 
 

@@ -115,6 +115,9 @@ class Sensing:
             frame_j = stream.frame_j
             if stream.name not in watched and not stream.sensor.is_live:
                 on_since_s = max(sample.start_s, self._read_s.get(stream.name, -math.inf))
+                if not self._seq:
+                    # The mean power counts from this tick, and a window of an hour before it would swamp it.
+                    on_since_s = max(on_since_s, now_s - _MAX_FIRST_WAIT_S)
                 window_j = stream.sensor_w * max(0.0, now_s - on_since_s)
         self._read_s[stream.name] = now_s
         self._ledger.add("sensing", energy_j=frame_j + window_j)

@@ -12,6 +12,7 @@ import typer
 from maoi.cli.common import ConfigOption, JsonFlag, SetOption, err, out, print_json
 from maoi.cli.wording import number, printable
 from maoi.core.files import check_writable, user_path
+from maoi.core.phrases import significant
 from maoi.core.settings.load import parse_assignments
 
 if TYPE_CHECKING:
@@ -108,7 +109,8 @@ def _print_means(rows: Sequence["Row"]) -> None:
             ages = (over_seeds(own, "maoi"), ratio(own, next(iter(policies.values())), "maoi"))
             means = (over_seeds(own, column) for column in columns)
             cells = "".join(
-                (f"{each.mean:.3g}" if each else "").rjust(n) for each, n in zip(means, widths, strict=True)
+                (significant(each.mean, 3) if each else "").rjust(n)
+                for each, n in zip(means, widths, strict=True)
             )
             ages_text = _intervals_row(*map(_with_interval, ages))
             out.print(f"  {printable(policy):{width}}{ages_text}{cells}")

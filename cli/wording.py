@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from maoi.core.phrases import objects_in, sure_label
+from maoi.core.phrases import objects_in, significant, sure_label
 from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
 from maoi.core.types.records import (
     CalibrationInfo,
@@ -63,7 +63,8 @@ def forecast(output: SignalOutput) -> str:
     steps = zip(found.columns, found.median[-1], found.low[-1], found.high[-1], strict=True)
     values = [f"{name} {median:.2f}±{(high - low) / 2:.2f}" for name, median, low, high in steps]
     more = " …" if len(values) > _MAX_ITEMS_SHOWN else ""
-    return f"in {found.step_s * len(found.median):.2g} s: {', '.join(values[:_MAX_ITEMS_SHOWN])}{more}"
+    horizon_s = significant(found.step_s * len(found.median), 2)
+    return f"in {horizon_s} s: {', '.join(values[:_MAX_ITEMS_SHOWN])}{more}"
 
 
 def start_lines(record: StartRecord) -> Iterator[str]:
@@ -92,7 +93,7 @@ def _o_base_lines(record: StartRecord, origin: CalibrationInfo) -> Iterator[str]
 def _flops(flops: float | None) -> str:
     if flops is None:
         return "unknown"
-    return f"{flops / 1e9:.3g} GFLOP" if flops >= 1e9 else f"{flops / 1e6:.3g} MFLOP"
+    return f"{significant(flops / 1e9, 3)} GFLOP" if flops >= 1e9 else f"{significant(flops / 1e6, 3)} MFLOP"
 
 
 def event_line(at_s: float, sentence: str) -> str:
@@ -102,7 +103,7 @@ def event_line(at_s: float, sentence: str) -> str:
 def update_lines(record: UpdateRecord) -> Iterator[str]:
     """The place and the plan, then for each modality its features, its weight and its network's answer."""
     place = record.place if record.fallback is None else f"local, since {record.fallback}"
-    power = "" if record.power_w is None else f", {record.power_w:.2g} W"
+    power = "" if record.power_w is None else f", {significant(record.power_w, 2)} W"
     plan = f"Plan: next in {record.interval_s:.1f} s ({record.reason})"
     yield f"#{record.seq} at {record.time_s:.1f} s, {place}{power}. {plan}"
     found = record.features

@@ -130,3 +130,8 @@ def _span(seconds: float) -> str:
     if seconds < 120:
         return f"{round(seconds)} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def significant(value: float, digits: int) -> str:
+    """Rounded to this many digits, and written as 600 where the format `.2g` would give 6e+02."""
+    return f"{float(f'{value:.{digits}g}'):g}"

@@ -237,3 +237,13 @@ def test_a_fast_replay_of_an_hourly_series_skips_the_empty_hours(tmp_path):
     updates = list(maoi.Agent(settings, fast=True).run())
     answered_h = [update.time_s / 3600 for update in updates if update.outputs.signal]
     assert answered_h == pytest.approx(list(range(1, 24)), abs=0.001) and len(updates) <= 25
+
+
+def test_the_wait_for_a_long_first_window_is_not_charged_to_the_first_update(tmp_path):
+    rows = [f"{60 * minute},{20 + minute % 3}" for minute in range(40)]
+    (tmp_path / "tank.csv").write_text("\n".join(["time_s,level", *rows]))
+    sensors = {"radar": str(tmp_path / "tank.csv"), "signal_window_s": 1800}
+    settings = maoi.load_settings(overrides={"sensors": sensors, "power": {"radar_w": 0.05}})
+    first, second = maoi.Agent(settings, fast=True).run(updates=2)
+    assert first.time_s >= 1800 and first.spent_j["sensing"] < 1800 * 0.05 / 10
+    assert second.spent_j["sensing"] >= 59 * 0.05

@@ -1,6 +1,6 @@
 import pytest
 
-from maoi.core.phrases import Narrator, listed, sure_label
+from maoi.core.phrases import Narrator, listed, significant, sure_label
 from maoi.core.types.results import ImageOutput
 from support.records import PERSON, event
 
@@ -58,3 +58,7 @@ def test_a_story():
 )
 def test_a_state_ends_in_silence_unless_it_is_lost(cause, text):
     assert Narrator().say(event("state", "open", phase="end", zone="gate", cause=cause)) == text
+
+
+def test_rounded_numbers_have_no_exponent():
+    assert [significant(value, 2) for value in (604, 86_400, 1.0, 0.0526)] == ["600", "86000", "1", "0.053"]
