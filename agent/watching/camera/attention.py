@@ -91,7 +91,8 @@ class Attention:
         if self._whole_s < motion.renewed_s:
             return Aim(Urgency.NEW, plain)
         if self.ready:
-            return Aim(Urgency.NEW, view_of_blobs(self.ready, motion.whole))
+            movers = [track.rect for track in arrived if not track.is_unchanged]
+            return Aim(Urgency.NEW, view_of_blobs(self.ready, movers, motion.whole))
         due = [track for track in arrived if now_s - track.checked_s >= _trusted_s(track)]
         if not all(track.is_believed for track in due):
             return Aim(Urgency.NEW, plain)
@@ -129,6 +130,8 @@ class Attention:
 
     def _is_news(self, blob: Blob) -> bool:
         now_s = self._motion.time_s
+        if blob.is_rushing:  # each frame is one of its few chances
+            return True
         if _is_paused(blob, blob.vain_looks, now_s - blob.vain_s, blob.vain_area_px):
             return False
         return blob.has_travelled or not self._clutter.explains(blob, now_s)
@@ -142,8 +145,7 @@ class Attention:
         if not blob.rect.is_at_edge_of(motion.whole):
             return True
         # A look at what is still coming in would often be lost. But it may never be in full view.
-        crossed = abs(blob.rect.centre - blob.first_rect.centre) / min(motion.shape)
-        return (age_s >= ENTERING_S or crossed > 0.3) and not blob.is_waning
+        return (age_s >= ENTERING_S or blob.is_rushing) and not blob.is_waning
 
 
 def _is_paused(blob: Blob, vain_looks: float, waited_s: float, vain_area_px: float) -> bool:

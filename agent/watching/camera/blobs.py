@@ -10,6 +10,7 @@ from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.core.types.samples import Pixels
 
+FAST = 1.5  # in its own sizes a second
 _MIN_AREA_PX = 20
 _LARGE_PX = 500
 _MAX_BLOBS = 16
@@ -43,6 +44,11 @@ class Blob:
     @property
     def is_solid(self) -> bool:
         return self.area_px > max(_LARGE_PX, 0.45 * self.rect.area)
+
+    @property
+    def is_rushing(self) -> bool:
+        """It will be gone in a few frames."""
+        return self.is_solid and abs(self.velocity) > FAST * self.rect.size
 
     @property
     def has_travelled(self) -> bool:

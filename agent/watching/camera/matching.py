@@ -16,7 +16,9 @@ def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
     for each in sorted(sightings, key=lambda each: -each.score):
         rect = each.rect
         rivals = [
-            other.rect for other in kept if rect.meets(other.rect) and are_alike(each.label, other.label)
+            other.rect
+            for other in kept
+            if rect.overlap(other.rect) > (0 if are_alike(each.label, other.label) else 0.7)
         ]
         if not any(
             rect.overlap(its) > 0.55 or max(rect.share_in(its), its.share_in(rect)) > 0.85 for its in rivals
@@ -55,9 +57,12 @@ def _blob_in(rect: Rect, blobs: Sequence[Blob]) -> Blob | None:
 def match(
     sightings: Sequence[Sighting], tracks: Sequence[Followed], motion: Motion
 ) -> dict[Sighting, Followed]:
-    """The track of each sighting that has one. The best pairs are made first."""
+    """The track of each sighting that has one. The best pairs are made first.
+
+    Where an object has two boxes or two tracks, the surer ones are paired, or it would be told again.
+    """
     scored = [
-        (fit, sighting, track)
+        (fit + sighting.score + track.belief / 2, sighting, track)
         for sighting, track in itertools.product(sightings, tracks)
         if (fit := _fit(track, sighting, motion) if track.has_arrived else _fixture_fit(track, sighting)) > 0
     ]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from maoi.agent.watching.camera.attention import Attention
-from maoi.agent.watching.camera.blobs import Blob, find_blobs
+from maoi.agent.watching.camera.blobs import FAST, Blob, find_blobs
 from maoi.agent.watching.camera.exposure import Exposure, brightened
 from maoi.agent.watching.camera.motion import Motion
 from maoi.agent.watching.camera.places import Places, Whereabouts
@@ -20,7 +20,6 @@ from maoi.core.types.results import Box, Detection
 from maoi.core.types.samples import Frame, ImageSample, Pixels
 
 _BUSY_PERIOD_S, _CALM_PERIOD_S = 0.2, 0.4
-_FAST = 1.5  # of its own sizes a second
 _RUSH_S = 5.0  # after something fast, more is expected for this long
 _OVERDUE_S, _WARNED_FOR_S = 4.0, 600.0
 _OVERDUE = (
@@ -157,8 +156,8 @@ class ObjectWatcher(Watcher):
         news, movers = analysis.attention.news, analysis.tracker.movers
         if news or not all(track.is_unchanged for track in movers):
             self.changed_s = time_s
-        is_fast = any(track.may_be_faster_than(_FAST) for track in movers)
-        if any(blob.is_solid and abs(blob.velocity) > _FAST * blob.rect.size for blob in news):
+        is_fast = any(track.may_be_faster_than(FAST) for track in movers)
+        if any(blob.is_rushing for blob in news):
             self._rush_s = time_s
         is_busy = is_fast or time_s < self._rush_s + _RUSH_S or analysis.attention.is_expectant
         self.period_s = _BUSY_PERIOD_S if is_busy else _CALM_PERIOD_S

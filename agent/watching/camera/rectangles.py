@@ -54,12 +54,6 @@ class Rect:
             min(self.bottom, other.bottom),
         )
 
-    def clamped(self, whole: "Rect") -> "Rect":
-        """Its part of `whole`. One that lies outside becomes a line on the nearest edge."""
-        left, right = (min(max(x, whole.left), whole.right) for x in (self.left, self.right))
-        top, bottom = (min(max(y, whole.top), whole.bottom) for y in (self.top, self.bottom))
-        return Rect(left, top, right, bottom)
-
     def joined(self, other: "Rect") -> "Rect":
         return Rect(
             min(self.left, other.left),

@@ -13,7 +13,7 @@ from maoi.agent.watching.camera.tracks import CHANGED, COAST_S, Followed, Sighti
 from maoi.agent.watching.camera.views import View
 
 MAX_TRACKS = 64
-_SURE_SCORE = 0.7
+_WEAK_SCORE, _SURE_SCORE = 0.6, 0.7
 _SMALL_PET = 0.005  # of the picture
 _PARKED_S = 5.0
 _HIDDEN_S, _HIDDEN_AT_EDGE_S = 2.5, 0.35
@@ -73,7 +73,11 @@ class Tracker:
                 left.remove(blob)
             elif track.hidden_s < _HIDDEN_S:  # it may have turned back at the edge, and a look will tell
                 awaited.append(track)
-        self.tracks = [track for track in self.tracks if track in awaited or not self._has_left(track)]
+        self.tracks = [
+            track
+            for track in self.tracks
+            if track.rect.meets(self._motion.whole) and (track in awaited or not self._has_left(track))
+        ]
         return left
 
     def take(self, found: Sequence[Sighting], view: View, blobs: Sequence[Blob]) -> None:
@@ -92,7 +96,7 @@ class Tracker:
                 evidence = 0.5
             else:
                 self.tracks.append(track := Followed(next(self._numbers), sighting, self._marks))
-                evidence = 0.5 if self._is_suspect(sighting, pairs) else 1.0
+                evidence = 0.5 if self._is_suspect(sighting, sightings, pairs) else 1.0
             if track.has_arrived or sighting.is_new or not self._is_speck(sighting):
                 track.weigh(evidence)
             self._judge_arrival(track, sighting)
@@ -109,7 +113,9 @@ class Tracker:
         """Any small dark thing on the ground may pass for an animal."""
         return sighting.label in PETS and sighting.rect.area < _SMALL_PET * self._motion.whole.area
 
-    def _is_suspect(self, sighting: Sighting, pairs: dict[Sighting, Followed]) -> bool:
+    def _is_suspect(
+        self, sighting: Sighting, found: Sequence[Sighting], pairs: dict[Sighting, Followed]
+    ) -> bool:
         """Whether a first sighting needs a second."""
         motion, rect = self._motion, sighting.rect
         if sighting.label in PETS and (  # a part of a person often passes for an animal
@@ -118,6 +124,9 @@ class Tracker:
             return True
         if sighting.fill < NEW_FILL:  # earlier looks did not find it, and it has not come since
             return self._looked_s >= motion.renewed_s
+        alike = (each for each in found if each is not sighting and are_alike(each.label, sighting.label))
+        if sighting.score < _WEAK_SCORE and any(each.rect.grown(0.3).meets(rect) for each in alike):
+            return True  # it may be that one's arm or shadow
         # A box around two known people holds no foreground of its own.
         known = [each.rect for each, its in pairs.items() if its.has_arrived and its.label == sighting.label]
         return motion.filled(rect, known) < NEW_FILL / 2
@@ -160,7 +169,9 @@ class Tracker:
                 track.weigh(-1)  # nothing hides it, so it has gone
             return
         track.carry(others)
-        if (
+        if not track.rect.meets(motion.whole):  # it is more likely hidden at its place by a passer-by
+            track.rect = track.seen_rect
+        elif (
             not track.hidden_s
             and track.rect.share_in(track.seen_rect) < 0.5
             and track.as_seen.difference(track.rect.centre) < 0.55

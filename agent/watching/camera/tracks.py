@@ -105,7 +105,7 @@ class Followed:
     def box(self) -> Box:
         if self._boxed is not self.rect:
             self._boxed, whole = self.rect, self._motion.whole
-            rect, x, y = self.rect.clamped(whole), 1e4 / whole.width, 1e4 / whole.height
+            rect, x, y = self.rect.common(whole), 1e4 / whole.width, 1e4 / whole.height
             # To four places: rounding to a whole number takes a fifth of the time of `round(value, 4)`.
             self._box = Box(
                 left=round(rect.left * x) / 1e4,
@@ -167,7 +167,9 @@ class Followed:
         """Move to where the new picture shows it. `others` are the other objects that have arrived."""
         motion = self._motion
         is_near = not self.has_arrived or self.rect.overlap(self.seen_rect) > 0.5
-        difference = self.as_seen.difference(self.seen_rect.centre) if is_near else 1.0
+        # Without any foreground, what looks the same is the scene, unless that holds its image.
+        shows = is_near and (self.home or not self.has_arrived or motion.filled(self.seen_rect))
+        difference = self.as_seen.difference(self.seen_rect.centre) if shows else 1.0
         self.is_unchanged = difference < CHANGED
         self.still_s = self.still_s + motion.step_s if self.is_unchanged else 0.0
         if difference < SAME:
@@ -278,10 +280,11 @@ def _fitted(rect: Rect, foreground: Any, whole: Rect) -> Rect:
 
 
 def _main_run(part: Any, axis: int, share: float) -> tuple[int, int]:
-    """The stretch around the peak that reaches `share` of it, across gaps such as a pole or a belt."""
+    """The stretch around the middle's peak that reaches `share` of it, across gaps such as a pole."""
     sums = cv2.reduce(part, axis, cv2.REDUCE_SUM, dtype=cv2.CV_32S).ravel().tolist()
-    peak = max(sums)
-    first = last = middle = sums.index(peak)
+    side = int(0.3 * len(sums))  # a peak out there is a shadow on the wall, or a neighbour
+    peak = max(sums[side : len(sums) - side])
+    first = last = middle = sums.index(peak, side)
     least, gap = share * peak, 2 + len(sums) // 6
     for index in range(middle + 1, len(sums)):
         if sums[index] >= least and index - last <= gap:

@@ -1,8 +1,10 @@
-"""What the detector is shown: the whole picture, a crop of it, or a sheet of small copies of it.
+"""What the detector is shown: the whole picture, a band or a crop of it, or a sheet of small copies.
 
-A light detector misses what is very small in its picture, and also what fills it.
+A light detector misses what is very small in its picture, and also what fills it. Its time goes with
+the area of its input, so a band or a sheet, which are wide and low, cost about half as much.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,13 +21,10 @@ from maoi.core.types.samples import Pixels
 _SMALL, _LARGE, _CROP = 0.12, 0.2, 0.5  # of the picture's longer side
 _GRID_PX = 8
 _SHEET_PX, _SHEET_GREY = 640, 114  # the grey is as around the pictures that YOLO networks are trained on
-# Where each copy lies on the sheet, and whether it is mirrored: four chances for the price of one look.
-_COPIES = (
-    (Rect(0, 0, 0.55, 0.55), False),
-    (Rect(0.6, 0, 1, 0.4), True),
-    (Rect(0, 0.6, 0.4, 1), False),
-    (Rect(0.6, 0.6, 0.88, 0.88), True),
-)
+_SHEET_HEIGHT = 0.51  # of the picture's height
+# Where each copy lies on it. They are flattened by different amounts, which makes what is close by or seen
+# from above look more as in photos.
+_COPIES = (Rect(0, 0, 0.5, 0.85), Rect(0.53, 0, 0.95, 0.55), Rect(0.53, 0.6, 0.86, 1))
 
 
 class View(NamedTuple):
@@ -49,7 +48,8 @@ class View(NamedTuple):
         height, width = frame.shape[:2]
         if self.is_sheet:
             scale = _SHEET_PX / max(height, width)
-            return _sheet(frame, max(16, round(height * scale)), max(16, round(width * scale)))
+            rows, columns = round(_SHEET_HEIGHT * height * scale), round(width * scale)
+            return _sheet(frame, max(16, rows), max(16, columns))
         if self.is_plain:
             return frame
         cells = self.part.scaled(width / self.whole.width, height / self.whole.height).grown(0, 0.5).cells
@@ -68,13 +68,18 @@ class View(NamedTuple):
                 yield Sighting(rect, box.label, box.score)
 
 
-def view_of_blobs(blobs: Sequence[Blob], whole: Rect) -> View:
-    """For the first of them. Looks that find nothing in it take turns with the plain view."""
+def view_of_blobs(blobs: Sequence[Blob], movers: Sequence[Rect], whole: Rect) -> View:
+    """For the first of them. Looks that find nothing in it take turns with the plain view.
+
+    `movers` are the known objects that move. A band shows them too, since they may hide a newcomer.
+    """
     blob = blobs[0]
     if blob.is_solid and _is_large(blob.rect, whole):
-        return View(whole, whole, is_sheet=blob.vain_looks % 3 < 2)
-    # The whole picture also checks the known objects, so a crop is for what that has missed.
-    return _crop([each.rect for each in blobs], whole) if blob.vain_looks % 2 else View(whole, whole)
+        return View(whole, whole, is_sheet=blob.is_rushing or blob.vain_looks % 3 < 2)
+    rects = [each.rect for each in blobs]
+    if not blob.vain_looks:
+        return _band([*rects, *movers], whole)
+    return _crop(rects, whole) if blob.vain_looks % 2 else View(whole, whole)
 
 
 def view_of_missed(rects: Sequence[Rect], whole: Rect) -> View:
@@ -86,6 +91,16 @@ def view_of_missed(rects: Sequence[Rect], whole: Rect) -> View:
 
 def _is_large(rect: Rect, whole: Rect) -> bool:
     return math.sqrt(rect.area) > _LARGE * whole.size
+
+
+def _band(rects: Sequence[Rect], whole: Rect) -> View:
+    """The rows in which something moves, with room for what of it looks like the scene."""
+    span = functools.reduce(Rect.joined, (rect.grown(0.5, 2 * _GRID_PX) for rect in rects))
+    top = max(span.top - span.top % _GRID_PX, 0)
+    bottom = min(span.bottom + -span.bottom % _GRID_PX, whole.height)
+    if bottom - top > 0.8 * whole.height or whole.height > whole.width:
+        return View(whole, whole)
+    return View(whole, Rect(0, top, whole.width, bottom))
 
 
 def _crop(rects: Sequence[Rect], whole: Rect) -> View:
@@ -107,18 +122,16 @@ def _crop(rects: Sequence[Rect], whole: Rect) -> View:
 
 def _sheet(frame: Pixels, height: int, width: int) -> Pixels:
     sheet = np.full((height, width, 3), _SHEET_GREY, np.uint8)
-    copy = cv2.resize(frame, (width, height)) if frame.shape[0] > height else frame
-    for place, is_mirrored in _COPIES:
+    copy = cv2.resize(frame, (width, 2 * height)) if frame.shape[1] > width else frame
+    for place in _COPIES:
         cells = place.scaled(width, height).cells
-        copy = cv2.resize(copy, sheet[cells].shape[1::-1])  # from the one before: quick, and smooth
-        sheet[cells] = cv2.flip(copy, 1) if is_mirrored else copy
+        sheet[cells] = copy = cv2.resize(copy, sheet[cells].shape[1::-1])  # from the last: quick and smooth
     return sheet
 
 
 def _in_its_copy(shares: Rect) -> Rect:
     """From shares of the sheet to shares of the picture. Empty for a box that lies across copies."""
-    for place, is_mirrored in _COPIES:
+    for place in _COPIES:
         if shares.share_in(place) > 0.8:
-            rect = shares.moved(-complex(place.left, place.top)).scaled(1 / place.width, 1 / place.height)
-            return Rect(1 - rect.right, rect.top, 1 - rect.left, rect.bottom) if is_mirrored else rect
+            return shares.moved(-complex(place.left, place.top)).scaled(1 / place.width, 1 / place.height)
     return Rect(0, 0, 0, 0)

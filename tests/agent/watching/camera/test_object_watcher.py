@@ -381,6 +381,51 @@ def test_a_parked_car_does_not_arrive_when_light_plays_on_it():
     assert street.told() == [] and street.looks_after(20) >= 1
 
 
+def test_a_look_at_a_walker_shows_only_their_rows():
+    street = Street([Actor(CROSSING, size=(16, 30))]).run(5)
+    assert street.told() == VISIT[:1] and street.looks[1][1].sample.pixels.shape[0] < 0.6 * HEIGHT
+
+
+def test_a_fast_car_is_looked_at_in_every_frame_until_it_is_found():
+    car = Actor([(2, -40), (3.4, 300)], label="car", size=(70, 50), is_detected=lambda time_s: time_s > 2.9)
+    street = Street([car]).run(6)
+    assert street.told() == [("start", "car"), ("end", "car")] and street.times()[0] < 3.1
+
+
+class Phantom(Actor):
+    """A box of the detector's, with nothing of its own in the picture."""
+
+    def draw(self, picture, time_s):
+        pass
+
+
+def test_a_second_name_for_one_object_makes_no_second_track():
+    street = Street([Actor(CROSSING), Phantom(CROSSING, label="bicycle", score=0.65)]).run(12)
+    assert street.told() == VISIT
+
+
+def test_a_weak_box_on_a_shadow_beside_someone_is_no_second_person():
+    shadow = Actor([(2, 42), (6, 202)], score=0.45, is_detected=lambda time_s: time_s < 2.5)
+    assert Street([Actor([(2, 60), (6, 220)]), shadow]).run(5).told() == VISIT[:1]
+
+
+def test_a_track_does_not_stick_to_the_background():
+    path = [(2, 20), (12, 160)]
+    loose_box = Phantom(path, y=150, size=(80, 100), score=0.5, is_detected=lambda time_s: time_s > 4)
+    street = Street([Actor(path, is_detected=lambda time_s: time_s < 4), loose_box])
+    assert street.run(11).count() == 1
+    assert street.run(20).count() == 0
+
+
+def test_a_track_that_drifts_off_the_picture_is_not_counted_out_there():
+    car = Actor([(0, 250), (2, 250), (2.4, 266)], label="car", size=(12, 16))
+    cover = Actor([(2.1, 247), (9, 247)], size=(12, 18), levels=(215, 255), is_detected=lambda time_s: False)
+    street, boxes = Street([car, cover]), []
+    while street.time_s < 6:
+        boxes += street.run(street.time_s + 0.01).watcher.boxes(street.time_s)
+    assert boxes and all(box.left < box.right <= 1 for box in boxes) and street.told() == []
+
+
 def test_a_box_is_held_while_its_object_is_not_found():
     street = Street([Actor([(2, -10), (6, 150)])]).run(5.5)
     assert [track.is_held for track in street.watcher.scene()["tracks"]] == [False]
