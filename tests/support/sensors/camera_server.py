@@ -86,6 +86,7 @@ class CameraServer:
         return f"{scheme}://{login}127.0.0.1:{self.port}/{kind}"
 
     def stall(self):
+        self.has_stalled = False  # until the picture under way has been sent
         self._flowing.clear()
 
     def restore(self):
@@ -138,6 +139,7 @@ class CameraServer:
 
     def _await_flow(self, client):
         while not self._flowing.wait(0.02):
+            self.has_stalled = True
             _discard_input(client)
 
     def _answer(self, client, request):

@@ -100,14 +100,14 @@ def test_a_resting_camera_decodes_nothing_and_wakes_to_a_current_picture(server,
 
 @pytest.mark.parametrize(("kind", "told"), [("rtsp", "closed"), ("mjpeg", "closed"), ("snapshot", "fewer")])
 def test_deep_in_debt_it_is_open_only_for_ticks_and_is_not_down(server, account, kind, told):
-    with running("image", server.url(kind), stall_s=0.4, image_rate_hz=50) as camera:
+    with running("image", server.url(kind), stall_s=1.0, image_rate_hz=50) as camera:
         camera.allow(0.1)
         camera.prepare(time.monotonic() + 3600)
         until_state(camera, "ok")
         account.credit_s = -5.0
         wait_until(lambda: told in (health(camera).detail or "") and not server.open_connections)
         connections, last = server.connections, max(server.captured_s)
-        time.sleep(0.6)
+        time.sleep(1.2)  # longer than a stall
         assert (health(camera).state, server.connections) == ("ok", connections)
         camera.prepare(time.monotonic())
         wait_until(lambda: (sample := read(camera)) and number_in(sample.pixels) > last)

@@ -18,6 +18,21 @@ def server():
         yield server
 
 
+def stall_and_drain(server, camera):
+    """Returns the last frame that the camera gives. FFmpeg's parser may hold the very last one back."""
+    server.stall()
+    wait_until(lambda: server.has_stalled)
+    frames = []
+
+    def has_caught_up():
+        frames.extend(filter(None, [camera.fresh(time.monotonic())]))
+        return frames and number_in(np.dstack([frames[-1].grey()] * 3)) >= max(server.captured_s) - 1
+
+    wait_until(has_caught_up)
+    time.sleep(0.3)
+    return camera.fresh(time.monotonic()) or frames[-1]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_slow_reader_gets_the_newest_frame_and_only_that_is_converted(server, kind, monkeypatch):
     with running("image", server.url(kind)) as camera:
@@ -25,8 +40,7 @@ def test_a_slow_reader_gets_the_newest_frame_and_only_that_is_converted(server, 
         converted, convert = [], decoding.rgb_of
         monkeypatch.setattr(decoding, "rgb_of", lambda *given: converted.append(1) or convert(*given))
         wait_until(lambda: max(server.captured_s) >= first + 20)
-        server.stall()
-        time.sleep(0.5)
+        stall_and_drain(server, camera)
         sample = next_sample(camera)
         number = number_in(sample.pixels)
         # FFmpeg's H.264 parser holds a frame until the next begins.
@@ -41,9 +55,7 @@ def test_a_slow_reader_gets_the_newest_frame_and_only_that_is_converted(server, 
 def test_a_watcher_and_a_tick_share_a_frame_and_its_one_conversion(server, kind):
     with running("image", server.url(kind)) as camera:
         until_state(camera, "ok")
-        server.stall()
-        time.sleep(0.3)
-        frame = camera.fresh(time.monotonic())
+        frame = stall_and_drain(server, camera)
         assert camera.fresh(time.monotonic()) is None
         assert read(camera) is frame.sample()
         grey = frame.grey()
