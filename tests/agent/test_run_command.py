@@ -19,9 +19,11 @@ from maoi import sample_data
 from maoi.agent.outputs.runlog import read_run
 from maoi.cli.run import run
 from maoi.cli.terminal import Terminal
+from maoi.core.types.calibration import Law, load_calibration, save_calibration
 from support.models.onnx_files import write_yolo
 
 ROOT = Path(__file__).parents[2]
+STORED_CALIBRATION = ROOT / "benchmarks/questions/node.json"
 COMMANDS = ["go", "left", "stop", "yes", "right", "no"]
 RUN = [sys.executable, "-m", "maoi", "run"]
 
@@ -33,11 +35,16 @@ def json_lines(done):
 
 @pytest.fixture(scope="module")
 def sample_run(maoi_cli, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("run")
-    # The budget is out of the way, so that each command falls into a window even on a slow machine.
-    *updates, summary = json_lines(
-        maoi_cli("run", "--fast", "--json", "--power-budget", 1000, "--out", folder)
+    """The real networks at stored costs: on a busy machine, late ticks would leave words between windows."""
+    folder, file = tmp_path_factory.mktemp("run"), tmp_path_factory.mktemp("costs") / "node.json"
+    stored = load_calibration(STORED_CALIBRATION)
+    # About DETR's time. At YOLOX-Nano's, the watcher would ask for many times as many looks.
+    detector = stored.networks["detector"].model_copy(
+        update={"time_s": Law(fixed=0.8), "cpu_s": Law(fixed=0.8)}
     )
+    save_calibration(stored.model_copy(update={"networks": stored.networks | {"detector": detector}}), file)
+    flags = ["--repeatable", "--calibration", file, "--power-budget", 1000]
+    *updates, summary = json_lines(maoi_cli("run", *flags, "--json", "--out", folder))
     return updates, summary, folder
 
 
@@ -208,7 +215,7 @@ def test_the_readmes_python_runs_and_never_loads_torch(tmp_path):
 
 def test_a_fifth_of_a_watt_tells_the_six_commands_of_the_sample_and_no_other(maoi_cli, tmp_path):
     """With a stored calibration's costs, since what a budget pays for follows the machine's speed."""
-    costs = ["--repeatable", "--calibration", ROOT / "benchmarks/questions/node.json"]
+    costs = ["--repeatable", "--calibration", STORED_CALIBRATION]
     detector = f"--set=models.detector={write_yolo(tmp_path / 'yolo.onnx')}"
     lines = json_lines(maoi_cli("run", *costs, detector, "--json", "--events", "--power-budget", 0.2))
     events = [line for line in lines if line["type"] == "event"]
