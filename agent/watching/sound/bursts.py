@@ -62,12 +62,13 @@ class Words:
     join, longest = frames(0.2), frames(1.1)
     before, after = frames(0.56), frames(0.44)  # from the core. The second is most of the delay
     least_gap_db, most_gap_db = 4.0, 8.0  # the more is asked, the quieter the room is
-    least_score = 0.35
+    least_score = 0.5
     # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
     before_in_talk, after_in_talk = frames(1.1), frames(1.0)
     talk_under_peak_db, talk_over_floor_db = 14.0, 10.0
-    clear_of_talk_db = 10.0  # a stressed syllable seldom stands this far over the others
-    unsure_db = (4.5, 7.0)  # over the talk: no look under the first, a higher score under the second
+    clear_of_talk_db = 9.0  # a stressed syllable seldom stands this far over the others
+    unsure_db = (4.5, 6.5)  # over the talk: no look under the first, a higher score under the second
+    least_scores_in_talk = (0.7, 0.35)  # at those two. Talk behind a word lowers its score
     remembered_s, as_loud_db = 300.0, 4.0
 
     def __init__(self) -> None:
@@ -170,7 +171,7 @@ class Words:
         clear_db = min(over_db, gap_db + 1)
         if clear_db <= self.unsure_db[0]:
             return None
-        return float(np.interp(clear_db, self.unsure_db, (0.7, self.least_score)))
+        return float(np.interp(clear_db, self.unsure_db, self.least_scores_in_talk))
 
 
 class Utterances:
