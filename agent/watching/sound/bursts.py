@@ -62,7 +62,7 @@ class Words:
     join, longest = frames(0.2), frames(1.1)
     before, after = frames(0.56), frames(0.44)  # from the core. The second is most of the delay
     least_gap_db, most_gap_db = 4.0, 8.0  # the more is asked, the quieter the room is
-    least_score = 0.5
+    least_score = 0.45
     # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
     before_in_talk, after_in_talk = frames(1.1), frames(1.0)
     talk_under_peak_db, talk_over_floor_db = 14.0, 10.0
