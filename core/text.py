@@ -3,7 +3,6 @@
 import functools
 import gzip
 import io
-import math
 import os
 import tomllib
 from collections.abc import Callable
@@ -16,40 +15,42 @@ MAX_TEXT_BYTES = 16_000_000  # a fleet of 10,000 devices takes about 1 MB
 # Digits and separators are the same in every legacy code page, so a wrong one can only misspell a name.
 LEGACY_ENCODING = "cp1252"
 _UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be")
-_SAMPLE_BYTES = 1 << 16
-_MAX_SAMPLES = 1024
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
-def _encoding(sample: bytes, usual: str) -> str:
+def _encoding(content: bytes, usual: str) -> str:
     """One of Unicode's, or else `usual`."""
     import chardet  # charset-normalizer takes some short UTF-8 files for Windows-1252 or UTF-16
 
-    # Serial logs have colour codes, and a power cut leaves zeros at the end. Both would pass for binary data.
-    sample = sample[: 4 * math.ceil(len(sample.rstrip(b"\0")) / 4)].replace(b"\x1b", b" ")
     found = chardet.detect(
-        sample, include_encodings=[*_UNICODE, usual], no_match_encoding=usual, compat_names=False
-    )
-    return found["encoding"] or usual
+        content,
+        max_bytes=len(content.rstrip(b"\0")) or 1,  # the zeros that a power cut leaves are not content
+        include_encodings=["ascii", *_UNICODE, usual],
+        no_match_encoding=usual,
+        compat_names=False,
+    )["encoding"]
+    return "utf-8" if found == "ascii" else found or usual
 
 
-def open_text(path: Path) -> io.TextIOWrapper:
-    """A file of any length, gzipped or not. Bytes that make no sense are read as U+FFFD."""
+def open_text(path: Path, sample_bytes: int = MAX_TEXT_BYTES) -> io.TextIOWrapper:
+    """A file of any length, gzipped or not. Bytes that make no sense are read as U+FFFD.
+
+    The first `sample_bytes` give its encoding. They are many, as a table's first accent may come far down.
+    """
     with path.open("rb") as file:
-        start, status = file.read(_SAMPLE_BYTES), os.fstat(file.fileno())
+        start, status = file.read1(), os.fstat(file.fileno())
     opener = gzip.open if start.startswith(_GZIP_MAGIC) else open
-    version = status.st_size, status.st_mtime_ns, hash(start)
-    return io.TextIOWrapper(opener(path, "rb"), _file_encoding(path, opener, version), "replace")
+    encoding = _file_encoding(path, opener, sample_bytes, (status.st_size, status.st_mtime_ns, hash(start)))
+    return io.TextIOWrapper(opener(path, "rb"), encoding, "replace")
 
 
 @functools.lru_cache(maxsize=64)
-def _file_encoding(path: Path, opener: Callable[..., Any], version: tuple[int, ...]) -> str:
+def _file_encoding(
+    path: Path, opener: Callable[..., Any], sample_bytes: int, version: tuple[int, ...]
+) -> str:
     """Remembered for each `version` of the file, since a table is opened for each pass over its rows."""
     with opener(path, "rb") as file:
-        # The first name that is not ASCII may stand far down a table.
-        samples = (file.read(_SAMPLE_BYTES) for _ in range(_MAX_SAMPLES))
-        sample = next((each for each in samples if not each or not each.isascii() or b"\0" in each), b"")
-    return _encoding(sample, LEGACY_ENCODING)
+        return _encoding(file.read(sample_bytes), LEGACY_ENCODING)
 
 
 def read_text(path: Path) -> str:

@@ -63,6 +63,12 @@ def test_a_code_page_is_not_guessed_silently(table_of, caplog, encoding, warning
     assert caplog.text.count("read as Windows-1252") == warnings
 
 
+@pytest.mark.parametrize("end", ["", "\x1a", "\x1b[0m,1,2\n"])
+def test_plain_ascii_gets_no_warning_of_a_code_page(table_of, caplog, end):
+    table_of(PLAIN.replace("ö", "o") + end)
+    assert not caplog.text
+
+
 def test_lines_are_numbered_as_an_editor_shows_them(table_of):
     table = table_of('Title\n\nname,a\n"two\nlines",1\n\nlast,2\n')
     assert list(table.rows()) == [(4, ["two\nlines", "1"]), (7, ["last", "2"])]

@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 from pydantic import ValidationError
 
 from maoi.agent.outputs.runlog.folder import picture_at
-from maoi.agent.outputs.runlog.index import index_of
-from maoi.agent.outputs.runlog.reader import Run, files_by_run, is_as_written, lines_of, posix_time_s
+from maoi.agent.outputs.runlog.index import has_offsets, index_of
+from maoi.agent.outputs.runlog.reader import Run, files_by_run, lines_of, posix_time_s
 from maoi.core.errors import InputError
 from maoi.core.phrases import Narrator
 from maoi.core.types.events import Event, EventKind
@@ -126,7 +126,7 @@ class _File:
     def __init__(self, path: Path, origin_s: float | None) -> None:
         self.path = path.absolute()
         # One that an editor saved again, perhaps as UTF-16, has no offsets to go by, and is held whole.
-        self._whole = None if is_as_written(path) else list(filter(None, map(_parsed, lines_of(path))))
+        self._whole = None if has_offsets(path) else list(filter(None, map(_parsed, lines_of(path))))
         if self._whole is None:
             entries: Sequence[float] = index_of(path, origin_s).entries
         else:

@@ -36,6 +36,13 @@ class Index:
     entries: array = field(default_factory=lambda: array("d"))  # each event's POSIX time and line's offset
 
 
+def has_offsets(path: Path) -> bool:
+    """False for a copy that was compressed, or saved again by an editor or PowerShell."""
+    with path.open("rb") as log:
+        head = log.read(_CHUNK_BYTES)
+    return len(head) < 4 or (head.startswith(b'{"') and b"\r" not in head)
+
+
 def index_of(path: Path, origin_s: float | None) -> Index:
     """`origin_s` is the POSIX time of the run's start, for the events of releases that logged no date."""
     with path.open("rb") as log:

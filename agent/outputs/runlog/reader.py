@@ -28,7 +28,7 @@ Entry = UpdateRecord | NoticeRecord | SummaryRecord | Event
 _RECORD: TypeAdapter[Entry | StartRecord] = TypeAdapter(
     Annotated[Entry | StartRecord, Field(discriminator="type")]
 )
-_HEAD_BYTES = 65_536
+_HEAD_BYTES = 1024  # enough to tell an editor's encoding, as a log is written in ASCII
 _PADDING = "\0\x1a\ufeff \t\n"  # some file systems fill what a power cut interrupted with zeros
 
 
@@ -181,20 +181,10 @@ def _start_of(path: Path) -> StartRecord:
     return validated(StartRecord, first, f"{path}, line 1")
 
 
-def is_as_written(path: Path) -> bool:
-    """False for a copy that was compressed, or saved again by an editor or PowerShell."""
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    return len(head) < 4 or (head.startswith(b'{"') and b"\r" not in head)
-
-
 def lines_of(path: Path, *, whole_only: bool = False) -> Iterator[str]:
     """The lines that are not blank. One that is over the limit comes in pieces, which will not parse."""
     try:
-        # Detecting an encoding would read a whole log, even for its first line.
-        with (
-            path.open(encoding="utf-8", errors="replace") if is_as_written(path) else open_text(path) as text
-        ):
+        with open_text(path, _HEAD_BYTES) as text:
             while line := text.readline(MAX_LINE_CHARACTERS):
                 if (content := line.strip(_PADDING)) and (line.endswith("\n") or not whole_only):
                     yield content
