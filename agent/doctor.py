@@ -8,15 +8,15 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Literal
 
-from maoi.agent.sensors import open_sensors
 from maoi.agent.sensors.live import devices
-from maoi.agent.streams import cameras_of
+from maoi.agent.sensors.opening import open_source, sources_of
+from maoi.agent.streams import camera_sensors
 from maoi.core.clock import MonotonicClock
 from maoi.core.errors import MaoiError
 from maoi.core.files import cache_dir, check_writable, user_path
 from maoi.core.installation import explain_missing
 from maoi.core.settings import Settings
-from maoi.core.settings.sensors import SensorSettings
+from maoi.core.settings.sensors import SOURCE_SETTINGS
 from maoi.core.types.names import NETWORKS
 from maoi.core.types.samples import AudioSample, ImageSample, Sample
 from maoi.profiling.meters import survey
@@ -25,7 +25,6 @@ __all__ = ["Finding", "examine"]
 
 _SOURCE_WAIT_S = 25.0  # past the longest that any source may take to open
 _POLL_S = 0.05
-_ALL_OFF = {"camera": "off", "mic": "off", "radar": "off"}
 _BRIEFLY = {"live": False, "audio_window_s": 0.5, "signal_window_s": 1.0}
 _METER_HINTS = {
     "hwmon": ". This is for an INA219 or INA226 on the supply, with the kernel's ina2xx driver",
@@ -165,24 +164,15 @@ def _calibration(settings: Settings) -> Finding:
     return Finding("set-up", "calibration", "ok", str(path))
 
 
-def _each_source_alone(settings: Settings) -> list[tuple[str, SensorSettings]]:
-    """Each source that the settings name, with settings that open it and no other."""
-    cameras = [(name, "camera", own.sensors) for name, own in cameras_of(settings).items()]
-    others = [(option, option, settings.sensors) for option in ("mic", "radar")]
-    return [
-        (name, sensors.model_copy(update=_ALL_OFF | _BRIEFLY | {option: source}))
-        for name, option, sensors in cameras + others
-        if (source := getattr(sensors, option) or "off").lower() != "off"
-    ]
-
-
 def _sources(settings: Settings) -> Iterator[Finding]:
     clock = MonotonicClock()
+    briefly = settings.sensors.model_copy(update=_BRIEFLY)
     with ExitStack() as stack:
         started = []
-        for name, alone in _each_source_alone(settings):
+        for source in sources_of(briefly, camera_sensors(settings), if_none_named=dict):
+            name = source.camera_name or SOURCE_SETTINGS[source.modality]
             try:
-                (sensor,) = open_sensors(alone, loop=False).values()
+                sensor = open_source(source, loop=False)
             except MaoiError as error:
                 yield Finding("sources", name, "failed", str(error))
                 continue

@@ -5,11 +5,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from maoi.agent.sensors import open_sensors
+from maoi.agent.sensors.opening import open_all
 from maoi.agent.sensors.sensor import Sensor
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.settings.cameras import MAX_CAMERAS
+from maoi.core.settings.sensors import SensorSettings
 from maoi.core.types.names import STREAM_OF, Modality
 
 
@@ -62,19 +63,22 @@ def cameras_of(settings: Settings) -> dict[str, Settings]:
     return cameras
 
 
+def camera_sensors(settings: Settings) -> dict[str, SensorSettings]:
+    return {name: own.sensors for name, own in cameras_of(settings).items()}
+
+
 def open_streams(settings: Settings, *, loop: bool) -> list[NamedSensor]:
     """Not yet started. With `loop`, recordings play over and over."""
-    first, *others = cameras_of(settings).items() or [("", settings)]
+    firsts: dict[str, Sensor[Any]] = {}
+    further_cameras: dict[str | None, Sensor[Any]] = {}
     with ExitStack() as opened:
-        sensors: dict[str, Sensor[Any]] = {}
-        for modality, sensor in open_sensors(first[1].sensors, loop=loop).items():
-            sensors[modality] = sensor
+        for source, sensor in open_all(settings.sensors, camera_sensors(settings), loop=loop):
             opened.callback(sensor.close)
-        for name, own in others:
-            alone = own.sensors.model_copy(update={"mic": "off", "radar": "off", "live": False})
-            sensors[name] = open_sensors(alone, loop=loop)["image"]
-            opened.callback(sensors[name].close)
-        streams = named(settings, sensors)
+            if source.modality in firsts:
+                further_cameras[source.camera_name] = sensor
+            else:
+                firsts[source.modality] = sensor
+        streams = named(settings, {**firsts, **further_cameras})
         opened.pop_all()
     return streams
 

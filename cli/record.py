@@ -52,7 +52,7 @@ def record(
 ) -> None:
     """Save live sensors as clips that `maoi run` replays. With none named, the devices found are used."""
     from maoi.agent import recording
-    from maoi.agent.streams import cameras_of
+    from maoi.agent.streams import camera_sensors
 
     if folder and target:
         raise InputError("name the folder once: as FOLDER or with --out")
@@ -72,7 +72,7 @@ def record(
     if takes is not None:
         _gather(settings.sensors, folder, takes, stop, as_json)
         return
-    cameras = {name: own.sensors for name, own in cameras_of(settings).items()} if settings.cameras else None
+    cameras = camera_sensors(settings) if settings.cameras else None
     clips = recording.record(
         settings.sensors, folder, duration_s=duration, video_rate_hz=fps, stop=stop, cameras=cameras
     )

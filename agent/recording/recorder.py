@@ -12,11 +12,12 @@ from typing import Any
 
 from maoi.agent.recording.writers import AudioWriter, SignalWriter, VideoWriter, Writer
 from maoi.agent.sensors.live import discover, is_live_source, open_live
+from maoi.agent.sensors.opening import Source, sources_of
 from maoi.core.clock import Clock, MonotonicClock
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import check_writable
 from maoi.core.redact import redact
-from maoi.core.settings.sensors import SensorSettings
+from maoi.core.settings.sensors import SOURCE_SETTINGS, SensorSettings
 from maoi.core.types.names import Modality
 
 log = logging.getLogger(__name__)
@@ -26,10 +27,10 @@ MAX_VIDEO_RATE_HZ = 60.0
 _MAX_BACKLOG = 100_000
 _FIRST_WAIT_S = 10.0
 _POLL_S = 0.05
-_KINDS: dict[Modality, tuple[str, str, Callable[[Path], Writer]]] = {
-    "image": ("camera", ".mkv", VideoWriter),
-    "audio": ("mic", ".wav", AudioWriter),
-    "signal": ("radar", ".csv", SignalWriter),
+_KINDS: dict[Modality, tuple[str, Callable[[Path], Writer]]] = {
+    "image": (".mkv", VideoWriter),
+    "audio": (".wav", AudioWriter),
+    "signal": (".csv", SignalWriter),
 }
 
 
@@ -65,7 +66,7 @@ def record(
     if not 0 < video_rate_hz <= MAX_VIDEO_RATE_HZ:
         raise InputError(f"--fps must be above 0 and at most {MAX_VIDEO_RATE_HZ:g} (got {video_rate_hz:g})")
     stop, clock = stop or threading.Event(), MonotonicClock()
-    tracks = _tracks(settings, cameras or {}, folder, 1 / video_rate_hz)
+    tracks = [_Track(source, folder, 1 / video_rate_hz) for source in live_sources(settings, cameras or {})]
     with ExitStack() as stack:
         for track in tracks:
             stack.callback(track.close)
@@ -85,37 +86,16 @@ def record(
             clock.sleep_until(now_s + step_s, stop)
 
 
-def _tracks(
-    settings: SensorSettings, cameras: Mapping[str, SensorSettings], folder: Path, frame_period_s: float
-) -> list["_Track"]:
-    tracks = []
-    for name, own in cameras.items():
-        source = own.camera or ""
-        _refuse_files("image", source)
-        tracks.append(_Track("image", source, own, folder, frame_period_s, name))
-        settings = settings.model_copy(update={"camera": source})  # so that no other camera is looked for
-    for modality, source in live_sources(settings).items():
-        if not (modality == "image" and cameras):
-            tracks.append(_Track(modality, source, settings, folder, frame_period_s))
-    return tracks
-
-
-def live_sources(settings: SensorSettings) -> dict[Modality, str]:
-    named = {modality: getattr(settings, option) for modality, (option, *_) in _KINDS.items()}
-    named = {modality: source for modality, source in named.items() if source is not None}
-    if settings.live or all(source.lower() == "off" for source in named.values()):
-        named = discover() | named
-    sources = {modality: source for modality, source in named.items() if source.lower() != "off"}
+def live_sources(settings: SensorSettings, cameras: Mapping[str, SensorSettings]) -> list[Source]:
+    sources = sources_of(settings, cameras, if_none_named=discover)
     if not sources:
         raise InputError("found nothing to record: name a source, or see `maoi doctor` for what is missing")
-    for modality, source in sources.items():
-        _refuse_files(modality, source)
+    for modality, address, *_ in sources:
+        if not is_live_source(modality, address):
+            raise InputError(
+                f"--{SOURCE_SETTINGS[modality]} {redact(address)} is not a device, stream or Python source"
+            )
     return sources
-
-
-def _refuse_files(modality: Modality, source: str) -> None:
-    if not is_live_source(modality, source):
-        raise InputError(f"--{_KINDS[modality][0]} {redact(source)} is not a device, stream or Python source")
 
 
 def _await_sources(tracks: list["_Track"], clock: Clock, stop: threading.Event) -> float:
@@ -156,23 +136,16 @@ class _Backlog:
 
 
 class _Track:
-    def __init__(
-        self,
-        modality: Modality,
-        source: str,
-        settings: SensorSettings,
-        folder: Path,
-        frame_period_s: float,
-        name: str | None = None,
-    ) -> None:
-        option, suffix, self._open_writer = _KINDS[modality]
+    def __init__(self, source: Source, folder: Path, frame_period_s: float) -> None:
+        modality, address, settings, name = source
+        option, (suffix, self._open_writer) = SOURCE_SETTINGS[modality], _KINDS[modality]
         self._path = folder / f"{name or option}{suffix}"
         if self._path.exists():
             raise InputError(f"{self._path} exists; record into another folder, or delete it")
         check_writable(self._path)
         self.backlog = _Backlog()
         self._is_video, self._frame_period_s, self._next_frame_s = modality == "image", frame_period_s, 0.0
-        self.sensor = open_live(modality, source, settings, None if self._is_video else self.backlog)
+        self.sensor = open_live(modality, address, settings, None if self._is_video else self.backlog)
         self.clip = Clip(option, self.sensor.description, name=name)
         self._writer: Writer | None = None
         self._down_since_s: float | None = None

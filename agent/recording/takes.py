@@ -31,11 +31,11 @@ def record_takes(settings: SensorSettings, folder: Path, count: int, stop: threa
     """Each file as it is written, beside those already there. Ends early with `stop`, or with the source."""
     if not 1 <= count <= MAX_RECORDINGS:
         raise InputError(f"--takes must be from 1 to {MAX_RECORDINGS} (got {count})")
-    source = live_sources(settings.model_copy(update={"camera": "off", "radar": "off"}))["audio"]
+    (source,) = live_sources(settings.model_copy(update={"camera": "off", "radar": "off"}), {})
     paths = (path for n in itertools.count(1) if not (path := folder / f"{n:02}.wav").exists())
     check_writable(folder / "01.wav")
     log.info("Say it or sound it %d times, with a pause of a second after each. Ctrl-C ends it", count)
-    with closing(_utterances(source, settings, stop)) as utterances:
+    with closing(_utterances(source.address, settings, stop)) as utterances:
         for samples in itertools.islice(filter(_is_usable, utterances), count):
             path = next(paths)
             try:

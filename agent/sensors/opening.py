@@ -1,8 +1,9 @@
 """From the sources that the settings name to sensors."""
 
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from maoi import sample_data
 from maoi.agent.sensors import live
@@ -25,29 +26,62 @@ _SAMPLES: dict[Modality, tuple[Path, str]] = {
 }
 
 
+class Source(NamedTuple):
+    """A source that is on."""
+
+    modality: Modality
+    address: str  # as typed: a file, a device, a URL
+    settings: SensorSettings
+    camera_name: str | None = None  # of a named camera
+
+
+def _sample_clips() -> dict[Modality, str]:
+    return {modality: str(path) for modality, (path, _) in _SAMPLES.items()}
+
+
+def sources_of(
+    settings: SensorSettings,
+    cameras: Mapping[str, SensorSettings],
+    if_none_named: Callable[[], dict[Modality, str]],
+) -> list[Source]:
+    """Cameras come first. `cameras` has each one's own settings, and takes the place of `settings.camera`."""
+    named = {modality: getattr(settings, setting) for modality, setting in SOURCE_SETTINGS.items()}
+    addresses = {modality: address for modality, address in named.items() if address is not None}
+    if settings.live:
+        addresses = live.discover() | addresses
+    elif not cameras and all(address.lower() == OFF for address in addresses.values()):
+        addresses = if_none_named() | addresses
+    if cameras:
+        addresses["image"] = OFF
+    return [Source("image", own.camera or "", own, name) for name, own in cameras.items()] + [
+        Source(modality, address, settings)
+        for modality in SOURCE_SETTINGS
+        if (address := addresses.get(modality, OFF)).lower() != OFF
+    ]
+
+
 def open_sensors(settings: SensorSettings, *, loop: bool) -> dict[Modality, Sensor[Any]]:
     """A sensor for each modality that is on, not yet started. With `loop`, recordings play over and over."""
-    named = {modality: getattr(settings, setting) for modality, setting in SOURCE_SETTINGS.items()}
-    sources = {modality: source for modality, source in named.items() if source is not None}
-    if settings.live:
-        sources = live.discover() | sources
-    elif all(source.lower() == OFF for source in sources.values()):
-        sources = {modality: str(path) for modality, (path, _) in _SAMPLES.items()} | sources
-    sensors: dict[Modality, Sensor[Any]] = {}
-    with ExitStack() as opened:
-        for modality in SOURCE_SETTINGS:
-            if (source := sources.get(modality, OFF)).lower() != OFF:
-                sensors[modality] = _open(modality, source, settings, loop)
-                opened.callback(sensors[modality].close)
-        opened.pop_all()
-    if not sensors and settings.live:
+    return {source.modality: sensor for source, sensor in open_all(settings, {}, loop=loop)}
+
+
+def open_all(
+    settings: SensorSettings, cameras: Mapping[str, SensorSettings], *, loop: bool
+) -> list[tuple[Source, Sensor[Any]]]:
+    """If one fails to open, those before it are closed."""
+    sources = sources_of(settings, cameras, _sample_clips)
+    if not sources and settings.live:
         raise InputError("--live found no camera, microphone or radar to use; `maoi doctor` says why")
-    if not sensors:
+    if not sources:
         raise InputError("every source is off; name one with --camera, --mic or --radar")
-    return sensors
+    with ExitStack() as opened:
+        sensors = [opened.enter_context(closing(open_source(source, loop=loop))) for source in sources]
+        opened.pop_all()
+    return list(zip(sources, sensors, strict=True))
 
 
-def _open(modality: Modality, source: str, settings: SensorSettings, loop: bool) -> Sensor[Any]:
+def open_source(wanted: Source, *, loop: bool) -> Sensor[Any]:
+    modality, source, settings, _ = wanted
     if not source.strip():
         raise InputError(f"--{SOURCE_SETTINGS[modality]} is empty; name a source, or `off`")
     if modality == "signal" and source.lower() == SIMULATED:
