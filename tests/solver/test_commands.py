@@ -55,6 +55,12 @@ def test_flags_give_a_table_its_calibration_and_its_edge(maoi_cli, calibration_f
     assert "0 of 6 at the edge" in done.stdout
 
 
+@pytest.mark.parametrize("example", [EXAMPLE, EXAMPLE.with_suffix(".csv")], ids=["toml", "csv"])
+def test_the_examples_take_a_calibration_without_a_warning(maoi_cli, example):
+    done = maoi_cli("solve", example, "--calibration", ROOT / "profiling/example/calibration.json")
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_the_plan_never_overwrites_the_fleet(maoi_cli, tmp_path):
     fleet = tmp_path / "fleet.csv"
     fleet.write_text("name,psi\na,1\n")
