@@ -1,14 +1,16 @@
 """The updates or the events of runs as CSV, a row each. An unknown value is an empty cell."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
 from maoi.agent.outputs.runlog import Run
+from maoi.agent.outputs.sink import camera_names
 from maoi.agent.report.target import refuse_unfit_target
 from maoi.core.tables.writing import write_csv
 from maoi.core.types.events import Event
 from maoi.core.types.names import MODALITIES, NETWORKS
-from maoi.core.types.records import Features, UpdateRecord
+from maoi.core.types.records import CameraUpdate, Features, UpdateRecord
 
 _PLAIN = ("seq", "time_s", "done_s", "place", "fallback", "interval_s", "reason", "payload_bytes")
 _MEANS = ("maoi_measured", "maoi_predicted", "aoi_measured", "power_w")
@@ -22,14 +24,23 @@ HEADER = (
     *(f"{name}_s" for name in NETWORKS),
     *("energy_j", *_MEANS, "power_estimated", "held"),
 )
+_CAMERA_KEYS = ("label", "confidence", "objects", "i_img", "r_img", "age_s", "health", "held")
 _EVENT_KEYS = ("at_s", "reported_s", "kind", "phase", "id", "label", "score", "zone", "cause")
 _BOX_SIDES = ("left", "top", "right", "bottom")
 
 
 def write_table(runs: Sequence[Run], path: Path) -> None:
+    """Where a run has several cameras, each adds columns of its own, such as `yard.label`."""
     refuse_unfit_target(path, runs)
-    rows = (_row(run, record) for run in runs for record in run.records() if isinstance(record, UpdateRecord))
-    write_csv(path, HEADER, rows)
+    several = (names for run in runs if len(names := camera_names(run.start)) > 1)
+    cameras = list(dict.fromkeys(itertools.chain(*several)))
+    rows = (
+        (*_row(run, record), *(cell for name in cameras for cell in _camera_cells(record.cameras.get(name))))
+        for run in runs
+        for record in run.records()
+        if isinstance(record, UpdateRecord)
+    )
+    write_csv(path, (*HEADER, *(f"{name}.{key}" for name in cameras for key in _CAMERA_KEYS)), rows)
 
 
 def write_event_table(runs: Sequence[Run], path: Path) -> None:
@@ -65,4 +76,19 @@ def _row(run: Run, update: UpdateRecord) -> tuple[object, ...]:
         *(getattr(update, name) for name in _MEANS),
         run.start.power_estimated,
         " ".join(update.held),
+    )
+
+
+def _camera_cells(camera: CameraUpdate | None) -> tuple[object, ...]:
+    if camera is None:  # of another run
+        return (None,) * len(_CAMERA_KEYS)
+    return (
+        camera.output and camera.output.label,
+        camera.output and camera.output.confidence,
+        None if camera.boxes is None else len(camera.boxes),
+        camera.i_img,
+        camera.r_img,
+        camera.age_s,
+        camera.health.state,
+        camera.held,
     )

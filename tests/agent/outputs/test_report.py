@@ -13,7 +13,7 @@ from maoi.agent.report import write_report, write_table, writer
 from maoi.core.errors import InputError
 from maoi.core.settings import Settings
 from maoi.core.tables.writing import write_csv
-from maoi.core.types.records import Features, NoticeRecord
+from maoi.core.types.records import CameraUpdate, Features, Health, NoticeRecord
 from maoi.core.types.results import AudioOutput, ImageOutput, Outputs
 from support.records import (
     MARKUP,
@@ -259,6 +259,23 @@ def test_csv_has_a_row_an_update_and_no_formulas(tmp_path):
     ]
     assert [second[key] for key in keys] == ["'@gate", "", "", f"'{formula}", "", "", "2.25", "", "True"]
     assert [first[key] for key in ("q_aud", "psi_signal", "tft_s")] == ["256000.0", "1.1", "0.05"]
+
+
+def test_csv_has_columns_for_each_of_several_cameras(tmp_path):
+    cat = ImageOutput(label="cat", confidence=0.5)
+    cameras = {
+        "gate": CameraUpdate(age_s=9, health=Health(state="down")),
+        "yard": CameraUpdate(output=cat, boxes=(), i_img=2, age_s=1.5, health=Health(state="ok")),
+    }
+    two = save_log(tmp_path, [two_cameras(), update_record(0, cameras=cameras)], "two.jsonl")
+    write_table([read_run(save_log(tmp_path, whole_run(1))), read_run(two)], tmp_path / "updates.csv")
+    with (tmp_path / "updates.csv").open(encoding="utf-8-sig", newline="") as file:
+        of_one, of_two = csv.DictReader(file, strict=True)
+
+    keys = ["label", "objects", "i_img", "age_s", "health"]
+    assert [of_two[f"yard.{key}"] for key in keys] == ["cat", "0", "2.0", "1.5", "ok"]
+    assert [of_two[f"gate.{key}"] for key in keys] == ["", "", "", "9.0", "down"]
+    assert [of_one[f"yard.{key}"] for key in keys] == [""] * 5 and of_one["label"] == "park bench"
 
 
 @pytest.mark.parametrize("write", [write_report, write_table])
