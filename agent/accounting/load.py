@@ -16,7 +16,7 @@ _SUMMED = ("payload_bits", "encode_s", "encode_j", "service_s")
 def report_of(
     node: Node, costs: CostTable, streams: Mapping[str, Stream], power_w: float, now_at: Place | None
 ) -> NodeReport:
-    """Without looks. Cameras count as one image load, whose work is the sum of theirs."""
+    """Without looks. Cameras make one image load: the sum of their work, and the mean of their content."""
     settings, own = node.settings, [costs.streams[name] for name in streams]
     by_modality: dict[Modality, list[Stream]] = {}
     for stream in streams.values():
@@ -35,6 +35,7 @@ def report_of(
                 event_rate_per_s=statistics.fmean(each.event_rate_per_s for each in alike),
                 sensing_s=statistics.fmean(each.window_s for each in alike),
                 local_s=runs[modality] * expected[modality].time_s,
+                streams=len(alike),
             )
             for modality, alike in by_modality.items()
         },

@@ -12,8 +12,8 @@ from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration
 from maoi.core.types.names import Place
 from maoi.core.types.plan import NodeReport, Plan
-from maoi.solver.age import modality_growth, modality_maoi
-from maoi.solver.measured.nodes import plan_at
+from maoi.solver.age import modality_growth
+from maoi.solver.measured.nodes import mean_ages, plan_at
 
 _CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
 
@@ -79,7 +79,7 @@ class Periodic(Policy):
         interval_s = plan.interval_s
         if self.settings.plan.pacing == "content":
             slope = sum(
-                modality_growth(interval_s, load.psi, load.event_rate_per_s)
+                load.streams * modality_growth(interval_s, load.psi, load.event_rate_per_s)
                 for load in report.modalities.values()
             )
             interval_s = self._pacing.interval_s(state, plan.energy_j, slope, report.power_budget_w)
@@ -89,9 +89,5 @@ class Periodic(Policy):
 
 
 def _at_interval(plan: Plan, report: NodeReport, interval_s: float) -> Plan:
-    maoi = sum(
-        modality_maoi(interval_s, plan.system_s[modality], load.psi, load.event_rate_per_s)
-        for modality, load in report.modalities.items()
-    )
-    aoi = sum(interval_s / 2 + system_s for system_s in plan.system_s.values())
-    return plan.model_copy(update={"interval_s": interval_s, "maoi": float(maoi), "aoi": aoi})
+    maoi, aoi = mean_ages(report, interval_s, plan.system_s)
+    return plan.model_copy(update={"interval_s": interval_s, "maoi": maoi, "aoi": aoi})

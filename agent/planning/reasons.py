@@ -17,7 +17,7 @@ def reason_for(
     if report.place != "auto":
         return f"{plan.place}: as set; {_pace(plan, report)}"
     chosen, other = options[plan.place], options["edge" if plan.place == "local" else "local"]
-    fresher_s = (other.aoi - chosen.aoi) / len(report.modalities)
+    fresher_s = (other.aoi - chosen.aoi) / sum(load.streams for load in report.modalities.values())
     saved_j = other.energy_j - chosen.energy_j
     sentence = (
         f"{plan.place}: {_amount(fresher_s)} s {'fresher' if fresher_s >= 0 else 'older'}, "

@@ -12,7 +12,8 @@ class ModalityLoad(Data):
     psi: NonNegativeFloat
     event_rate_per_s: NonNegativeFloat
     sensing_s: NonNegativeFloat  # from the start of the window to the tick
-    local_s: NonNegativeFloat  # its network's time on the node
+    local_s: NonNegativeFloat  # its network's time on the node, for all its streams
+    streams: int = Field(1, ge=1, le=64)  # each has an age of its own, which counts in the MAoI
 
 
 class EdgeCosts(Data):

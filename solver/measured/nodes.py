@@ -1,12 +1,12 @@
 """Plans for real nodes, from what they measured: one node at a given place, or many sharing a server."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from maoi.core.types.names import MODALITIES, Modality, Place
 from maoi.core.types.plan import EdgeCosts, ModalityLoad, NodeReport, Plan
-from maoi.solver.age import Floats, Indices, Mask, device_maoi, growth, modality_growth, modality_maoi
+from maoi.solver.age import Floats, Indices, Mask, device_maoi, growth, modality_growth
 from maoi.solver.measured.shared_link import Contention, Uplinks
 from maoi.solver.search import prefixes, search
 
@@ -52,6 +52,17 @@ def plan_nodes(reports: Sequence[NodeReport], *, servers: int = 1) -> list[Plan]
     return plans
 
 
+def mean_ages(
+    report: NodeReport, interval_s: float, system_s: Mapping[Modality, float]
+) -> tuple[float, float]:
+    """MAoI and AoI, each summed over the streams."""
+    ages_s = [(load, interval_s / 2 + system_s[modality]) for modality, load in report.modalities.items()]
+    return (
+        sum(_slope(load, interval_s) * age_s for load, age_s in ages_s),
+        sum(load.streams * age_s for load, age_s in ages_s),
+    )
+
+
 def _maoi_to_beat(report: NodeReport, local: Plan) -> float:
     """Leans towards where the node is, or like nodes would swap places at every change of their figures."""
     lean = {None: 0, "local": -1, "edge": 1}[report.now_at]
@@ -71,7 +82,7 @@ def _order(report: NodeReport, interval_s: float) -> tuple[Modality, ...]:
 
 
 def _slope(load: ModalityLoad, interval_s: float) -> float:
-    return modality_growth(interval_s, load.psi, load.event_rate_per_s)
+    return load.streams * modality_growth(interval_s, load.psi, load.event_rate_per_s)
 
 
 def _rest_s(report: NodeReport, edge: EdgeCosts) -> float:
@@ -90,14 +101,13 @@ def _plan(
     interval_s = _shortest_interval_s(report, energy_j, busy_s)
     loads = report.modalities
     system_s = {modality: load.sensing_s + answer_s[modality] for modality, load in loads.items()}
+    maoi, aoi = mean_ages(report, interval_s, system_s)
     return Plan(
         place=place,
         interval_s=interval_s,
         order=_order(report, interval_s),
-        maoi=sum(
-            modality_maoi(interval_s, system_s[m], loads[m].psi, loads[m].event_rate_per_s) for m in loads
-        ),
-        aoi=sum(interval_s / 2 + time_s for time_s in system_s.values()),
+        maoi=maoi,
+        aoi=aoi,
         energy_j=energy_j,
         system_s=system_s,
         busy_s=busy_s,
@@ -130,12 +140,14 @@ class _SharedEdge:
         self._uplinks = Uplinks(*np.array(rows).T.copy())
         loads = [
             [
-                (1, load.psi, load.event_rate_per_s, load.sensing_s) if load else (0, 0, 0, 0)
+                (load.streams, load.psi, load.event_rate_per_s, load.sensing_s) if load else (0, 0, 0, 0)
                 for load in map(report.modalities.get, MODALITIES)
             ]
             for report, _ in nodes
         ]
-        self._is_on, self._psi, self._event_rate, self._sensing_s = np.moveaxis(np.array(loads, float), 2, 0)
+        self._streams, self._psi, self._event_rate, self._sensing_s = np.moveaxis(
+            np.array(loads, float), 2, 0
+        )
 
     def contention(self, nodes: Indices, group: Indices, groups: int) -> Contention:
         return self._uplinks.take(nodes).paced(group, groups).settle(group, groups)
@@ -166,6 +178,6 @@ class _SharedEdge:
 
     def _gain(self, nodes: Indices, met: Contention) -> Floats:
         answer_s = self._uplinks.rest_s[nodes] + met.transfer_s + met.queue_s
-        slopes = self._is_on[nodes] * growth(met.interval_s, self._psi[nodes], self._event_rate[nodes])
+        slopes = self._streams[nodes] * growth(met.interval_s, self._psi[nodes], self._event_rate[nodes])
         system_s = self._sensing_s[nodes] + answer_s[:, None]
         return self._local_maoi[nodes] - device_maoi(met.interval_s, system_s, slopes)

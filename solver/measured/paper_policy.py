@@ -9,6 +9,7 @@ import numpy as np
 from maoi.core.types.names import MODALITIES, Modality, Place
 from maoi.core.types.plan import ModalityLoad, NodeReport
 from maoi.core.types.schema import validated
+from maoi.solver.age import Indices
 from maoi.solver.paper.device_costs import UpdateCosts, noise_w
 from maoi.solver.paper.methods import solve, solve_online
 from maoi.solver.paper.spec import DeviceSpec, EdgeSpec, FleetSpec
@@ -43,7 +44,7 @@ def jso_decisions(
         build_fleet(validated(FleetSpec, {"sustainable": False, "device": devices}, "JSO")), "jso"
     )
     assert solution.as_printed is not None
-    return _decisions(solution.plan, solution.as_printed.schedule)
+    return _decisions(solution.plan, solution.as_printed.schedule, streams=1)
 
 
 def paper_decisions(reports: Sequence[NodeReport]) -> list[Decision]:
@@ -53,7 +54,7 @@ def paper_decisions(reports: Sequence[NodeReport]) -> list[Decision]:
     ]
     devices = tuple(_device(report, **keys) for report, keys in zip(reports, off, strict=True))
     plan = solve_online(_weighted(build_fleet(FleetSpec(sustainable=False, device=devices)), reports), "jso")
-    return _decisions(plan, plan)
+    return _decisions(plan, plan, _streams(reports))
 
 
 def measured_decisions(reports: Sequence[NodeReport], method: str) -> list[Decision]:
@@ -71,7 +72,7 @@ def measured_decisions(reports: Sequence[NodeReport], method: str) -> list[Decis
         received_w=np.full(len(reports), noise_w(edge)),
     )
     plan = solve_online(_weighted(fleet, reports), method)
-    return _decisions(plan, plan)
+    return _decisions(plan, plan, _streams(reports))
 
 
 def _device(report: NodeReport, **keys: Any) -> DeviceSpec:
@@ -110,14 +111,20 @@ def _measured_parts(report: NodeReport) -> UpdateCosts:
     )
 
 
-def _decisions(plan: Schedule, printed: Schedule) -> list[Decision]:
+def _streams(reports: Sequence[NodeReport]) -> Indices:
+    return np.array([[load.streams for load in _loads(report)] for report in reports])
+
+
+def _decisions(plan: Schedule, printed: Schedule, streams: Indices | int) -> list[Decision]:
+    """The paper's device has one camera. A node's prediction counts the age of each of its own."""
+    maoi = (streams * plan.maoi).sum(axis=-1)
     return [
         Decision(
             "edge" if plan.offload[device] else "local",
             float(plan.interval_s[device]),
             plan.order_of(device),
             float(printed.interval_s[device]),
-            float(plan.maoi[device].sum()),
+            float(maoi[device]),
         )
         for device in range(len(plan.offload))
     ]

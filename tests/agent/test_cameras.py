@@ -8,7 +8,7 @@ from maoi.cli.common import camera_flags
 from maoi.cli.run import _once
 from maoi.core.errors import InputError
 from maoi.core.settings.load import load_settings, parse_assignments
-from support.made_up_node import MadeUpSensor, never, run_made_up, server
+from support.made_up_node import PERIODIC, MadeUpSensor, never, run_made_up, server
 from support.watched_node import camera, run_watched
 
 TWO = {"door": {"source": "a.mp4"}, "yard": {"source": "b.mp4"}}
@@ -24,6 +24,25 @@ def test_the_first_camera_fills_todays_keys_and_each_has_its_own_entry():
     assert (yard.i_img, yard.reused) == (0, True) and yard.output
     ages = [summary.cameras["yard"], *summary.modalities.values()]
     assert summary.maoi_measured == pytest.approx(sum(each.maoi for each in ages))
+
+
+@pytest.mark.parametrize("policy", ["jso", "periodic"])
+def test_the_prediction_counts_each_cameras_age(policy):
+    parts = {"cameras": TWO, "sensors": {"yard": MadeUpSensor("image")}}
+    parts |= {"watch": PERIODIC} if policy == "periodic" else {"plan": {"policy": policy}}
+    summary = run_made_up(0.1, duration_s=1000, **parts).summary
+    assert summary.maoi_predicted == pytest.approx(summary.maoi_measured, rel=0.05)
+
+
+def test_the_papers_constants_count_a_second_camera_as_much_as_the_first():
+    def predicted(*names):
+        cameras = {name: {"source": "a.mp4"} for name in names}
+        sensors = {name: MadeUpSensor("image") for name in names[1:]}
+        heard = run_made_up(updates=1, cameras=cameras, sensors=sensors, plan={"policy": "jso-paper"})
+        return heard.updates[0].maoi_planned
+
+    one, two, three = predicted("a"), predicted("a", "b"), predicted("a", "b", "c")
+    assert three - two == pytest.approx(two - one) and two > 1.2 * one
 
 
 def test_a_node_with_one_camera_has_no_such_entries():
