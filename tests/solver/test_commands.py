@@ -57,7 +57,7 @@ def test_flags_give_a_table_its_calibration_and_its_edge(maoi_cli, calibration_f
 
 @pytest.mark.parametrize("example", [EXAMPLE, EXAMPLE.with_suffix(".csv")], ids=["toml", "csv"])
 def test_the_examples_take_a_calibration_without_a_warning(maoi_cli, example):
-    done = maoi_cli("solve", example, "--calibration", ROOT / "profiling/example/calibration.json")
+    done = maoi_cli("solve", example, "--calibration", ROOT / "benchmarks/questions/node.json")
     assert (done.returncode, done.stderr) == (0, "")
 
 
