@@ -13,7 +13,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 HEAD = """\
 # Settings
 
-This page lists every setting, with its default in parentheses.
+This page lists every setting. Its default is in parentheses, followed by any other choices.
 
 ```sh
 maoi run --fast --set plan.power_budget_w=0.5
@@ -29,8 +29,8 @@ name = "gate"    # default: the host name
 power_budget_w = 0.5
 ```
 
-A table [`[cameras.NAME]`](events.md#several-cameras) describes one of several cameras. In place of the files
-below, the variables `MAOI_TOKEN` and `MAOI_MQTT_PASSWORD` can hold the secrets.
+A table [`[cameras.NAME]`](events.md#several-cameras) describes one of several cameras. The variables
+`MAOI_TOKEN` and `MAOI_MQTT_PASSWORD` can replace the files that hold secrets.
 """
 # The pages that say more about each table.
 EXPLAINED_IN = {
@@ -53,20 +53,22 @@ def _tables() -> Iterator[str]:
             yield f"## [{table}]\n"
             if table in EXPLAINED_IN:
                 yield f"See {EXPLAINED_IN[table]}.\n"
-            yield from (f"- `{key}`{_default(info)}: {_meaning(info)}." for key, info in keys.items())
+            yield from (f"- `{key}`{_values(info)}: {_meaning(info)}." for key, info in keys.items())
             yield ""
 
 
-def _default(field: FieldInfo) -> str:
-    return "" if field.default is None else f" (`{json.dumps(field.default)}`)"
+def _values(field: FieldInfo) -> str:
+    """The default, and then the other choices."""
+    if field.default is None:
+        return ""
+    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    values = [field.default, *(choice for choice in choices if choice != field.default)]
+    return f" ({', '.join(f'`{json.dumps(value)}`' for value in values)})"
 
 
 def _meaning(field: FieldInfo) -> str:
     assert field.description, field
-    meaning = field.description.removesuffix(".")
-    if get_origin(field.annotation) is Literal:
-        meaning += f". One of {', '.join(f'`{choice}`' for choice in get_args(field.annotation))}"
-    return meaning
+    return field.description.removesuffix(".")
 
 
 if __name__ == "__main__":
