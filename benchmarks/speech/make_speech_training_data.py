@@ -1,6 +1,6 @@
 """Lays out the folders that the shipped command network was trained on. Needs espeak-ng.
 
-python benchmarks/speech/make_speech_training_data.py speech-commands esc10 sonic-pi-samples OUT
+python benchmarks/speech/make_speech_training_data.py speech-commands esc10 sonic-pi FluidR3_GM.sf2 OUT
 """
 
 import argparse
@@ -9,6 +9,11 @@ import random
 import subprocess
 from pathlib import Path
 
+import numpy as np
+import soundfile
+import soxr
+
+from maoi.core.types.samples import AUDIO_RATE_HZ
 from maoi.models.speech.architecture import COMMANDS
 from maoi.models.speech.training.dataset import split_of
 
@@ -24,6 +29,16 @@ light white night write_it ride rice bright wait quite ripe ran gone john own an
 often soft odd awe thanks please sorry sure there here then but come look who how when you me never nothing
 help again maybe go_on go_home no_way right_now stop_it get_up sit_down turn_off yes_sir oh_no"""
 CLIPS_OF_A_COMMAND, CLIPS_OF_ANOTHER_WORD = 30, 7
+SAMPLE_HEADER = np.dtype(  # of SoundFont 2
+    {
+        "names": ["start", "end", "rate_hz", "kind"],
+        "formats": ["<u4"] * 3 + ["<u2"],
+        "offsets": [20, 24, 36, 44],
+    }
+)
+RIGHT_CHANNEL = 2
+LONGEST_SAMPLE_S = 0.8
+SAMPLES_IN_A_FILE = 8  # training draws each file equally often
 
 
 def link(paths: list[Path], folder: Path) -> None:
@@ -38,9 +53,25 @@ def speak(text: str, path: Path, chance: random.Random) -> None:
     subprocess.run(["espeak-ng", *manner, "-w", path, text + chance.choice(".!?,")], check=True)
 
 
+def unpack_sound_font(path: Path, folder: Path) -> None:
+    """The start of each recording: drums, bells, doors and instruments. Of a stereo pair, the left one."""
+    font = path.read_bytes()
+    samples_at, headers_at = font.index(b"sdtasmpl") + 12, font.rindex(b"shdr") + 8
+    samples = np.frombuffer(font, "<i2", (headers_at - samples_at) // 2, samples_at)
+    headers = np.frombuffer(font[headers_at:], SAMPLE_HEADER)[:-1]  # the last only marks the end
+    sounds = []
+    for header in np.random.default_rng(0).permutation(headers[headers["kind"] != RIGHT_CHANNEL]):
+        sound = samples[header["start"] : header["end"]][: int(LONGEST_SAMPLE_S * header["rate_hz"])] / 2**16
+        sound = soxr.resample(sound, header["rate_hz"], AUDIO_RATE_HZ)
+        sounds.append(np.pad(sound * np.linspace(1, 0, len(sound)), AUDIO_RATE_HZ // 5))
+    for first in range(0, len(sounds), SAMPLES_IN_A_FILE):
+        row = np.concatenate(sounds[first : first + SAMPLES_IN_A_FILE])
+        soundfile.write(folder / f"font{first}.wav", row, AUDIO_RATE_HZ)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("commands", "esc10", "more_sounds", "out"):
+    for name in ("commands", "esc10", "more_sounds", "sound_font", "out"):
         parser.add_argument(name, type=Path)
     arguments = parser.parse_args()
     words, sounds = arguments.out / "words", arguments.out / "sounds"
@@ -48,6 +79,7 @@ def main() -> None:
         link(list(folder.iterdir()), words / folder.name)
     link(list(arguments.esc10.glob(f"*/[{TRAINING_FOLDS}]-*")), sounds)
     link(list(arguments.more_sounds.rglob("*.flac")), sounds)
+    unpack_sound_font(arguments.sound_font, sounds)
 
     # The synthetic voice says commands too, or the network would learn to ignore the voice.
     speaker = next(f"espeak{n}" for n in itertools.count() if split_of(f"espeak{n}") == "train")

@@ -1,4 +1,4 @@
-"""What DeepSpeech2 hears, in numpy. `torch_front_end` has the same mel features in torchaudio."""
+"""What DeepSpeech2 hears, in numpy. `training_features` has the same mel features in torchaudio."""
 
 import functools
 
@@ -27,8 +27,12 @@ _HANN = np.hanning(MEL_WINDOW + 1)[:-1]
 def features(samples: Floats, front_end: FrontEnd) -> Floats:
     """(bands, frames), a frame every 10 ms."""
     if front_end == "mel":
-        return _relative_log(band_power(np.pad(samples, MEL_WINDOW // 2), _mel_filters()))
+        return _relative_log(mel_power(samples))
     return _log_spectrum(samples, symmetric=front_end == "spectrum-symmetric")
+
+
+def mel_power(samples: Floats) -> Floats:
+    return band_power(np.pad(samples, MEL_WINDOW // 2), _mel_filters())
 
 
 def without_offset(samples: Floats) -> Floats:

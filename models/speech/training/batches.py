@@ -1,6 +1,8 @@
 """Batches of scenes as features and targets, with the distortions that are cheapest on a spectrogram."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -9,21 +11,34 @@ from torch.nn import functional
 
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 from maoi.models.speech.architecture import MEL_BANDS
-from maoi.models.speech.front_end import HOP
-from maoi.models.speech.pytorch.training_features import mel_power, relative_log
+from maoi.models.speech.front_end import HOP, mel_power
+from maoi.models.speech.pytorch.training_features import relative_log
 from maoi.models.speech.training.scenes import Composer, Scene
 
 __all__ = ["Batch", "Batches"]
 
-_BATCH_S = 56
+BATCH_S = 56
+_MASKED_SHARE = 0.4
 _WINDOWS_S = (1, 1, 1, 1.5, 1.5, 1.5, 1.5, 2, 2, 2, 2, 4)
 _TEMPOS = (0.85, 1.0, 1.0, 1.2)  # few values, since the kernels are compiled for each shape
+
+
+class Lesson(NamedTuple):
+    """What a step needs of a batch. Without the sound, it is small enough to pass between processes."""
+
+    features: torch.Tensor
+    labels: torch.Tensor
+    counts: torch.Tensor
+    spoken: torch.Tensor  # (frames, scenes)
 
 
 @dataclass(frozen=True)
 class Batch:
     features: torch.Tensor  # (scenes, bands, frames)
     scenes: list[Scene]
+
+    def lesson(self) -> Lesson:
+        return Lesson(self.features, *self.targets(), self.spoken_at(self.features.shape[2]))
 
     def targets(self) -> tuple[torch.Tensor, torch.Tensor]:
         """All labels in a row, and how many belong to each scene."""
@@ -41,10 +56,10 @@ class Batch:
 
 
 class Batches:
-    def __init__(self, composer: Composer, seed: int) -> None:
+    def __init__(self, composer: Composer, seed: int, batch_s: float = BATCH_S) -> None:
         self._composer = composer
+        self._batch_s = batch_s
         self._random = np.random.default_rng(seed)
-        self._mel_power = mel_power()
         self._masks = torch.nn.Sequential(
             torchaudio.transforms.FrequencyMasking(6, iid_masks=True),
             torchaudio.transforms.FrequencyMasking(6, iid_masks=True),
@@ -54,17 +69,26 @@ class Batches:
 
     def plain(self, windows: Floats) -> torch.Tensor:
         """The features of (windows, samples), undistorted."""
-        return relative_log(self._mel_power(torch.from_numpy(windows)))
+        return relative_log(_mel_power(windows))
 
     def draw(self) -> Batch:
+        return next(self.variants())
+
+    def variants(self) -> Iterator[Batch]:
+        """One set of fresh scenes, each time distorted in another way. That costs far less than composing."""
         window_s = float(self._random.choice(_WINDOWS_S))
         length = int(window_s * AUDIO_RATE_HZ * self._random.choice(_TEMPOS))
-        scenes = [self._composer.compose(length) for _ in range(int(_BATCH_S / window_s))]
-        power = self._mel_power(torch.from_numpy(np.stack([scene.samples for scene in scenes])))
-        features = relative_log(power * _microphones(len(scenes)))
-        features = _warp(features, frames=int(window_s * AUDIO_RATE_HZ) // HOP + 1)
-        masked = self._masks(features.unsqueeze(1)).squeeze(1)
-        return Batch(torch.where(torch.rand(len(scenes), 1, 1) < 0.3, masked, features), scenes)
+        scenes = [self._composer.compose(length) for _ in range(int(self._batch_s / window_s))]
+        power = _mel_power(scene.samples for scene in scenes)
+        while True:
+            features = relative_log(power * _microphones(len(scenes)))
+            features = _warp(features, frames=int(window_s * AUDIO_RATE_HZ) // HOP + 1)
+            masked = self._masks(features.unsqueeze(1)).squeeze(1)
+            yield Batch(torch.where(torch.rand(len(scenes), 1, 1) < _MASKED_SHARE, masked, features), scenes)
+
+
+def _mel_power(windows: Iterable[Floats]) -> torch.Tensor:
+    return torch.from_numpy(np.stack([mel_power(window) for window in windows]))
 
 
 def _microphones(count: int) -> torch.Tensor:

@@ -10,7 +10,7 @@ _NYQUIST_HZ = AUDIO_RATE_HZ / 2
 
 def made_sound(random: np.random.Generator) -> Floats:
     """One to four bursts of one kind, about as long in all as a word."""
-    make = (_call, _call, _breath, _strike, _tone)[random.integers(5)]
+    make = (_call, _call, _breath, _strike, _thump, _tone)[random.integers(6)]
     bursts = int(random.choice([1, 1, 1, 2, 3, 4]))
     parts = []
     for _ in range(bursts):
@@ -25,7 +25,7 @@ def made_clatter(random: np.random.Generator, length: int = 12 * AUDIO_RATE_HZ) 
     sound = _resonate(random, random.standard_normal(length)) * np.exp(0.4 * _curve(random, length, 30))
     sound *= _between(random, 0.02, 0.5) / sound.std()
     for _ in range(int(_between(random, 1, 6) * length / AUDIO_RATE_HZ)):
-        make = _strike if random.random() < 0.8 else _breath
+        make = (_strike, _strike, _strike, _thump, _thump, _breath)[random.integers(6)]
         burst = make(random, int(random.uniform(0.1, 0.6) * AUDIO_RATE_HZ))
         start = random.integers(length - len(burst))
         sound[start:][: len(burst)] += burst / (burst.std() + 1e-9) * _between(random, 0.1, 1.5)
@@ -52,10 +52,18 @@ def _strike(random: np.random.Generator, length: int) -> np.ndarray:
     time_s = np.arange(length) / AUDIO_RATE_HZ
     lowest_hz, decay_s = _between(random, 60, 2000), _between(random, 0.01, 0.25)
     sound = random.standard_normal(length) * np.exp(-time_s / _between(random, 0.002, 0.08)) * random.random()
-    for _ in range(random.integers(1, 8)):
+    for _ in range(int(_between(random, 1, 20))):
         mode = np.sin(2 * np.pi * _between(random, lowest_hz, min(8 * lowest_hz, 7500)) * time_s)
         sound += mode * np.exp(-time_s / (decay_s * random.uniform(0.3, 1))) * random.random()
     return sound
+
+
+def _thump(random: np.random.Generator, length: int) -> np.ndarray:
+    """Resonant noise that dies away, and may bounce: a door, a drawer, a pot set down."""
+    envelope, decay_s = np.zeros(length), _between(random, 0.015, 0.2)
+    for start in (0, *random.integers(length // 3, size=random.integers(4))):
+        envelope[start:] += np.exp(-np.arange(length - start) / AUDIO_RATE_HZ / decay_s) * random.random()
+    return _resonate(random, random.standard_normal(length) * envelope)
 
 
 def _tone(random: np.random.Generator, length: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Training windows, composed afresh from single words, running speech, other sounds and noise."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +21,10 @@ _FADE = np.linspace(0, 1, 160, dtype=np.float32)
 _HEARD_SHARE, _UNHEARD_SHARE = 0.7, 0.45
 _DECOY_SHARE = 0.15
 _PHRASE_SHARE = 0.06
-_TALK_SHARE, _SOUND_SHARE = 0.14, 0.03  # of the scenes. These have no word
+_TALK_SHARE, _SOUND_SHARE = 0.18, 0.06  # of the scenes. These have no word
 _REMEMBERED_TALK, _ROOMS, _CLATTERS = 400, 400, 40
+_STRESS_DB, _STRESS_EVERY_S = 3.0, 0.3
+_BABBLED_WORDS = 16
 
 _Recording = tuple[Floats, float]  # and the factor that gives it a power of 1. Hours of talk are not copied
 
@@ -73,8 +75,8 @@ class Composer:
         self._running = _with_scales(running)
         self._hard_talk: deque[np.ndarray] = deque(maxlen=_REMEMBERED_TALK)
         self._noise = _with_scales([*noise, *(self._coloured_noise(slope) for slope in (0.0, 0.5, 1.0))])
-        self._rooms: list[Floats] = []
-        self._clatter: list[_Recording] = []
+        self._rooms: deque[Floats] = deque(maxlen=_ROOMS)
+        self._clatter: deque[_Recording] = deque(maxlen=_CLATTERS)
 
     def compose(self, length: int) -> Scene:
         samples, words, talk = np.zeros(length, np.float32), [], None
@@ -106,24 +108,33 @@ class Composer:
             return at_speed(talk.astype(np.float32), self._random.uniform(0.93, 1.07))
         start, end = sorted(self._random.uniform(-0.6, 1.6, 2).clip(0, 1) * length)
         start, end = (0, length) if end - start < 0.6 * AUDIO_RATE_HZ else (int(start), int(end))
-        return np.pad(faded(self._stretch_of(self._running, end - start)), (start, length - end))
+        return np.pad(faded(self._talk(end - start)), (start, length - end))
+
+    def _talk(self, length: int) -> Floats:
+        """Readers are even. Other talkers stress some syllables far more, so loudness alone tells little."""
+        talk = self._stretch_of(self._running, length)
+        if self._chance(0.5):
+            return talk
+        knots_db = self._random.normal(0, _STRESS_DB, int(length / AUDIO_RATE_HZ / _STRESS_EVERY_S) + 2)
+        gains = np.interp(np.arange(length), np.linspace(0, length, len(knots_db)), 10 ** (knots_db / 20))
+        return talk * (gains / np.sqrt(np.mean(gains**2))).astype(np.float32)
 
     def _other_sound(self, length: int) -> Floats:
         if self._sounds and self._chance(0.55):
             return self._stretch_of(self._sounds, length)
-        if self._wants_more(self._clatter, _CLATTERS):
+        if self._wants_another(self._clatter, 0.01):
             self._clatter += _with_scales([made_clatter(self._random)])
         return self._stretch_of(self._clatter, length)
 
-    def _wants_more(self, made: Sized, enough: int) -> bool:
-        """Making one costs far more than using it, so the stock grows during the first steps."""
-        return not len(made) or (len(made) < enough and self._chance(enough / 2000))
+    def _wants_another(self, stock: deque, share: float) -> bool:
+        """Making one costs far more than using it, so only this share of the uses renews the stock."""
+        return not stock or self._chance(share)
 
     def _in_a_room(self, samples: Floats, talk_is_behind: bool) -> Floats:
         """Talk behind the words comes from the same place, from another, or from close by."""
         if not talk_is_behind:
             return self._echoed(samples, 0.62)
-        talk = self._stretch_of(self._running, len(samples)) * self._gain(-23, -6)
+        talk = self._talk(len(samples)) * self._gain(-23, -6)
         if self._chance(0.5):
             return self._echoed(samples + talk, 0.85)
         return self._echoed(samples, 0.7) + self._echoed(talk, 0.5)
@@ -131,7 +142,7 @@ class Composer:
     def _echoed(self, samples: Floats, share: float) -> Floats:
         if not self._chance(share):
             return samples
-        if self._wants_more(self._rooms, _ROOMS):
+        if self._wants_another(self._rooms, 0.04):
             self._rooms.append(coloured(room_response(self._random), self._random))
         return in_room(samples, self._rooms[int(self._random.integers(len(self._rooms)))])
 
@@ -203,6 +214,14 @@ class Composer:
 
     def _gain(self, low_db: float, high_db: float) -> float:
         return 10 ** (self._random.uniform(low_db, high_db) / 20)
+
+
+def babble(words: Sequence[Word], seed: int) -> list[Floats]:
+    """Words run together like talk. They have far more voices than any folder of talk."""
+    order = np.random.default_rng(seed).permutation(len(words))
+    cores = [faded(words[i].samples[words[i].start : words[i].end].astype(np.float32)) for i in order]
+    rows = (cores[first : first + _BABBLED_WORDS] for first in range(0, len(cores), _BABBLED_WORDS))
+    return [np.concatenate(row) for row in rows]
 
 
 def at_speed(samples: Floats, speed: float) -> Floats:

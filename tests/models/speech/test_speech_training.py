@@ -124,12 +124,15 @@ def test_decoys_that_fool_the_network_come_up_more_often():
 
 
 def test_a_decoy_is_heard_in_a_scene_and_gets_no_label():
+    def unlabelled_high_whistles(decoy):
+        source = Composer([Word.locate(1, whistle("level"))], [], [], 0, decoy=decoy)
+        scenes = [source.compose(RATE_HZ) for _ in range(400)]
+        assert {label for scene in scenes for label, _, _ in scene.words} == {1}
+        unlabelled = [np.abs(np.fft.rfft(scene.samples)) ** 2 for scene in scenes if not scene.words]
+        return sum(power[2500:6000].sum() > 0.8 * power.sum() for power in unlabelled)
+
     decoy = Word.locate(0, whistle("fall"))
-    source = Composer([Word.locate(1, whistle("level"))], [], [], 0, decoy=lambda: decoy)
-    scenes = [source.compose(RATE_HZ) for _ in range(40)]
-    assert {label for scene in scenes for label, _, _ in scene.words} == {1}
-    unlabelled = [np.abs(np.fft.rfft(scene.samples)) ** 2 for scene in scenes if not scene.words]
-    assert sum(power[2500:6000].sum() > 0.8 * power.sum() for power in unlabelled) >= 5
+    assert unlabelled_high_whistles(lambda: decoy) >= unlabelled_high_whistles(None) + 10  # clatter has some
 
 
 def test_a_word_that_runs_into_talk_gets_no_label():
