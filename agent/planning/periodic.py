@@ -13,7 +13,7 @@ from maoi.core.types.calibration import Calibration
 from maoi.core.types.names import Place
 from maoi.core.types.plan import NodeReport, Plan
 from maoi.solver.age import modality_growth
-from maoi.solver.measured.nodes import mean_ages, plan_at
+from maoi.solver.measured.nodes import plan_at, predicted_ages
 
 _CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
 
@@ -89,5 +89,5 @@ class Periodic(Policy):
 
 
 def _at_interval(plan: Plan, report: NodeReport, interval_s: float) -> Plan:
-    maoi, aoi = mean_ages(report, interval_s, plan.system_s)
+    maoi, aoi = predicted_ages(report, interval_s, plan.system_s)
     return plan.model_copy(update={"interval_s": interval_s, "maoi": maoi, "aoi": aoi})

@@ -12,7 +12,7 @@ from typing import Any
 
 from maoi.agent.recording.writers import AudioWriter, SignalWriter, VideoWriter, Writer
 from maoi.agent.sensors.live import discover, is_live_source, open_live
-from maoi.agent.sensors.opening import Source, sources_of
+from maoi.agent.sensors.opening import SourceSpec, sources_of
 from maoi.core.clock import Clock, MonotonicClock
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import check_writable
@@ -86,7 +86,7 @@ def record(
             clock.sleep_until(now_s + step_s, stop)
 
 
-def live_sources(settings: SensorSettings, cameras: Mapping[str, SensorSettings]) -> list[Source]:
+def live_sources(settings: SensorSettings, cameras: Mapping[str, SensorSettings]) -> list[SourceSpec]:
     sources = sources_of(settings, cameras, if_none_named=discover)
     if not sources:
         raise InputError("found nothing to record: name a source, or see `maoi doctor` for what is missing")
@@ -136,7 +136,7 @@ class _Backlog:
 
 
 class _Track:
-    def __init__(self, source: Source, folder: Path, frame_period_s: float) -> None:
+    def __init__(self, source: SourceSpec, folder: Path, frame_period_s: float) -> None:
         modality, address, settings, name = source
         option, (suffix, self._open_writer) = SOURCE_SETTINGS[modality], _KINDS[modality]
         self._path = folder / f"{name or option}{suffix}"

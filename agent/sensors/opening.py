@@ -26,7 +26,7 @@ _SAMPLES: dict[Modality, tuple[Path, str]] = {
 }
 
 
-class Source(NamedTuple):
+class SourceSpec(NamedTuple):
     """A source that is on."""
 
     modality: Modality
@@ -43,7 +43,7 @@ def sources_of(
     settings: SensorSettings,
     cameras: Mapping[str, SensorSettings],
     if_none_named: Callable[[], dict[Modality, str]],
-) -> list[Source]:
+) -> list[SourceSpec]:
     """Cameras come first. `cameras` has each one's own settings, and takes the place of `settings.camera`."""
     named = {modality: getattr(settings, setting) for modality, setting in SOURCE_SETTINGS.items()}
     addresses = {modality: address for modality, address in named.items() if address is not None}
@@ -53,8 +53,8 @@ def sources_of(
         addresses = if_none_named() | addresses
     if cameras:
         addresses["image"] = OFF
-    return [Source("image", own.camera or "", own, name) for name, own in cameras.items()] + [
-        Source(modality, address, settings)
+    return [SourceSpec("image", own.camera or "", own, name) for name, own in cameras.items()] + [
+        SourceSpec(modality, address, settings)
         for modality in SOURCE_SETTINGS
         if (address := addresses.get(modality, OFF)).lower() != OFF
     ]
@@ -67,7 +67,7 @@ def open_sensors(settings: SensorSettings, *, loop: bool) -> dict[Modality, Sens
 
 def open_all(
     settings: SensorSettings, cameras: Mapping[str, SensorSettings], *, loop: bool
-) -> list[tuple[Source, Sensor[Any]]]:
+) -> list[tuple[SourceSpec, Sensor[Any]]]:
     """If one fails to open, those before it are closed."""
     sources = sources_of(settings, cameras, _sample_clips)
     if not sources and settings.live:
@@ -80,7 +80,7 @@ def open_all(
     return list(zip(sources, sensors, strict=True))
 
 
-def open_source(wanted: Source, *, loop: bool) -> Sensor[Any]:
+def open_source(wanted: SourceSpec, *, loop: bool) -> Sensor[Any]:
     modality, source, settings, _ = wanted
     if not source.strip():
         raise InputError(f"--{SOURCE_SETTINGS[modality]} is empty; name a source, or `off`")

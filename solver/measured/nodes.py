@@ -52,7 +52,7 @@ def plan_nodes(reports: Sequence[NodeReport], *, servers: int = 1) -> list[Plan]
     return plans
 
 
-def mean_ages(
+def predicted_ages(
     report: NodeReport, interval_s: float, system_s: Mapping[Modality, float]
 ) -> tuple[float, float]:
     """MAoI and AoI, each summed over the streams."""
@@ -101,7 +101,7 @@ def _plan(
     interval_s = _shortest_interval_s(report, energy_j, busy_s)
     loads = report.modalities
     system_s = {modality: load.sensing_s + answer_s[modality] for modality, load in loads.items()}
-    maoi, aoi = mean_ages(report, interval_s, system_s)
+    maoi, aoi = predicted_ages(report, interval_s, system_s)
     return Plan(
         place=place,
         interval_s=interval_s,
