@@ -56,6 +56,7 @@ def choose_columns(roles: Roles, warn: Callable[[str], None], is_lossy: bool = F
                 f"readings, say so with {COLUMNS_OPTION}frame=none"
             )
     else:
+        _warn_of_gravity(roles, warn)
         positions = roles.picked or _readings(roles, left_out, warn, is_lossy)
         names, slots, scales = _distinct(roles, positions), [tuple(positions)], (1.0,) * len(positions)
         units = [f" in {unit}" if (unit := roles.table.units[at]) else "" for at in positions]
@@ -154,6 +155,18 @@ def _feels_gravity(roles: Roles) -> bool:
     if len(axes) < 3 or len(sizes) < COUNTING_ROWS or roles.holder("velocity") is not None:
         return False
     return any(statistics.median(abs(size / g - 1) for size in sizes) < 0.05 for g in _GRAVITY)
+
+
+def _warn_of_gravity(roles: Roles, warn: Callable[[str], None]) -> None:
+    """A reflector 1 m or 10 m from a radar also stays 1 g away, and its points share their frame's time."""
+    if "frame" in roles.assigned or not roles.time or not _feels_gravity(roles) or _in_whole_seconds(roles):
+        return
+    at = roles.time[-1]
+    if len(set(roles.cells[at])) <= len(roles.cells[at]) / 2:
+        warn(
+            "x, y and z stay about 1 g long, and are read as an accelerometer's. If rows with the same time "
+            f"are the points of one frame, say so with {COLUMNS_OPTION}frame={at + 1},time={at + 1}"
+        )
 
 
 def _in_whole_seconds(roles: Roles) -> bool:

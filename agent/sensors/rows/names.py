@@ -152,7 +152,7 @@ def sensor_key(name: str) -> str:
 
 def may_number_sensors(name: str) -> bool:
     """A column called "room" holds the room's number, or else its temperature."""
-    return _words(name) in ("room", "type", "location", "floor", "station", "site")
+    return _words(name) in ("room", "name", "type", "location", "floor", "station", "site")
 
 
 def measures_motion(names: Sequence[str]) -> bool:

@@ -201,7 +201,9 @@ class Roles:
                 meaning = meaning._replace(role=None)  # pandas calls its times the index
             if meaning.role not in ("time", "clock", None) or self.names[at].lower() in _SURE_TIMES:
                 continue
-            if meaning.role is None and len(self.first(at)) < _UNIX_DIGITS:
+            if meaning.role is None and (
+                len(self.first(at)) < _UNIX_DIGITS or names_quantity(self.names[at])
+            ):
                 continue
             values = self.numbers(at)
             rises, falls = (sum(sign * (b - a) > 0 for a, b in pairwise(values)) for sign in (1, -1))

@@ -120,6 +120,37 @@ def test_a_valve_that_switches_at_every_row_is_a_reading_and_the_other_way_is_na
     assert opened(*lines, columns=("sensor=valve",)).columns == ("0.flow", "1.flow")
 
 
+@pytest.mark.parametrize(
+    ("header", "words", "columns", "advice"),
+    [
+        ("wind,temp", "NESENSNEENSNSE", ("temp",), "sensor=2"),
+        ("spot,temp", "NES", ("N.temp", "E.temp", "S.temp"), "sensor=none"),
+        ("name,temp", "NESENSNEENSNSE", ("N.temp", "E.temp", "S.temp"), None),
+        ("what,value", "NESENSNEENSNSE", ("N", "E", "S"), None),
+    ],
+)
+def test_words_name_sensors_by_their_order_or_the_header_and_not_by_changing(
+    opened, header, words, columns, advice
+):
+    signal = opened(f"time_s,{header}", *(f"{i},{words[i % len(words)]},{t}" for i, t in enumerate(TEMPS)))
+    assert signal.columns == columns
+    told = [warning.rpartition("radar_columns=")[2] for warning in signal.warnings if "sensor=" in warning]
+    assert told == ([advice] if advice else [])
+
+
+def test_a_meter_s_total_as_large_as_a_unix_time_is_a_reading(opened):
+    signal = opened("time_s,energy,temp", *(f"{i},{START_S + 37 * i},{t}" for i, t in enumerate(TEMPS)))
+    assert signal.columns == ("energy", "temp")
+
+
+def test_points_a_metre_away_get_both_readings_named(opened):
+    lines = ["time_s,x,y,z", *(f"{i // 5 / 10},0.0{i % 3},1.0{i % 4},0.01" for i in range(100))]
+    signal = opened(*lines)
+    assert len(list(signal)) == 100 and signal.warnings[0].endswith("=frame=1,time=1")
+    cloud = opened(*lines, columns=("frame=1", "time=1"))
+    assert ([len(frame.points) for frame in cloud], cloud.rate_hz, cloud.warnings) == ([5] * 20, 10, ())
+
+
 def test_a_blinking_output_is_no_sensors_number(opened):
     signal = opened("time_s,led,temp", *(f"{i},{i % 2},{t}" for i, t in enumerate(TEMPS)))
     assert (signal.columns, signal.warnings) == (("led", "temp"), ())

@@ -33,7 +33,7 @@ def long_layout(table: Rows, roles: Roles, settings: SensorSettings, notes: Note
     if not candidates and not is_sparse:
         return None
     stamps = Stamps(roles, False, notes.warn) if roles.time and not settings.radar_rate_hz else None
-    keys = _keys(table, roles, candidates, stamps or _quiet_stamps(roles))
+    keys = _keys(table, roles, candidates, stamps or _quiet_stamps(roles), notes)
     if not keys and not is_sparse:
         return None
     for at in keys:
@@ -83,8 +83,8 @@ def _is_sparse(roles: Roles) -> bool:
     return False
 
 
-def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | None) -> list[int]:
-    """Those that tell sensors apart. An unsure one must explain why times repeat or go back."""
+def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | None, notes: Notes) -> list[int]:
+    """Those that tell sensors apart. An unsure one takes turns, or explains why times repeat or go back."""
     sure = roles.sensors() or roles.numbered_sensors()[:1]
     if candidates == sure[:1] or not candidates:
         return candidates
@@ -102,11 +102,31 @@ def _keys(table: Rows, roles: Roles, candidates: list[int], stamps: Stamps | Non
     for at, code in zip(candidates, np.array(codes).reshape(len(times), -1).T, strict=True):
         finer = np.unique(groups * (int(code.max()) + 1) + code, return_inverse=True)[1]
         rows_each = len(times) / (finer.max() + 1)
-        takes_turns = is_text(roles.first(at)) and rows_each >= 3 and np.mean(np.diff(code) != 0) > 0.6
         explains = 2 * _disorder(times, finer) < _disorder(times, groups) and rows_each >= 2
-        if finer.max() > groups.max() and (at in sure or explains or takes_turns):
+        if finer.max() > groups.max() and (
+            at in sure or explains or (rows_each >= 3 and _takes_turns(roles, at, code, notes))
+        ):
             keys, groups = [*keys, at], finer
     return keys
+
+
+def _takes_turns(roles: Roles, at: int, code: NDArray[np.int32], notes: Notes) -> bool:
+    """Whether words that change at most rows name sensors. A wind's direction changes as often."""
+    if not is_text(roles.first(at)) or np.mean(np.diff(code) != 0) <= 0.6:
+        return False
+    if may_number_sensors(roles.names[at]) or any(meaning.role == "value" for meaning in roles.meanings):
+        return True
+    count, name = int(code.max()) + 1, roles.title(at)
+    if np.mean(code[count:] == code[:-count]) > 0.8:  # they come round in one order
+        notes.warn(
+            f"'{name}' is read as the name of a row's sensor. If it is a state of one sensor, "
+            f"say so with {COLUMNS_OPTION}sensor=none"
+        )
+        return True
+    notes.warn(
+        f"'{name}' is left out. If it names a row's sensor, say so with {COLUMNS_OPTION}sensor={at + 1}"
+    )
+    return False
 
 
 def _disorder(times_s: NDArray[np.float64], groups: NDArray[np.int64]) -> int:
