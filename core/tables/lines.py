@@ -11,7 +11,7 @@ from maoi.core.errors import InputError
 from maoi.core.text import LEGACY_ENCODING, open_text
 
 MAX_LINE_CHARACTERS = 4_000_000
-_TEXT_TEST_CHARACTERS = 512
+_TEXT_TEST_BYTES, _TEXT_TEST_CHARACTERS = 1 << 16, 512
 _STRAY_CONTROLS = 2  # damaged text is still text, and is refused with its line
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 
@@ -19,7 +19,7 @@ _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 def is_text(path: Path) -> bool:
     """Judged by how the file starts."""
     try:
-        with open_text(path) as file:
+        with open_text(path, _TEXT_TEST_BYTES) as file:
             start = file.read(_TEXT_TEST_CHARACTERS)
     except (EOFError, zlib.error, OSError):
         return False
