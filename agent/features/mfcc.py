@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 
+from maoi.core.sliding import sliding_windows
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 
 _FRAME, _HOP, _BANDS, _COEFFICIENTS = 400, 160, 40, 13
@@ -41,7 +42,7 @@ def cepstrum(levels_db: Floats, *, peak_db: float) -> Floats:
 
 
 def _levels_db(padded: Floats) -> Floats:
-    frames = np.lib.stride_tricks.sliding_window_view(padded, _FRAME)[::_HOP]
+    frames = sliding_windows(padded, _FRAME)[::_HOP]
     spectrum = np.fft.rfft(frames * _HANN)
     power = spectrum.real**2 + spectrum.imag**2
     bins, weights, band_starts = _mel_filters()
@@ -60,7 +61,7 @@ def _mel_filters() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     triangles = np.array(
         [
             np.interp(bins_hz, corners, [0, 2 / (corners[2] - corners[0]), 0])
-            for corners in np.lib.stride_tricks.sliding_window_view(corners_hz, 3)
+            for corners in sliding_windows(corners_hz, 3)
         ]
     )
     bands, bins = np.nonzero(triangles)

@@ -6,6 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from maoi.core.sliding import sliding_windows
 from maoi.core.types.results import Box
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, ImageSample, Pixels, Sample, SignalSample
 from maoi.web.timeline import rounded
@@ -54,7 +55,7 @@ def spectrogram_of(sample: AudioSample) -> Pixels:
     samples = np.pad(sample.samples, (0, max(0, _FFT_SIZE - len(sample.samples))))
     hop = max(_HOP, len(samples) // _MAX_HOPS)
     window = np.hanning(_FFT_SIZE)
-    frames = np.lib.stride_tricks.sliding_window_view(samples, _FFT_SIZE)[::hop]
+    frames = sliding_windows(samples, _FFT_SIZE)[::hop]
     amplitude = np.abs(np.fft.rfft(frames * window)) * 2 / window.sum()
     band_hz = np.geomspace(AUDIO_RATE_HZ / 2 + _MEL_KNEE_HZ, _MEL_KNEE_HZ, _BANDS) - _MEL_KNEE_HZ
     bins = np.rint(band_hz * _FFT_SIZE / AUDIO_RATE_HZ).astype(int)
