@@ -16,7 +16,7 @@ from maoi.core.types.calibration import StepCost
 from maoi.core.types.names import MODALITIES, NETWORK_OF, Modality
 from maoi.core.types.plan import ModalityLoad, NodeReport
 from maoi.core.types.records import Features
-from maoi.core.types.results import Detection, Result
+from maoi.core.types.results import Detection
 from maoi.core.types.samples import ImageSample, SignalSample, Update
 from maoi.models.runtime.catalog import recipe_for
 from maoi.profiling.measure.inputs import camera_frame, speech_window, typical_sample
@@ -59,13 +59,14 @@ def _tick_steps(settings: Settings) -> dict[str, Step]:
     frames = [ImageSample(np.roll(camera_frame().pixels, shift_px, axis=1), 0.0) for shift_px in (0, 8)]
     audio, signal = speech_window(settings.sensors.audio_window_s), typical_sample(settings, "tft")
     assert isinstance(signal, SignalSample)
-    updates = (Update(seq, 2.0 * seq, frames[seq % 2]) for seq in itertools.count())
-    content, gate = ContentTracker(settings.features), DetectorGate(settings.features, has_detector=True)
+    ticks = ((2.0 * seq, frames[seq % 2].pixels) for seq in itertools.count())
+    content, gate = ContentTracker(settings.features), DetectorGate(settings.features)
     earlier, still_share = colour_thumbnail(frames[0].pixels), settings.features.still_share
 
     def measure_image() -> float:
-        update = next(updates)
-        gate.keep(update, Result(detection=Detection(boxes=())), wanted=gate.wants(update))
+        tick_s, pixels = next(ticks)
+        if gate.wants(pixels, tick_s):
+            gate.keep(Detection(boxes=()), tick_s)
         return i_img(frames[0].pixels, frames[1].pixels)
 
     features: dict[Modality, Step] = {
@@ -81,7 +82,7 @@ def _tick_steps(settings: Settings) -> dict[str, Step]:
 
     def planning() -> object:
         """Ψ, λ and a plan."""
-        content.observe(Features(i_img=4.0, r_img=0.1, v_sem=3.0, d_sig=0.01), next(updates).tick_s)
+        content.observe(Features(i_img=4.0, r_img=0.1, v_sem=3.0, d_sig=0.01), next(ticks)[0])
         loads = {
             name: ModalityLoad(
                 psi=content.expected_psi(name),

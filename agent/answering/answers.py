@@ -16,8 +16,8 @@ from maoi.agent.sensing import Readings
 from maoi.agent.streams import NamedSensor
 from maoi.core.types.names import NETWORK_OF
 from maoi.core.types.records import Features
-from maoi.core.types.results import Result, SignalOutput
-from maoi.core.types.samples import Sample, SignalSample, Update
+from maoi.core.types.results import SignalOutput
+from maoi.core.types.samples import ImageSample, Sample, SignalSample, Update
 from maoi.models.signal.forecast_checks import ForecastChecker
 
 _MAX_RENEWAL_SHARE = 0.1  # of the budget, that computing kept answers afresh may take
@@ -26,7 +26,7 @@ _MAX_RENEWAL_SHARE = 0.1  # of the budget, that computing kept answers afresh ma
 class Answer:
     """What one network last said of one stream."""
 
-    def __init__(self, stream: NamedSensor, *, reuses: bool, has_detector: bool) -> None:
+    def __init__(self, stream: NamedSensor, *, reuses: bool) -> None:
         settings = stream.settings.features
         self.stream = stream
         self.output: Any = None  # None before the first, and after a failure
@@ -35,7 +35,7 @@ class Answer:
         self.features, self.content = Features(), Content({}, {})  # of that sample
         self.boxes = KnownBoxes()
         self.kept = KeptAnswer(settings.still_share) if reuses else None
-        self.gate = DetectorGate(settings, has_detector=has_detector and stream.modality == "image")
+        self.gate = DetectorGate(settings)
         self.tracker = ContentTracker(settings)
         self.forecasts = ForecastChecker()
         self.read_s = 0.0
@@ -68,10 +68,8 @@ class Answers:
         *,
         reuses: bool,
     ) -> None:
-        has_detector = "detector" in node.networks.identities
-        self.by_stream = {
-            stream.name: Answer(stream, reuses=reuses, has_detector=has_detector) for stream in node.streams
-        }
+        self._has_detector = "detector" in node.networks.identities
+        self.by_stream = {stream.name: Answer(stream, reuses=reuses) for stream in node.streams}
         self._node, self._ledger, self._costs, self._executor = node, ledger, costs, executor
         self._on_answer = on_answer
         self._readings = Readings(0, 0.0, {})
@@ -127,8 +125,9 @@ class Answers:
                 else answer.sample
             )
             runs.append(Run(name, NETWORK_OF[answer.stream.modality], sample, place))
-            with self._ledger.step("features"):
-                answer.was_detected = name not in tracked and answer.gate.wants(self._update_of(answer))
+            if self._has_detector and isinstance(sample, ImageSample) and name not in tracked:
+                with self._ledger.step("features"):
+                    answer.was_detected = answer.gate.wants(sample.pixels, self._readings.tick_s)
             if answer.was_detected:
                 detections.append(Run(name, "detector", answer.sample, place))
         # The detector comes last, since no answer waits for it.
@@ -141,7 +140,7 @@ class Answers:
     def _take(self, run: Run) -> None:
         answer = self.by_stream[run.stream]
         if run.network == "detector":
-            answer.gate.keep(self._update_of(answer), Result(detection=run.output), wanted=True)
+            answer.gate.keep(run.output, self._readings.tick_s)
             if run.output is None and answer.kept:
                 answer.kept.forget()  # a picture whose boxes are unknown must come back to the detector
         elif run.output is None:
@@ -172,10 +171,6 @@ class Answers:
             answer.content = answer.tracker.observe(answer.features, tick_s)
         elif answer.was_asked and answer.sample is None:
             answer.output, answer.newest_features = None, Features()
-
-    def _update_of(self, answer: Answer) -> Update:
-        samples: dict[Any, Any] = {answer.stream.modality: answer.sample}
-        return Update(self._readings.seq, self._readings.tick_s, **samples)
 
     def _max_kept_age_s(self, answer: Answer) -> float:
         """An interval under the limit, so that the answer is renewed in time. A small budget extends it."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from maoi.core.boxes import union_area
 from maoi.core.settings.features import FeatureSettings
-from maoi.core.types.results import Box, Result
-from maoi.core.types.samples import Update
+from maoi.core.types.results import Box, Detection
+from maoi.core.types.samples import Pixels
 
 THUMBNAIL_PX = (128, 96)
 CHANGED_LEVELS = 20  # of 255: above the noise of a sensor or a codec, once pixels are averaged
@@ -31,18 +31,16 @@ class KnownBoxes:
 class DetectorGate:
     """Compares each frame with the one last detected, so that a slow change adds up and is noticed."""
 
-    def __init__(self, settings: FeatureSettings, *, has_detector: bool) -> None:
-        self._settings, self._has_detector = settings, has_detector
+    def __init__(self, settings: FeatureSettings) -> None:
+        self._settings = settings
         self._boxes: tuple[Box, ...] | None = None
         self._detected: np.ndarray | None = None
-        self._detected_s = self._r_img = 0.0
+        self._detected_s = 0.0
         self._newest: np.ndarray | None = None
 
-    def wants(self, update: Update) -> bool:
-        if update.image is None or not self._has_detector:
-            return False
-        self._newest = _thumbnail(update.image.pixels)
-        age_s = (update.tick_s - self._detected_s) / _TICK_JITTER
+    def wants(self, pixels: Pixels, tick_s: float) -> bool:
+        self._newest = _thumbnail(pixels)
+        age_s = (tick_s - self._detected_s) / _TICK_JITTER
         if self._detected is None or age_s >= self._settings.boxes_max_age_s:
             return True
         if age_s < self._settings.boxes_min_age_s:
@@ -50,20 +48,14 @@ class DetectorGate:
         changed = cv2.absdiff(self._newest, self._detected) > CHANGED_LEVELS
         return int(np.count_nonzero(changed)) > self._settings.still_share * changed.size
 
-    def keep(self, update: Update, result: Result, *, wanted: bool) -> None:
-        """Boxes that were due and did not come are unknown: the old ones no longer fit the scene."""
-        if wanted:
-            self._boxes = result.detection.boxes if result.detection else None
-            self._r_img = union_area(self._boxes or ())
-            self._detected = self._newest if result.detection else None
-            self._detected_s = update.tick_s
+    def keep(self, detection: Detection | None, tick_s: float) -> None:
+        """Of the picture last wanted. If it failed, the boxes are unknown: the old ones no longer fit."""
+        self._boxes = detection.boxes if detection else None
+        self._detected = self._newest if detection else None
+        self._detected_s = tick_s
 
     def known(self, tick_s: float) -> KnownBoxes:
-        return (
-            KnownBoxes()
-            if self._boxes is None
-            else KnownBoxes(self._boxes, tick_s - self._detected_s, self._r_img)
-        )
+        return KnownBoxes.of(self._boxes, self._detected_s, tick_s)
 
 
 def _thumbnail(pixels: np.ndarray) -> np.ndarray:

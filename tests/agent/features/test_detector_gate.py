@@ -1,23 +1,19 @@
 import numpy as np
-import pytest
 
 from maoi.agent.features.detector_gate import DetectorGate, KnownBoxes
 from maoi.core.settings.features import FeatureSettings
-from maoi.core.types.results import Result
-from maoi.core.types.samples import ImageSample, Update
 from support.made_up_node import PERSON
 
 GREY = np.full((480, 640, 3), 100, np.uint8)
 
 
 def detected_at(frames, interval_s=2.0):
-    gate, times_s = DetectorGate(FeatureSettings(), has_detector=True), []
+    gate, times_s = DetectorGate(FeatureSettings()), []
     for seq, pixels in enumerate(frames):
-        update = Update(seq, seq * interval_s, ImageSample(pixels, seq * interval_s))
-        wanted = gate.wants(update)
-        gate.keep(update, Result(detection=PERSON if wanted else None), wanted=wanted)
-        assert gate.known(update.tick_s).r_img == 0.25
-        times_s += [update.tick_s] * wanted
+        if gate.wants(pixels, tick_s := seq * interval_s):
+            gate.keep(PERSON, tick_s)
+            times_s.append(tick_s)
+        assert gate.known(tick_s).r_img == 0.25
     return times_s
 
 
@@ -40,11 +36,10 @@ def test_the_detector_keeps_its_minimum_age_at_short_intervals():
     assert detected_at([GREY + 25 * step for step in range(6)], interval_s=1.0) == [0, 2, 4]
 
 
-@pytest.mark.parametrize("result", [Result(), Result(errors={"detector": "failed"})])
-def test_boxes_that_did_not_come_are_unknown_and_asked_for_again(result):
-    gate = DetectorGate(FeatureSettings(), has_detector=True)
-    for tick_s, answer in ((0, Result(detection=PERSON)), (10, result)):
-        update = Update(0, tick_s, ImageSample(GREY, tick_s))
-        gate.keep(update, answer, wanted=gate.wants(update))
+def test_boxes_that_did_not_come_are_unknown_and_asked_for_again():
+    gate = DetectorGate(FeatureSettings())
+    for tick_s, detection in ((0, PERSON), (10, None)):
+        assert gate.wants(GREY, tick_s)
+        gate.keep(detection, tick_s)
     assert gate.known(10) == KnownBoxes()
-    assert gate.wants(Update(0, 10.1, ImageSample(GREY, 10.1)))
+    assert gate.wants(GREY, 10.1)
