@@ -1,6 +1,5 @@
 """A picture for each recording: MAoI, AoI and power against the budget, a column for each kind of network."""
 
-import io
 import re
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from maoi.comparison import policies
 from maoi.comparison.findings import keeps_budget
 from maoi.comparison.scenarios import Entry, Scenario
 from maoi.comparison.study import Study
-from maoi.core.files import write_atomically
+from maoi.core.files import replacing
 
 __all__ = ["draw"]
 
@@ -30,10 +29,9 @@ def draw(study: Study, folder: Path) -> list[Path]:
     paths = []
     for recording in dict.fromkeys(scenario.recording for scenario in study.results):
         results = {s: entries for s, entries in study.results.items() if s.recording == recording}
-        picture = io.BytesIO()
-        _figure(recording, results, study.power_estimated).savefig(picture, format="png", dpi=90)
         paths.append(folder / f"{re.sub(r'[^0-9A-Za-z-]+', '_', recording)}.png")
-        write_atomically(paths[-1], picture.getvalue())
+        with replacing(paths[-1]) as file:
+            _figure(recording, results, study.power_estimated).savefig(file, format="png", dpi=90)
     return paths
 
 

@@ -41,6 +41,15 @@ def check_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: {nearest} is read-only")
 
 
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turns the system's refusal within the block into an error that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
 def write_atomically(path: Path, content: bytes) -> None:
     """Afterwards `path` holds either all of `content` or what it held before."""
     with replacing(path) as file:

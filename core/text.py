@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from maoi.core.errors import InputError
+from maoi.core.files import reading
 
 MAX_TEXT_BYTES = 16_000_000  # a fleet of 10,000 devices takes about 1 MB
 # Digits and separators are the same in every legacy code page, so a wrong one can only misspell a name.
@@ -58,11 +59,8 @@ def read_text(path: Path) -> str:
 
     It may hold passwords and paths, so a legacy code page is refused and not guessed.
     """
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_TEXT_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    with reading(path), path.open("rb") as file:
+        content = file.read(MAX_TEXT_BYTES + 1)
     if len(content) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES // 1_000_000} MB")
     try:

@@ -1,6 +1,5 @@
 """A picture for each recording, of each measure against the budget, and one of wrong answers against age."""
 
-import io
 import itertools
 import re
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, Nul
 from maoi.comparison.events.labels import KIND_OF
 from maoi.comparison.experiment.analysis import SHARES, grouped, over_seeds
 from maoi.comparison.experiment.runner import Row
-from maoi.core.files import write_atomically
+from maoi.core.files import replacing
 
 _COLOURS = ("#0072B2", "#D55E00", "#CC79A7", "#009E73", "#E69F00", "#777777", "#56B4E9")
 _DODGE = 0.012  # of the axis, between two policies at one budget, so that their bars can be told apart
@@ -46,9 +45,8 @@ def draw(rows: Sequence[Row], folder: Path) -> list[Path]:
             stem = re.sub(r"[^\w-]+", "_", name)[:120]
             taken = {path.stem.lower() for path in paths}
             paths.append(folder / f"{stem}{f'-{len(paths)}' if stem.lower() in taken else ''}.png")
-            picture = io.BytesIO()
-            figure.savefig(picture, format="png", dpi=90)
-            write_atomically(paths[-1], picture.getvalue())
+            with replacing(paths[-1]) as file:
+                figure.savefig(file, format="png", dpi=90)
     return paths
 
 

@@ -4,7 +4,7 @@ import itertools
 import math
 import statistics
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from maoi.core.types.names import NETWORK_OF, Modality, NetworkName
@@ -77,9 +77,11 @@ class CostModel:
 
     def encoding(self, kind: Kind, *others: Kind) -> Encoding:
         """The typical size and time to encode these as one request, with the exchange's own CPU time."""
-        each = [map(_typical, zip(*self._encodings[one], strict=True)) for one in (kind, *others)]
+        each = [
+            map(statistics.median_low, zip(*self._encodings[one], strict=True)) for one in (kind, *others)
+        ]
         size_bytes, time_s, cpu_s = map(sum, zip(*each, strict=True))
-        return Encoding(size_bytes, time_s, cpu_s + _typical(self._exchange_cpu_s or [0.0]))
+        return Encoding(size_bytes, time_s, cpu_s + statistics.median_low(self._exchange_cpu_s or [0.0]))
 
     def service_s(
         self, kind: Kind, capability: Capability, sizes: Mapping[NetworkName, float], now_s: float
@@ -88,10 +90,6 @@ class CostModel:
         calibrated_s = capability.service_s(sizes)
         if kind not in self._served_at_s:
             return calibrated_s
-        pace = _typical(self._paces[kind])
+        pace = statistics.median_low(self._paces[kind])
         trust = 0.5 ** (max(0.0, now_s - self._served_at_s[kind] - _REFRESH_S) / _PACE_HALF_LIFE_S)
         return calibrated_s * pace**trust
-
-
-def _typical(values: Iterable[float]) -> float:
-    return statistics.median_low(values)

@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import SplitResult, urlsplit
 
 from maoi.core.errors import InputError, MaoiError
-from maoi.core.files import cache_dir, replacing
+from maoi.core.files import cache_dir, reading, replacing
 from maoi.core.redact import redact
 from maoi.models.store.locking import locked
 
@@ -30,11 +30,8 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 30
 
 def file_digest(path: Path) -> str:
     """The file's SHA-256, in hexadecimal."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def hub_file(repository: str, filename: str, revision: str, *, sha256: str | None = None) -> Path:

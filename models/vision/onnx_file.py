@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from maoi.core.errors import InputError, MaoiError, one_line
+from maoi.core.files import reading
 from maoi.models.store.downloads import file_digest
 
 _MAX_BYTES = 2**31 - 2**20  # protobuf's limit for one file
@@ -79,10 +80,8 @@ def blaming(graph: Path, copy: Path | None = None) -> Iterator[None]:
 
 def _stamp(path: Path) -> tuple[int, ...]:
     """A start asks for a recipe many times, and a large file is read only if this has changed."""
-    try:
+    with reading(path):
         status = path.stat()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     return status.st_size, status.st_ino, status.st_mtime_ns, status.st_ctime_ns
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from maoi.profiling.bench.results import AgentFigures, Benchmark, ContenderName, Row
+from maoi.profiling.report.summary import number
 
 __all__ = ["summary"]
 
@@ -59,7 +60,7 @@ def _agent_figures(agent: AgentFigures, core_w: float | None) -> list[str]:
     cpu_s = agent.cpu_s_per_tick
     figures = [agent.launch_to_result_s, agent.peak_mb, agent.interval_s]
     figures += [cpu_s and 1000 * cpu_s, cpu_s and core_w and cpu_s * core_w]
-    return ["-" if figure is None else _figure(figure) for figure in figures]
+    return [number(figure, 1) for figure in figures]
 
 
 def _ran(found: Benchmark, contender: ContenderName) -> bool:
@@ -69,7 +70,7 @@ def _ran(found: Benchmark, contender: ContenderName) -> bool:
 def _notes(found: Benchmark) -> list[str]:
     notes = []
     if found.features:
-        notes.append(f"Features and planning take {_figure(1000 * found.features.time_s)} ms a tick.")
+        notes.append(f"Features and planning take {number(found.features.time_s, 1000)} ms a tick.")
     if (pair := found.against) and pair.ours.cpu_s_per_tick and pair.theirs.cpu_s_per_tick:
         share = pair.ours.cpu_s_per_tick / pair.theirs.cpu_s_per_tick
         notes.append(f"With watchers off, a tick costs {share:.0%} of the CPU time of one by {pair.other}.")
@@ -81,7 +82,7 @@ def _notes(found: Benchmark) -> list[str]:
 
 
 def _times(row: Row) -> list[str]:
-    times = [_figure(1000 * row.timings[name].time_s) if name in row.timings else "-" for name in _TITLES]
+    times = [number(row.timings[name].time_s, 1000) if name in row.timings else "-" for name in _TITLES]
     ratios = [
         "{:.2f}x ({:.1f}-{:.1f})".format(ratio.time, *ratio.time_quartiles) if ratio else "-"
         for ratio in map(row.ratios.get, _RIVALS)
@@ -90,12 +91,8 @@ def _times(row: Row) -> list[str]:
 
 
 def _cpu(row: Row) -> list[str]:
-    times = [_figure(1000 * row.timings[name].cpu_s) if name in row.timings else "-" for name in _TITLES]
+    times = [number(row.timings[name].cpu_s, 1000) if name in row.timings else "-" for name in _TITLES]
     return [*times, *(f"{ratio.cpu:.2f}x" if ratio else "-" for ratio in map(row.ratios.get, _RIVALS))]
-
-
-def _figure(value: float) -> str:
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def _table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:

@@ -1,13 +1,12 @@
 """A picture of a calibration's fits."""
 
-import io
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from maoi.core.errors import InputError, MaoiError
-from maoi.core.files import write_atomically
+from maoi.core.files import replacing
 from maoi.core.types.calibration import Calibration, Fit, NetworkCost
 from maoi.core.types.names import NetworkName
 from maoi.profiling.measure.cases import UNITS
@@ -42,9 +41,8 @@ def draw_fits(calibration: Calibration, path: str | Path) -> None:
         _draw(figure.add_subplot(rows, columns, index), name, cost)
     if machine := calibration.machine:
         figure.suptitle(f"{machine.processor}, {machine.cores} cores", parse_math=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=100)
-    write_atomically(path, picture.getvalue())
+    with replacing(path) as file:
+        figure.savefig(file, format=kind, dpi=100)
 
 
 def _draw(axes: Any, name: NetworkName, cost: NetworkCost) -> None:

@@ -16,6 +16,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from maoi.agent.outputs.runlog.folder import PICTURES, log_files
 from maoi.core.errors import InputError
+from maoi.core.files import reading
 from maoi.core.text import open_text
 from maoi.core.types.events import Event
 from maoi.core.types.records import RUN_LOG_VERSION, NoticeRecord, StartRecord, SummaryRecord, UpdateRecord
@@ -143,10 +144,8 @@ def _series_of_runs(path: Path) -> list[list[list[Path]]]:
 
 def _numbered_runs(folder: Path) -> list[list[Path]]:
     runs: dict[int, list[Path]] = {}
-    try:
+    with reading(folder):
         files = log_files(folder)
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror}") from None
     for file in files:
         try:
             # A power cut just after a file was made leaves it empty, or with part of its start record.

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from maoi.core.errors import InputError
+from maoi.core.files import reading
 
 # A recorder that writes to a pipe, or is killed, leaves a huge placeholder for the length.
 _PLACEHOLDER_BYTES = 0x7FFF_0000
@@ -17,13 +18,11 @@ _OGG_PAGE_BYTES = 65_307  # at most
 
 def require_whole(path: Path) -> None:
     try:
-        with path.open("rb") as file:
+        with reading(path), path.open("rb") as file:
             size = file.seek(0, 2)
             declared = _declared_bytes(file, size)
     except struct.error:
         raise InputError(f"{path} is cut short inside its header") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     if declared > size + _SLACK_BYTES:
         raise InputError(f"{path} is cut short: it has {size:,} bytes and should have at least {declared:,}")
 

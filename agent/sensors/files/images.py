@@ -12,6 +12,7 @@ import numpy as np
 
 from maoi.agent.sensors.files.shots import MAX_PIXELS, Shot, require_size
 from maoi.core.errors import InputError
+from maoi.core.files import reading
 from maoi.core.types.samples import Pixels
 
 _FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "GIF", "PPM", "JPEG2000", "AVIF", "HEIF")
@@ -48,14 +49,12 @@ def is_picture(path: Path) -> bool:
 
 def pictures_in(folder: Path) -> list[str]:
     """Their names, in the order people mean: 2.jpg before 10.jpg."""
-    try:
+    with reading(folder):
         names = [
             entry.name
             for entry in folder.iterdir()
             if entry.suffix.lower() in _SUFFIXES and not entry.name.startswith(".") and not entry.is_dir()
         ]
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror or error}") from None
     if not names:
         raise InputError(f"{folder} holds no pictures ({', '.join(sorted(_SUFFIXES))})")
     return sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(24), name.casefold()), name))

@@ -6,6 +6,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from maoi.core.errors import InputError
+from maoi.core.files import reading
 from maoi.models.taught.names import Name
 from maoi.models.taught.recogniser import UNKNOWN
 
@@ -14,11 +15,9 @@ SYSTEM_NAMES = (".", "__MACOSX", "@eaDir")
 
 def class_folders(folder: Path) -> dict[str, Path]:
     """By label."""
-    try:
+    with reading(folder):
         entries = sorted(one for one in folder.iterdir() if not one.name.startswith(SYSTEM_NAMES))
         folders = [one for one in entries if one.is_dir()]
-    except OSError as error:
-        raise InputError(f"cannot read {folder}: {error.strerror or error}") from None
     found: dict[str, Path] = {}
     for one in folders:
         label = checked_name(one.name, str(one))

@@ -17,7 +17,7 @@ from maoi.agent.sensors.mmwave import MAGIC, RadarConfig, UartParser, read_confi
 from maoi.agent.sensors.rows.dates import Dates
 from maoi.agent.sensors.sensor import SignalFrame
 from maoi.core.errors import InputError
-from maoi.core.files import user_path
+from maoi.core.files import reading, user_path
 from maoi.core.tables import read_lines, read_pieces
 
 _BLOCK_BYTES = 1 << 16
@@ -130,12 +130,9 @@ def _config_beside(path: Path, notes: Notes) -> RadarConfig | None:
 
 
 def _raw_blocks(path: Path) -> Iterator[Block]:
-    try:
-        with path.open("rb") as file:
-            while block := file.read(_BLOCK_BYTES):
-                yield block, None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    with reading(path), path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            yield block, None
 
 
 def _written_blocks(path: Path, base: int) -> Iterator[Block]:
