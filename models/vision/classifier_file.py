@@ -130,7 +130,8 @@ def _scores_output(session: Any, outputs: list[Any], path: Path) -> int:
         index
         for index, values in enumerate(outputs)
         if isinstance(values, np.ndarray)
-        and values.size == max(values.shape, default=1) > 0
+        and values.size > 0
+        and values.size == max(values.shape, default=1)
         and (values.dtype.kind == "f" or values.dtype == np.uint8)
     ]
     if not vectors:

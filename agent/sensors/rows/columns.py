@@ -335,7 +335,7 @@ def no_reading(roles: Roles, at: int) -> tuple[str, str | None] | None:
     if meaning.role == "tally" and len(values) >= _NAMED_COUNTING_ROWS and onward >= 0.9 * (len(values) - 1):
         return "a counter", f"it only counts. {keep}"
     if meaning.role in ("identity", "target") and not meaning.unit:
-        return "a counter" if onward >= len(values) / 2 > 1 else "a label", None
+        return "a counter" if len(values) > 2 and onward >= len(values) / 2 else "a label", None
     # Some programs write every number with a point. Then it takes a name or a wrap to tell it from a ramp.
     is_counter = _only_counts(values) and (meaning.role == "counter" or not _rises(values))
     if meaning.unit or roles.table.units[at] or not (is_counter or all(map(str.isdigit, roles.cells[at]))):

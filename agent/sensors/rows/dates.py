@@ -120,7 +120,9 @@ def _is_steadier_unpacked(texts: Sequence[str], unpack: Callable[[str], str]) ->
     except ValueError:
         return False
     unpacked, plain = ([abs(b - a) for a, b in pairwise(each) if b != a] for each in (times_s, numbers))
-    return len(plain) == len(unpacked) > 2 and 2 * max(unpacked) / min(unpacked) < max(plain) / min(plain)
+    if len(plain) != len(unpacked) or len(plain) <= 2:
+        return False
+    return 2 * max(unpacked) / min(unpacked) < max(plain) / min(plain)
 
 
 def _readings(text: str, orders: list[bool]) -> dict[bool, float]:

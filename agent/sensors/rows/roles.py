@@ -219,7 +219,7 @@ class Roles:
             ):
                 role = "time"
             elif is_unix and not meaning.unit and self._is_now(values[0]):
-                is_start = len(values) == 1 < len(self.cells[at])  # as SenML's base time
+                is_start = len(values) == 1 and len(self.cells[at]) > 1  # as SenML's base time
                 role = "time" if rises > len(values) / 2 else "part of a time" if is_start else None
             self.meanings[at] = meaning._replace(
                 role=role, rank=meaning.rank if meaning.role == "time" else 100

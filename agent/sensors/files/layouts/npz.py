@@ -66,7 +66,7 @@ def _frames(path: Path, width: int) -> Iterator[StoredFrame]:
         )
         for index, ((start, end), stamp_s, number) in enumerate(zip(spans, stamps, numbers, strict=False)):
             where = f"{path}, frame {index}"
-            if not points.position == start <= end <= points.shape[0]:
+            if start != points.position or not start <= end <= points.shape[0]:
                 raise InputError(f"{where}: 'offsets' should rise from 0 to the number of points")
             if end - start > MAX_FRAME_POINTS:
                 raise too_many_points(where)

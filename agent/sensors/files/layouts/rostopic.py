@@ -19,7 +19,8 @@ _TOP_LINES = 200
 def is_rostopic(path: Path) -> bool:
     lines = [text for _, line in islice(read_lines(path), _TOP_LINES) if (text := line.strip())]
     fields = sum(bool(_FIELD.fullmatch(line)) for line in lines)
-    return (_END in lines or lines[:1] == ["header:"]) and fields >= (len(lines) - lines.count(_END)) / 2 > 0
+    is_marked = _END in lines or lines[:1] == ["header:"]
+    return is_marked and fields > 0 and fields >= (len(lines) - lines.count(_END)) / 2
 
 
 def rostopic_table(path: Path, notes: Notes) -> RecordTable:

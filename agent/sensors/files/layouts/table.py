@@ -145,7 +145,7 @@ class _Reader:
         frame = self._framing.frame(points)
         is_named = frame.is_series and self._sensor
         present = stated_presence(self._full_names, frame.points[0]) if is_named else frame.present
-        known = np.array(strengths, np.float32) if 0 < len(strengths) == len(points) else None
+        known = np.array(strengths, np.float32) if strengths and len(strengths) == len(points) else None
         return StoredFrame(frame.points, stamp_s, number, present, frame.tracks, known)
 
     def _require_order(self, keys: tuple[str, ...]) -> None:

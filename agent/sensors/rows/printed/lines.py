@@ -178,9 +178,10 @@ class PrintedLines:
             cells = [text] if (words or self._headers[1]).header[0][-1] not in ".!" else cells
         if words and stamp and not words.stamp and len(words.header) == len(cells) + 1:
             words = Row(words.header[1:], [], words.units[1:])
-        if words and self._words_separator == SPACES != separator and len(cells) > 1:
+        if words and self._words_separator == SPACES and separator != SPACES and len(cells) > 1:
             words = None  # "Starting up" is no header of "1,2"
-        if words and len(words.header) == len(cells) != self._width and len(cells) <= 2 * MAX_COLUMNS:
+        is_new_width = len(cells) != self._width and len(cells) <= 2 * MAX_COLUMNS
+        if words and len(words.header) == len(cells) and is_new_width:
             self._headers[len(cells)] = words
         if self._headers and len(cells) not in self._headers:
             raise ValueError(f"it has {len(cells)} values, which does not fit the header")
