@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import cv2
@@ -23,7 +24,7 @@ from maoi.models.runtime.loading import Networks
 
 # Only an arrival is urgent. While the room is occupied and has no zones, it is watched less often.
 _ALERT_PERIOD_S, _CALM_PERIOD_S = 0.4, 1.2
-_DOOR_HOLD_S, _DOOR_HOLD_FRAMES = 0.6, 6
+_SHORT_HOLD_S, _SHORT_HOLD_FRAMES = 1.0, 6  # for a walker
 _USUAL_HOLD_S = WatchSettings().presence_hold_s
 # Where sensors.stall_s allows a longer silence than this, silence is what that sensor does in an empty room.
 _MAX_STALL_S = 30.0
@@ -82,7 +83,6 @@ class PresenceWatcher(Watcher):
         self._is_tracker = self._is_believed = False
         self._finder, self._holds = TargetFinder(), Holds(self._hold_s, self._settings.still_hold_s)
         self._frames_s: deque[float] = deque(maxlen=_STREAMING_FRAMES)  # the times of the last ones
-        self._first_frame_s = math.inf
         self.period_s, self.deadline_s = _ALERT_PERIOD_S, math.inf
 
     def watch(self, fresh: Sequence[tuple[float, SignalFrame]], now_s: float) -> list[Change]:
@@ -120,7 +120,6 @@ class PresenceWatcher(Watcher):
 
     def _judge(self, batch: list[tuple[float, SignalFrame]]) -> list[Change]:
         changes = self._expire(batch[0][0])
-        self._first_frame_s = min(self._first_frame_s, batch[0][0])
         self._frames_s.extend(time_s for time_s, _ in batch)
         if targets := self._finder.find(batch, bool(self._room.is_present)):
             changes += self._see(targets)
@@ -133,11 +132,11 @@ class PresenceWatcher(Watcher):
         times_s = self._frames_s
         return len(times_s) == _STREAMING_FRAMES and times_s[-1] - times_s[0] < _STREAMING_S
 
-    def _door_hold_s(self) -> float:
-        if self._hold_s > _USUAL_HOLD_S:  # whoever asks for a longer hold wants it at a door too
+    def _short_hold_s(self) -> float:
+        if self._hold_s > _USUAL_HOLD_S:  # whoever asks for a longer hold wants it for walkers too
             return self._hold_s
         step_s = (self._frames_s[-1] - self._frames_s[0]) / max(1, len(self._frames_s) - 1)
-        return max(_DOOR_HOLD_S, _DOOR_HOLD_FRAMES * step_s)
+        return max(_SHORT_HOLD_S, _SHORT_HOLD_FRAMES * step_s)
 
     def _expire(self, time_s: float) -> list[Change]:
         """A live radar that falls silent may be lost, which is no departure. So the end waits for a stall."""
@@ -148,16 +147,20 @@ class PresenceWatcher(Watcher):
         return [change for area in reversed(self._areas) for change in area.expire(time_s)]
 
     def _see(self, targets: Targets) -> list[Change]:
-        if not self._room.is_present:
-            self._holds.begin(targets, targets.since_s - max(self._room.seen_s, self._first_frame_s))
-        holds_s = self._holds.holds_s(targets, self._door_hold_s())
+        walker_hold_s = self._holds.walker_hold_s(targets, self._short_hold_s())
+        stops = self._holds.stops
+        stops_m = np.array([stop.place_m for stop in stops])
+        stops_until_s = [stop.held_until_s for stop in stops]
         self.changed_s, changes = targets.seen_s, []
         for area in self._areas:
-            if (is_inside := area.holds(targets.places_m)).any():
+            if area.holds(targets.places_m).any():
                 since_s = targets.since_s if area is self._room else targets.seen_s
-                changes += area.see(since_s, targets.seen_s, float(holds_s[is_inside].max()))
-        # The room is not empty while one of its zones is held.
-        self._room.ends_s = max(area.ends_s for area in self._areas if area.is_present)
+                changes += area.see(since_s, targets.seen_s, self._hold_s)
+            if area.is_present:
+                # A zone has the full hold, since a weak target in it comes and goes beside a strong one.
+                hold_s = walker_hold_s if area is self._room else self._hold_s
+                area.ends_s = max([area.seen_s + hold_s, *compress(stops_until_s, area.holds(stops_m))])
+                area.ends_s = min(area.ends_s, self._room.ends_s)
         return changes
 
     def _believe(self, frame: SignalFrame, time_s: float) -> list[Change]:

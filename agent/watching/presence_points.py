@@ -50,19 +50,21 @@ _MAX_WARY_LEVEL = 0.2  # or a crowd that is there from the start would pass for 
 _LEARNING_S = 60.0
 # Where a target is, levels rise so slowly that a person stays one, and yet a fan is learnt in the end.
 _OCCUPIED_LEARNING_FRAMES, _OCCUPIED_S = 15_000, 30.0
+_PAUSE_DEVIATIONS = 3.5
 # In an empty room, frames with no more points than usual are judged together, which costs far less.
 _USUAL_DEVIATIONS, _USUAL_RATE = 2.5, 0.05
 _PUT_OFF_S, _PUT_OFF_BATCHES = 0.9, 3
 _BODY_M = 0.8
+_PLACE_S = 0.5  # places come from the newest echoes, since over a longer time a walker would look like two
 _GHOST_SHARE = 1 / 3  # a cluster with fewer points than this share of the largest is taken for its reflection
 _MAX_TARGETS = 8
 
 
 class Targets(NamedTuple):
     since_s: float  # when the evidence for them began
+    first_s: float  # of their first and last echoes in these frames
     seen_s: float
     places_m: np.ndarray  # (targets, 2), the largest first
-    speeds_m_per_s: np.ndarray
 
 
 class _Step(NamedTuple):
@@ -113,7 +115,11 @@ class TargetFinder:
         is_hit[frame_of[:, None], keys] = 1
         self._window.append(_Step(start_s, len(batch), is_hit.sum(axis=0, dtype=np.uint8).astype(np.int16)))
         self._slide(batch[-1][0])
-        found = self._surprising(is_present)
+        window_frames = sum(step.frames for step in self._window)
+        hits = np.add.reduce([step.hits for step in self._window], dtype=np.int16)
+        if is_present:
+            self._unlearn_pauses(hits, window_frames, start_s)
+        found = self._surprising(hits, window_frames, is_present)
         if not len(found):
             return None
         is_found = np.zeros(self._levels.size, bool)
@@ -123,8 +129,10 @@ class TargetFinder:
         # One hit in a long batch may be a stray's.
         begun = (step for step in self._window if step.hits[found].max() > step.frames * _BEGUN_SHARE)
         first, frames = next(begun, self._window[-1]), frame_of[is_body]
-        since_s = batch[frames[0]][0] if first is self._window[-1] else first.start_s
-        return Targets(since_s, batch[frames[-1]][0], *_clusters(points[is_body]))
+        first_s, seen_s = batch[frames[0]][0], batch[frames[-1]][0]
+        since_s = first_s if first is self._window[-1] else first.start_s
+        is_new = np.array([time_s >= seen_s - _PLACE_S for time_s, _ in batch])[frame_of]
+        return Targets(since_s, first_s, seen_s, _clusters(points[is_body & is_new]))
 
     def _slide(self, time_s: float) -> None:
         """Levels learn from the frames that leave the window, when it is known where the targets were.
@@ -173,10 +181,18 @@ class TargetFinder:
             self._stray_strength = usual * (1.05 if median > usual else 1 / 1.05)  # a running median
         return strengths > _STRONG_RATIO * (self._stray_strength or math.inf)
 
-    def _surprising(self, is_present: bool) -> np.ndarray:
+    def _unlearn_pauses(self, hits: np.ndarray, frames: int, time_s: float) -> None:
+        """A fan never pauses, and a person does. So where a target is, no level stays far above the window's.
+
+        On the scale of arcsin √share, a share of n frames has a standard deviation of 1 / (2 √n).
+        """
+        moving = np.s_[_SLOW:, np.flatnonzero(self._target_s > time_s - _OCCUPIED_S)]
+        angles = np.arcsin(np.sqrt(hits.reshape(self._levels.shape)[moving] / frames))
+        highest = np.sin(np.minimum(angles + _PAUSE_DEVIATIONS / (2 * math.sqrt(frames)), math.pi / 2)) ** 2
+        self._levels[moving] = np.minimum(self._levels[moving], highest)
+
+    def _surprising(self, hits: np.ndarray, frames: int, is_present: bool) -> np.ndarray:
         """The kinds and squares of the newest frames that have too many hits for their level."""
-        frames = sum(step.frames for step in self._window)
-        hits = np.add.reduce([step.hits for step in self._window], dtype=np.int16)
         keys = np.flatnonzero((hits >= _MIN_HITS) & (self._window[-1].hits > 0))
         if not len(keys):
             return keys
@@ -226,17 +242,17 @@ def _squares(points: np.ndarray) -> np.ndarray:
     return _SQUARES_OF_CELL[cells[:, 0], cells[:, 1]]
 
 
-def _clusters(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The place and speed of each person: the square with the most points, and then the same for the rest."""
+def _clusters(points: np.ndarray) -> np.ndarray:
+    """The place of each person: the square with the most points, and then the same for the rest."""
     found: list[np.ndarray] = []
     squares, fewest = _squares(points), 0.0
-    values = np.column_stack([points[:, :2], np.abs(points[:, 3])])
-    while len(values) and len(found) < _MAX_TARGETS:
-        inside = values[(squares == np.bincount(squares.ravel()).argmax()).any(axis=1)]
+    places_m = points[:, :2]
+    while len(places_m) and len(found) < _MAX_TARGETS:
+        inside = places_m[(squares == np.bincount(squares.ravel()).argmax()).any(axis=1)]
         if len(inside) < fewest:
             break
         fewest = fewest or _GHOST_SHARE * len(inside)
         found.append(inside.mean(axis=0))
-        is_other = np.hypot(*(values[:, :2] - found[-1][:2]).T) > _BODY_M
-        values, squares = values[is_other], squares[is_other]
-    return np.array(found)[:, :2], np.array(found)[:, 2]
+        is_other = np.hypot(*(places_m - found[-1]).T) > _BODY_M
+        places_m, squares = places_m[is_other], squares[is_other]
+    return np.array(found)

@@ -20,7 +20,7 @@ class PresenceSettings(Typed):
         30.0,
         gt=0,
         le=86_400,
-        description="From bare points: someone who has stopped stays present this long without an echo",
+        description="From bare points: someone who has stopped stays present up to this long without an echo",
     )
     use_tracks: bool = Field(
         True, description="Believe a radar's own tracks and presence. `false` judges its points instead"

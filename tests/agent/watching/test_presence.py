@@ -132,24 +132,62 @@ def waits_s(frames, **settings):
 
 COMING, NOBODY = walking(60), [[]] * 150
 GOING = [[(x, y, z, -speed)] for [(x, y, z, speed)] in reversed(COMING)]
+PACING = (COMING + GOING) * 3  # for long enough to show that this radar does not lose walkers
+FADING = [[]] * 20
 
 
-def test_someone_who_walks_out_of_a_known_door_is_gone_at_once():
-    assert waits_s(NOBODY + COMING + GOING + NOBODY) == about(0.7, off_s=0.35)
-    # The far side of the room is known as a door once someone has left there.
-    assert waits_s(NOBODY + (COMING + NOBODY) * 2) == about(3, 0.7, off_s=0.35)
-    assert waits_s(NOBODY + COMING + GOING + NOBODY, hold_s=10) == about(10)
+def sitting(count, x_m=2.0):
+    return [[(x_m, 4.0, 0.0, 0.1)]] * count
+
+
+def test_a_walker_is_gone_at_once_where_walkers_do_not_fade():
+    assert waits_s(NOBODY + COMING + GOING + NOBODY) == about(3, off_s=0.45)
+    assert waits_s(NOBODY + PACING + NOBODY + COMING + NOBODY) == about(1.2, 1.2, off_s=0.3)
+    assert waits_s(NOBODY + PACING + NOBODY, hold_s=10) == about(10)
 
 
 def test_a_walker_who_fades_has_not_left():
-    fading = [[]] * 20
-    assert len(waits_s(NOBODY + COMING + fading + GOING + NOBODY)) == 1  # in the room
-    assert len(waits_s(NOBODY + COMING[:12] + fading + COMING[12:] + NOBODY)) == 1  # on the way in
+    assert len(waits_s(NOBODY + COMING + FADING + GOING + NOBODY)) == 1
+    assert len(waits_s(NOBODY + COMING[:12] + FADING + COMING[12:] + NOBODY)) == 1  # on the way in
+    assert len(waits_s(NOBODY + (COMING + FADING + GOING) * 10 + NOBODY)) == 1
+
+
+def test_a_first_fade_after_long_is_taken_for_a_departure_and_the_next_are_not():
+    assert waits_s(NOBODY + PACING + (COMING + FADING + GOING) * 5 + NOBODY) == about(1.2, 3, off_s=0.45)
+
+
+def test_the_longer_the_stay_the_longer_the_hold():
+    short_s, middling_s, long_s = (
+        waits_s(PACING + sitting(count) + NOBODY * 3)[0] for count in (30, 60, 300)
+    )
+    assert 3 < short_s < middling_s < long_s == pytest.approx(30, abs=1.3)
+    assert waits_s(sitting(300) + NOBODY * 6, still_hold_s=60) == about(60, off_s=1.3)
+
+
+@pytest.mark.parametrize("speed", [0.6, 1.0, 1.4])
+def test_a_stay_is_over_when_its_person_walks_off(speed):
+    walking_off = [[(2.0 - speed * step / 10, 4.0, 0.0, speed)] * 4 for step in range(30)]
+    for count in range(400, 412, 2):  # wherever the batches are cut
+        assert waits_s(sitting(count) + walking_off + NOBODY) == about(1.5)
+
+
+def test_a_stay_outlasts_leaning_over_and_a_passer_by():
+    passing = [[(x, 2.9, z, speed)] * 4 for [(x, _, z, speed)] in walking(100, -1.0)]
+    for scene in (sitting(8, 1.35), passing):
+        assert len(waits_s(sitting(400) + scene + NOBODY + sitting(100) + NOBODY * 3)) == 1
 
 
 def test_one_who_walks_out_does_not_end_the_presence_of_one_who_sits():
-    sitting = [[(2.0, 4.0, 0.0, 0.1)]] * 100
-    assert len(waits_s(NOBODY + COMING + NOBODY + sitting + GOING + [[]] * 15 + sitting + NOBODY * 3)) == 2
+    scene = PACING + NOBODY + sitting(100) + GOING + NOBODY + sitting(100) + NOBODY * 3
+    assert told(scene) == about(0, 36, 51, 92)
+    desk = {"desk": [[1, 3], [3, 3], [3, 5], [1, 5]]}
+    assert told(scene, zone="desk", zones=desk) == about(51.5, 92)
+
+
+@pytest.mark.full
+def test_someone_who_sits_for_an_hour_is_not_learnt_as_a_fan_is():
+    stirring_and_resting = sitting(45) + [[]] * 25
+    assert told(sitting(100) + stirring_and_resting * 515) == [0]
 
 
 def test_an_arrival_after_a_long_quiet_is_told_promptly():
