@@ -11,7 +11,7 @@ from maoi.agent.watching.camera.rectangles import Rect
 
 _POINTS = 32
 _UNLIKE_LEVELS = 40  # a point that differs by more is simply wrong, so that a hidden part cannot dominate
-_ON_SCENE_COST, _OUTSIDE_COST = 0.8, 0.55  # where 0 is the same grey and 1 is wrong
+_ON_SCENE_COST, _OUTSIDE_COST = 0.8, 0.65  # where 0 is the same grey and 1 is wrong
 _FAR_COST = 0.12  # at the end of the search's reach
 # Steps of a search, in reaches. They are closest where the object is expected.
 _STEPS = np.array([-1, -0.65, -0.37, -0.15, 0, 0.15, 0.37, 0.65, 1])
@@ -30,13 +30,12 @@ _UNLIKE = np.minimum(np.abs(np.subtract.outer(*[np.arange(_SHADES)] * 2)) * 256 
 _ROW_OF_LEVEL = np.arange(256) * _SHADES // 256 * (_OUTSIDE + 1)
 
 
-def _cost_table(on_scene_cost: float, outside_cost: float) -> Any:
-    columns = np.maximum(_UNLIKE, on_scene_cost), _UNLIKE, np.full((_SHADES, 1), outside_cost)
+def _cost_table(on_scene_cost: float) -> Any:
+    columns = np.maximum(_UNLIKE, on_scene_cost), _UNLIKE, np.full((_SHADES, 1), _OUTSIDE_COST)
     return np.hstack(columns).astype(np.float32).ravel()
 
 
-_PLAIN_COSTS, _EDGE_COSTS = _cost_table(0, _OUTSIDE_COST), _cost_table(_ON_SCENE_COST, _OUTSIDE_COST)
-_INSIDE_COSTS = _cost_table(_ON_SCENE_COST, 1)  # what is outside cannot be seen, and would beat a poor fit
+_PLAIN_COSTS, _FOREGROUND_COSTS = _cost_table(0), _cost_table(_ON_SCENE_COST)
 
 
 class Marks:
@@ -91,10 +90,9 @@ class Appearance:
     def find(self, expected: Rect, reach_px: float) -> tuple[complex, float]:
         """The step from `expected` to where it best fits the foreground, and the cost there, from 0 to 1."""
         marks = self._marks
-        table = _INSIDE_COSTS if marks.motion.whole.holds(expected, 0.5) else _EDGE_COSTS
         steps, shifts = _search_grid(round(reach_px), marks.stride)
         found = marks.at(shifts + (self._offsets + marks.index_of(expected.centre)))
-        costs = table.take(found + self._table_rows).dot(_MEAN)
+        costs = _FOREGROUND_COSTS.take(found + self._table_rows).dot(_MEAN)
         best = (costs + _FAR_COSTS).argmin()
         if reach_px <= _FINE_REACH_PX:
             return steps[best], costs.item(best)

@@ -17,7 +17,7 @@ from maoi.agent.watching.watcher import Urgency
 _FIRST_PAUSE_S, _MAX_PAUSE_S, _MAX_RETRY_S = 0.15, 60.0, 15.0
 _LARGER = 2.5  # a blob this many times as large as what was looked at in vain is something else
 # A slight blob must last this long. That doubles with each look in a row that finds nothing in one.
-_SPECK_S, _MAX_SPECK_S, _MAX_TRAVELLED_SPECK_S = 0.3, 5.0, 0.9
+_SPECK_S, _MAX_SPECK_S = 0.3, 5.0
 _SCENERY_LOOKS = 3
 _CLEAR_CHECK_S = 8.0
 _CELL_PX = 16
@@ -138,14 +138,12 @@ class Attention:
 
     def _is_ready(self, blob: Blob) -> bool:
         motion = self._motion
-        age_s = motion.time_s - blob.first_s + max(0.0, motion.step_s - 0.4)
-        longest_s = _MAX_TRAVELLED_SPECK_S if blob.has_travelled else _MAX_SPECK_S
+        age_s = motion.time_s - blob.first_s
+        longest_s = COAST_S if blob.has_travelled else _MAX_SPECK_S
         if blob.is_slight and age_s < min(_SPECK_S * 2 ** max(self._vain_specks - 1, 0), longest_s):
             return False
-        if not blob.rect.is_at_edge_of(motion.whole):
-            return True
         # A look at what is still coming in would often be lost. But it may never be in full view.
-        return (age_s >= ENTERING_S or blob.is_rushing) and not blob.is_waning
+        return not blob.rect.is_at_edge_of(motion.whole) or age_s >= ENTERING_S or blob.is_rushing
 
 
 def _is_paused(blob: Blob, vain_looks: float, waited_s: float, vain_area_px: float) -> bool:
@@ -157,8 +155,6 @@ def _trusted_s(track: Followed) -> float:
     """How long after a look the motion alone is believed."""
     if not track.is_believed:
         return CHECK_S / 4 * (1 + track.misses)
-    if track.hidden_s and not track.is_leaving:
-        return CHECK_S / 2
     if track.is_unchanged:
         return math.inf
     return CHECK_S if track.misses or track.was_mixed else _CLEAR_CHECK_S

@@ -11,9 +11,11 @@ from maoi.agent.watching.camera.rectangles import Rect
 from maoi.core.types.samples import Pixels
 
 FAST = 1.5  # in its own sizes a second
+REACH = 1.5  # in its own sizes: how far from where it is expected something may turn up
 _MIN_AREA_PX = 20
 _LARGE_PX = 500
 _MAX_BLOBS = 16
+_MAX_GROWTH = 8  # in area, from one frame to the next
 _OWN_SHARE = 0.3  # beside a known object, less than this is its limb or its shadow
 
 
@@ -24,22 +26,15 @@ class Blob:
         self.came_s = motion.time_s - motion.half_step_s
         self.velocity = 0j  # pixels a second
         self.vain_looks, self.vain_s, self.vain_area_px = 0, -math.inf, 0  # looks that found nothing in it
-        self._path_px, self._peak_px = 0.0, area_px
 
     def become(self, rect: Rect, area_px: int, motion: Motion) -> None:
-        self._path_px += abs(rect.centre - self.rect.centre)
-        self.velocity = _step(self.rect, rect, motion.whole) / motion.step_s
+        self.velocity = (rect.centre - self.rect.centre) / motion.step_s
         self.rect, self.area_px, self.frames = rect, area_px, self.frames + 1
-        self._peak_px = max(self._peak_px, area_px)
 
     @property
     def is_slight(self) -> bool:
         """Small or thin, as are leaves and the outlines that a shaking camera draws."""
         return self.area_px < max(10 * _MIN_AREA_PX, 0.25 * self.rect.area)
-
-    @property
-    def is_waning(self) -> bool:
-        return self.area_px < self._peak_px / 3
 
     @property
     def is_solid(self) -> bool:
@@ -53,11 +48,9 @@ class Blob:
     @property
     def has_travelled(self) -> bool:
         """Leaves and waves go to and fro. People and vehicles get somewhere."""
-        distance_px = abs(self.rect.centre - self.first_rect.centre)
         if self.is_solid:  # it may be gone in a few frames
-            return distance_px > 0.2 * self.rect.size
-        least_px = max(min(self.rect.width, self.rect.height), 6, 0.75 * self._path_px)
-        return self.frames > 3 and distance_px > least_px and not self.rect.meets(self.first_rect)
+            return abs(self.rect.centre - self.first_rect.centre) > 0.2 * self.rect.size
+        return self.frames > 5 and not self.rect.meets(self.first_rect)
 
 
 def find_blobs(
@@ -71,7 +64,7 @@ def find_blobs(
         if motion.is_still(rect) and motion.is_vacated(rect):
             motion.absorb(rect.grown(0, 2), objects)
         else:
-            if blob := _forerunner(rect, area_px, unclaimed, motion):
+            if blob := _forerunner(rect, area_px, unclaimed):
                 unclaimed.remove(blob)
                 blob.become(rect, area_px, motion)
             blobs.append(blob or Blob(rect, area_px, motion))
@@ -98,23 +91,9 @@ def _patches(foreground: cv2.typing.MatLike, objects: Sequence[Rect]) -> list[tu
     return sorted(patches, key=lambda patch: -patch[1])[:_MAX_BLOBS]
 
 
-def _forerunner(rect: Rect, area_px: int, blobs: Sequence[Blob], motion: Motion) -> Blob | None:
+def _forerunner(rect: Rect, area_px: int, blobs: Sequence[Blob]) -> Blob | None:
     def is_alike(old: Blob) -> bool:
-        growth = 16 if old.rect.is_at_edge_of(motion.whole) else 4
-        is_near = abs(old.rect.centre - rect.centre) <= 1.2 * rect.size
-        return is_near and old.area_px / 4 < area_px < growth * old.area_px
+        is_near = abs(old.rect.centre - rect.centre) <= REACH * rect.size
+        return is_near and 1 / _MAX_GROWTH < area_px / old.area_px < _MAX_GROWTH
 
     return min(filter(is_alike, blobs), key=lambda old: abs(old.rect.centre - rect.centre), default=None)
-
-
-def _step(old: Rect, new: Rect, whole: Rect) -> complex:
-    """By the sides that are in the picture: what is coming into it moves faster than its middle."""
-    if not (0.5 < old.width / new.width < 2 or 0.5 < old.height / new.height < 2):
-        return 0j  # these are two things
-    steps, was, now = [], tuple(old), tuple(new)
-    for low, high, length in ((0, 2, whole.width), (1, 3, whole.height)):
-        sides = [now[low] - was[low]] * (min(now[low], was[low]) > 2)
-        sides += [now[high] - was[high]] * (max(now[high], was[high]) < length - 2)
-        # One side alone may jump, when a part of the object merges with the scene.
-        steps.append(min(sides, key=abs) if sides and min(sides) * max(sides) > 0 else 0.0)
-    return complex(*steps)

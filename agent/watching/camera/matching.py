@@ -3,11 +3,13 @@
 import itertools
 from collections.abc import Sequence
 
-from maoi.agent.watching.camera.blobs import Blob
+from maoi.agent.watching.camera.blobs import REACH, Blob
 from maoi.agent.watching.camera.kinds import are_alike
 from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
 from maoi.agent.watching.camera.rectangles import Rect
-from maoi.agent.watching.camera.tracks import Followed, Sighting
+from maoi.agent.watching.camera.tracks import SAME_PLACE, Followed, Sighting
+
+_PART_SHARE = 0.8  # of the smaller box, inside the larger
 
 
 def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
@@ -20,11 +22,14 @@ def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
             for other in kept
             if rect.overlap(other.rect) > (0 if are_alike(each.label, other.label) else 0.7)
         ]
-        if not any(
-            rect.overlap(its) > 0.55 or max(rect.share_in(its), its.share_in(rect)) > 0.85 for its in rivals
-        ):
+        if not any(_are_nested(rect, its) for its in rivals):
             kept.append(each)
     return kept
+
+
+def _are_nested(one: Rect, other: Rect) -> bool:
+    """As are the boxes of a head and of the whole person."""
+    return max(one.share_in(other), other.share_in(one)) > _PART_SHARE
 
 
 def with_motion(
@@ -74,18 +79,18 @@ def match(
 
 
 def _fixture_fit(track: Followed, sighting: Sighting) -> float:
+    """Below that of a mover at its place, or a post would come alive with a passer-by's box."""
     overlap = max(sighting.rect.overlap(track.seen_rect), sighting.rect.overlap(track.rect))
-    if overlap < (0.5 if sighting.is_new else 0.3) or not are_alike(track.label, sighting.label):
+    if overlap < SAME_PLACE or not are_alike(track.label, sighting.label):
         return 0.0
-    return overlap / 10 if sighting.is_new else 1 + overlap
+    return overlap / 10 if sighting.is_new else overlap
 
 
 def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
     """Above 1 by overlap, below 1 by nearness alone, and 0 for what cannot be the same object."""
     rect = sighting.rect
     size, distance = max(rect.size, track.rect.size), abs(rect.centre - track.rect.centre)
-    reach = size * track.reach
-    if distance > reach:
+    if distance > (reach := REACH * size):
         return 0.0
     if sighting.fill < MIN_FILL and not (track.home or track.is_unchanged):
         return 0.0  # what has arrived is no part of the scene
@@ -96,5 +101,5 @@ def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
         return 1 + overlap
     if track.is_parked or (sighting.blob and not track.may_be(sighting.blob)):
         return 0.0
-    is_part = max(rect.share_in(track.rect), track.rect.share_in(rect)) > 0.7
-    return 1 - 0.8 * distance / reach if is_part or size < 2.5 * min(rect.size, track.rect.size) else 0.0
+    could_be = size < 2.5 * min(rect.size, track.rect.size) or _are_nested(rect, track.rect)
+    return 1 - distance / reach if could_be else 0.0

@@ -20,7 +20,6 @@ from maoi.core.types.results import Box, Detection
 from maoi.core.types.samples import Frame, ImageSample, Pixels
 
 _BUSY_PERIOD_S, _CALM_PERIOD_S = 0.2, 0.4
-_RUSH_S = 5.0  # after something fast, more is expected for this long
 _OVERDUE_S, _WARNED_FOR_S = 4.0, 600.0
 _OVERDUE = (
     f"Motion has waited over {_OVERDUE_S:g} s for the detector, so arrivals may be late or missed. "
@@ -64,7 +63,7 @@ class ObjectWatcher(Watcher):
         self._numbers = itertools.count(1)
         self._tracks: tuple[Track, ...] = ()
         self._is_failing = self._is_overdue = False
-        self._overdue_s = self._rush_s = -math.inf
+        self._overdue_s = -math.inf
         self.period_s = _BUSY_PERIOD_S
         self.looked_s: float | None = None  # when the frame of the last answered look was captured
         self._exposure: Exposure | None = None
@@ -157,10 +156,7 @@ class ObjectWatcher(Watcher):
         if news or not all(track.is_unchanged for track in movers):
             self.changed_s = time_s
         is_fast = any(track.may_be_faster_than(FAST) for track in movers)
-        if any(blob.is_rushing for blob in news):
-            self._rush_s = time_s
-        is_busy = is_fast or time_s < self._rush_s + _RUSH_S or analysis.attention.is_expectant
-        self.period_s = _BUSY_PERIOD_S if is_busy else _CALM_PERIOD_S
+        self.period_s = _BUSY_PERIOD_S if is_fast or analysis.attention.is_expectant else _CALM_PERIOD_S
 
     def _mind_wait(self, attention: Attention, time_s: float) -> None:
         self._wanted_s = min(self._wanted_s, time_s) if attention.ready else math.inf

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from maoi.agent.watching.camera.appearance import Marks
-from maoi.agent.watching.camera.blobs import Blob
+from maoi.agent.watching.camera.blobs import REACH, Blob
 from maoi.agent.watching.camera.kinds import LIVING, PETS, are_alike
 from maoi.agent.watching.camera.matching import distinct, match, with_motion
 from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
 from maoi.agent.watching.camera.rectangles import Rect
-from maoi.agent.watching.camera.tracks import CHANGED, COAST_S, Followed, Sighting
+from maoi.agent.watching.camera.tracks import CHANGED, COAST_S, SAME_PLACE, Followed, Sighting
 from maoi.agent.watching.camera.views import View
 
 MAX_TRACKS = 64
@@ -151,7 +151,7 @@ class Tracker:
             return False
         return any(
             are_alike(track.label, sighting.label)
-            and max(rect.overlap(track.home), rect.overlap(track.first_rect)) > 0.4
+            and max(rect.overlap(track.home), rect.overlap(track.first_rect)) > SAME_PLACE
             for track in self.tracks
             if track.home and not track.has_arrived and (track.is_believed or track.label not in LIVING)
         )
@@ -174,7 +174,6 @@ class Tracker:
         elif (
             not track.hidden_s
             and track.rect.share_in(track.seen_rect) < 0.5
-            and track.as_seen.difference(track.rect.centre) < 0.55
             and motion.filled(track.rect, others) > NEW_FILL
             and motion.likeness(track.rect) < NEW_LIKENESS
         ):
@@ -195,12 +194,10 @@ class Tracker:
         if not track.has_arrived:
             is_forgotten = not track.is_believed and self._motion.time_s > track.seen_s + _REMEMBERED_S
             return is_forgotten or (track.misses > 0 and not track.home)
-        shown_px = track.rect.common(self._motion.whole).area
         return (
             track.belief <= 0
             or track.hidden_s > (_HIDDEN_AT_EDGE_S if track.is_leaving else _HIDDEN_S)
-            or shown_px < 0.25 * track.rect.area
-            or (track.is_leaving and shown_px < 0.15 * track.seen_rect.area)
+            or track.rect.share_in(self._motion.whole) < 0.25
         )
 
 
@@ -209,13 +206,12 @@ def _is_alive(sighting: Sighting) -> bool:
 
 
 def _nearest_new_blob(track: Followed, blobs: Sequence[Blob]) -> Blob | None:
-    rect, reach_px = track.rect, track.reach * track.rect.size
+    rect, reach_px = track.rect, REACH * track.rect.size
     near = [
         blob
         for blob in blobs
         if blob.first_s >= track.found_s
         and abs(blob.rect.centre - rect.centre) < reach_px
-        and 0.5 < blob.rect.size / rect.size < 2
         and track.may_be(blob)
     ]
     return min(near, key=lambda blob: abs(blob.rect.centre - rect.centre), default=None)

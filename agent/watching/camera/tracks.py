@@ -9,21 +9,20 @@ import cv2
 from maoi.agent.watching.camera.appearance import Appearance, Marks
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import are_alike
-from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS
+from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL
 from maoi.agent.watching.camera.rectangles import Rect
 from maoi.core.types.results import Box
 
 SAME, CHANGED = 0.2, 0.4  # of `Appearance.difference`
+SAME_PLACE = 0.4  # of `Rect.overlap`
 _FOUND_COST = 0.67  # of `Appearance.find`
 # In its own sizes a second: how fast an object may be when first seen, and how much its speed may change.
 _FIRST_SPEED, _SWERVE = 2.5, 0.9
 COAST_S = 1.0  # for this long, an object that is not found is taken to keep its course
 _REFIT_S = 0.45  # fitting the box costs as much as finding it, so it is not done in every frame
-_MAX_GROWTH = 2.5  # in area since it was seen. Past that, it has likely taken up a door or a shadow
-ENTERING_S = 1.2  # the time that an object is given to come into full view
+ENTERING_S = 1.0  # the time that an object is given to come into full view
 CHECK_S = 3.0  # looks that are closer together than this tend to miss the same objects
-# For how long looks may miss an object: one that is mixed with others, one on its own, and an unchanged one.
-_MIXED_PATIENCE_S, _PATIENCE_S, _UNCHANGED_PATIENCE_S = 4.0, 10.0, 60.0
+_PATIENCE_S, _UNCHANGED_PATIENCE_S = 10.0, 60.0  # for how long looks may miss an object that has arrived
 
 
 class Sighting(NamedTuple):
@@ -49,7 +48,6 @@ class Followed:
         self.belief = 0.0  # sightings raise it and misses lower it. See `weigh`
         self.is_believed = False
         self.home: Rect | None = None  # where the scene holds its image
-        self._is_mixed = False  # its foreground is joined with something else's
         self.still_s = 0.0  # watched time for which it has looked as it was seen
         self._velocity: complex | None = None  # pixels a second
         self._is_steady = False  # its velocity is more than a first guess
@@ -79,8 +77,8 @@ class Followed:
         self.is_believed = self.belief >= 1 or (self.is_believed and self.belief > 0)
 
     def miss(self) -> None:
-        if self._is_mixed or not self.is_believed:
-            patience_s = _MIXED_PATIENCE_S
+        if not self.is_believed:
+            patience_s = CHECK_S
         else:
             patience_s = _UNCHANGED_PATIENCE_S if self.is_unchanged and self.has_arrived else _PATIENCE_S
         self.weigh(-min(self._motion.time_s - self.checked_s, CHECK_S) / patience_s)
@@ -116,16 +114,6 @@ class Followed:
                 score=self.score,
             )
         return self._box
-
-    @property
-    def reach(self) -> float:
-        """In its own sizes: how far from where it is expected it may be, by drift and while it is hidden."""
-        drift, strayed = 0.2 * (self._motion.time_s - self.seen_s), 2 * self._speed_doubt * self.hidden_s
-        return min(0.6 + max(drift, strayed), 2.0)
-
-    @property
-    def _speed_doubt(self) -> float:
-        return _SWERVE if self._is_steady else _FIRST_SPEED
 
     def may_be(self, blob: Blob) -> bool:
         """Not what has come in from beyond the picture at another place."""
@@ -175,7 +163,7 @@ class Followed:
         if difference < SAME:
             self.rect, self._appearance = self.seen_rect, self.as_seen
             self.found_s, self.hidden_s, self.is_leaving = motion.time_s, 0.0, False
-            self._velocity = self._velocity and self._velocity / 2
+            self._velocity = None if self._velocity is None else 0j
             return
         step_s = min(motion.step_s, COAST_S)
         expected = self.rect.moved((self._velocity or 0) * step_s * (self.hidden_s < COAST_S))
@@ -200,16 +188,15 @@ class Followed:
 
     def _search(self, expected: Rect, others: Sequence[Rect]) -> Rect | None:
         motion = self._motion
-        reach_px = max(
-            3.0, self.rect.size * min(self._speed_doubt * (motion.step_s + self.hidden_s / 2), 1.2)
-        )
+        speed = _SWERVE if self._is_steady else _FIRST_SPEED
+        reach_px = max(3.0, self.rect.size * min(speed * (motion.step_s + self.hidden_s / 2), 1.2))
         step, cost = self._appearance.find(expected, reach_px)
         # Where it does not fit, it may have turned round or stepped into the light.
         fits = cost < _FOUND_COST
         found = expected.moved(step) if fits else expected
         self.was_mixed |= not fits
         is_there = motion.filled(found) > MIN_FILL if fits else motion.filled(found, others) > NEW_FILL
-        if not is_there or (self.is_leaving and motion.likeness(found) > NEW_LIKENESS):
+        if not is_there:
             return None
         is_still = abs(found.centre - self.rect.centre) < 0.05 * found.size + 1 and motion.is_still(found)
         if (is_still or not fits) and motion.is_vacated(found):
@@ -233,15 +220,14 @@ class Followed:
 
     def _move_to(self, found: Rect, others: Sequence[Rect]) -> None:
         motion = self._motion
-        has_outgrown = found.common(motion.whole).area > _MAX_GROWTH * self.seen_rect.area
-        self._is_mixed = has_outgrown or any(map(found.grown(0.1).meets, others))
-        self.was_mixed |= self._is_mixed
+        is_mixed = any(map(found.grown(0.1).meets, others))  # its foreground is joined with another's
+        self.was_mixed |= is_mixed
         if not self.hidden_s:
             velocity = (found.centre - self.rect.centre) / motion.step_s
-            trust = 1.0 if self._velocity is None else 0.25 if self._is_mixed else 0.5
-            self._velocity, self._is_steady = trust * velocity + (1 - trust) * (self._velocity or 0), True
-        is_clear = not self._is_mixed and self.has_arrived and not self.home
-        is_due = motion.time_s - self._fitted_s > _REFIT_S or found.is_at_edge_of(motion.whole)
+            self._velocity = velocity if self._velocity is None else (velocity + self._velocity) / 2
+            self._is_steady = True
+        is_clear = not is_mixed and self.has_arrived and not self.home
+        is_due = motion.time_s - self._fitted_s > _REFIT_S
         if is_clear and is_due and found.share_in(motion.whole) > 0.5:
             found = _fitted(found, motion.foreground, motion.whole)
             self._appearance, self._fitted_s = Appearance(self._marks, found), motion.time_s
@@ -259,9 +245,7 @@ class Followed:
         if not self.rect.is_at_edge_of(whole):
             return False
         shown, soon = self.rect.common(whole), self.rect.moved((self._velocity or 0) * COAST_S).common(whole)
-        if self.is_leaving:
-            return shown.area < 0.9 * self.seen_rect.area or soon.area < shown.area
-        return soon.area < 0.7 * shown.area or shown.area < 0.4 * self.seen_rect.area
+        return soon.area < 0.7 * shown.area
 
 
 def _fitted(rect: Rect, foreground: Any, whole: Rect) -> Rect:

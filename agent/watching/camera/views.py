@@ -76,17 +76,16 @@ def view_of_blobs(blobs: Sequence[Blob], movers: Sequence[Rect], whole: Rect) ->
     blob = blobs[0]
     if blob.is_solid and _is_large(blob.rect, whole):
         return View(whole, whole, is_sheet=blob.is_rushing or blob.vain_looks % 3 < 2)
-    rects = [each.rect for each in blobs]
     if not blob.vain_looks:
-        return _band([*rects, *movers], whole)
-    return _crop(rects, whole) if blob.vain_looks % 2 else View(whole, whole)
+        return _band([*(each.rect for each in blobs), *movers], whole)
+    return _crop(blob.rect, whole) if blob.vain_looks % 2 else View(whole, whole)
 
 
 def view_of_missed(rects: Sequence[Rect], whole: Rect) -> View:
     """For known objects that the last look did not find."""
     if not rects:
         return View(whole, whole)
-    return View(whole, whole, is_sheet=True) if _is_large(rects[0], whole) else _crop(rects, whole)
+    return View(whole, whole, is_sheet=True) if _is_large(rects[0], whole) else _crop(rects[0], whole)
 
 
 def _is_large(rect: Rect, whole: Rect) -> bool:
@@ -103,19 +102,15 @@ def _band(rects: Sequence[Rect], whole: Rect) -> View:
     return View(whole, Rect(0, top, whole.width, bottom))
 
 
-def _crop(rects: Sequence[Rect], whole: Rect) -> View:
-    """A square around the first of `rects` and as many more as fit if they are all small, or else all."""
-    if any(rect.size > _SMALL * whole.size for rect in rects):
+def _crop(rect: Rect, whole: Rect) -> View:
+    """A square around `rect` if that is small, or else all."""
+    if rect.size > _SMALL * whole.size:
         return View(whole, whole)
-    span = rects[0]
-    side = min(_CROP * whole.size, max(8 * span.size, _CROP * whole.size / 2), whole.width, whole.height)
+    side = min(_CROP * whole.size, whole.width, whole.height)
     side -= side % (2 * _GRID_PX)
-    for rect in rects:
-        if span.joined(rect).size < 0.7 * side:
-            span = span.joined(rect)
     left, top = (
         min(max(round((middle - side / 2) / _GRID_PX) * _GRID_PX, 0), length - side)
-        for middle, length in ((span.centre.real, whole.width), (span.centre.imag, whole.height))
+        for middle, length in ((rect.centre.real, whole.width), (rect.centre.imag, whole.height))
     )
     return View(whole, Rect(left, top, left + side, top + side))
 

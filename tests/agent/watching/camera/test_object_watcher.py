@@ -409,6 +409,17 @@ def test_a_weak_box_on_a_shadow_beside_someone_is_no_second_person():
     assert Street([Actor([(2, 60), (6, 220)]), shadow]).run(5).told() == VISIT[:1]
 
 
+def test_a_post_does_not_come_alive_with_the_box_of_a_passer_by():
+    def is_near(time_s):
+        return 10 < time_s < 12.5
+
+    post = standing(120, score=0.5, is_detected=lambda time_s: time_s < 1)
+    path = [(2, -10), (4, 40), (10, 108), (12.5, 114), (16, 270)]
+    walker = Actor(path, levels=(215, 255), is_detected=lambda time_s: not is_near(time_s))
+    street = Street([post, walker, Phantom([(0, 120), (20, 120)], is_detected=is_near)]).run(20)
+    assert street.told() == VISIT and street.count() == 0
+
+
 def test_a_track_does_not_stick_to_the_background():
     path = [(2, 20), (12, 160)]
     loose_box = Phantom(path, y=150, size=(80, 100), score=0.5, is_detected=lambda time_s: time_s > 4)
