@@ -12,16 +12,11 @@ import typer
 from scipy.optimize import linear_sum_assignment
 
 from maoi import load_settings
-from maoi.comparison.events.linking import Corners, area
+from maoi.core.rectangles import Rect
 from maoi.core.types.samples import ImageSample
 from maoi.models.runtime.loading import Networks
 
 LEAST_IOU = 0.3
-
-
-def iou(a: Corners, b: Corners) -> float:
-    common = np.prod((np.minimum(a[2:], b[2:]) - np.maximum(a[:2], b[:2])).clip(0))
-    return common / (area(a) + area(b) - common)
 
 
 def main(
@@ -37,10 +32,12 @@ def main(
                 continue
             sizes = [[float(row[key]) for key in "xywh"] for row in rows if int(row["frame"]) == number]
             scale = (frame.width, frame.height) * 2
-            truth = [tuple(np.divide((x, y, x + w, y + h), scale)) for x, y, w, h in sizes]
+            truth = [Rect(*np.divide((x, y, x + w, y + h), scale)) for x, y, w, h in sizes]
             boxes = networks.run("detector", ImageSample(frame.to_ndarray(format="rgb24"), 0.0)).boxes
-            people = [(box.left, box.top, box.right, box.bottom) for box in boxes if box.label == "person"]
-            fits = np.array([[iou(a, b) >= LEAST_IOU for a in truth] for b in people], float)
+            people = [
+                Rect(box.left, box.top, box.right, box.bottom) for box in boxes if box.label == "person"
+            ]
+            fits = np.array([[a.overlap(b) >= LEAST_IOU for a in truth] for b in people], float)
             matched += int(fits[linear_sum_assignment(-fits)].sum()) if fits.size else 0
             frames, found, labelled = frames + 1, found + len(people), labelled + len(truth)
     print(f"{frames} frames: precision {matched / found:.2f}, recall {matched / labelled:.2f}")

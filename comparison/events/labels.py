@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from maoi.agent.sensors.files import modality_of, open_audio, open_signal, open_video
-from maoi.comparison.events.linking import Chain, Corners, Mark, area, linked
+from maoi.comparison.events.linking import Chain, Corners, Mark, linked
 from maoi.comparison.playing.clips import refuse_too_long
 from maoi.core.errors import InputError
 from maoi.core.settings.sensors import SensorSettings
@@ -238,6 +238,6 @@ def _in_full_view_s(marks: Sequence[Mark]) -> float | None:
     times_s = [mark.time_s for mark in marks]
     for index, mark in enumerate(marks):
         soon = marks[index : bisect.bisect_right(times_s, mark.time_s + _EMERGING_S)]
-        if not mark.is_at_edge and area(mark.corners) >= max(area(each.corners) for each in soon) / 2:
+        if not mark.is_at_edge and mark.rect.area >= max(each.rect.area for each in soon) / 2:
             return mark.time_s
     return None

@@ -1,10 +1,11 @@
 """Visits from boxes without ids. Such boxes come from masks, which break up, join and part again."""
 
 import itertools
-import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from maoi.core.rectangles import Rect
 
 Corners = tuple[float, float, float, float]  # left, top, right and bottom, in 0..1
 
@@ -20,6 +21,10 @@ class Mark(NamedTuple):
     corners: Corners
     is_at_edge: bool
 
+    @property
+    def rect(self) -> Rect:
+        return Rect(*self.corners)
+
 
 @dataclass(eq=False)
 class Chain:
@@ -28,14 +33,9 @@ class Chain:
     host: "Chain | None" = None  # whose box it has joined
 
 
-def area(box: Corners) -> float:
-    return (box[2] - box[0]) * (box[3] - box[1])
-
-
 def overlap(one: Corners, other: Corners) -> float:
     """Intersection over the smaller area."""
-    common = _common(one, other)
-    return common and common / min(area(one), area(other))
+    return Rect(*one).nesting(Rect(*other))
 
 
 def linked(marks: Sequence[Mark]) -> list[Chain]:
@@ -54,7 +54,7 @@ def linked(marks: Sequence[Mark]) -> list[Chain]:
                 parent = next((each for each, box in last.items() if overlap(box, mark.corners) > 0.3), None)
                 joined = (each for each in recent if parent and each.host is parent)
                 if (chain := next(joined, None)) is None:
-                    was_piece = any(_iou(piece.corners, mark.corners) > _SAME_IOU for piece in pieces)
+                    was_piece = any(piece.rect.overlap(mark.rect) > _SAME_IOU for piece in pieces)
                     chain = Chain([], has_split_off=parent is not None or (was_piece and not mark.is_at_edge))
                     chains.append(chain)
                     recent.append(chain)
@@ -72,31 +72,17 @@ def linked(marks: Sequence[Mark]) -> list[Chain]:
     ]
 
 
-def _common(one: Corners, other: Corners) -> float:
-    width = min(one[2], other[2]) - max(one[0], other[0])
-    height = min(one[3], other[3]) - max(one[1], other[1])
-    return max(width, 0) * max(height, 0)
-
-
-def _iou(one: Corners, other: Corners) -> float:
-    common = _common(one, other)
-    return common and common / (area(one) + area(other) - common)
-
-
 def _without_pieces(marks: Sequence[Mark], known: Collection[Corners]) -> list[Mark]:
     """A foot or a wheel often has a small box beside that of the rest. A `known` object is no such piece."""
 
-    def is_piece(piece: Corners, whole: Corners) -> bool:
-        left, top, right, bottom = whole
-        x, y = _PIECE_REACH * (right - left), _PIECE_REACH * (bottom - top)
-        is_small = area(piece) < _PIECE_SHARE * area(whole)
-        return is_small and _common(piece, (left - x, top - y, right + x, bottom + y)) > 0
+    def is_piece(piece: Rect, whole: Rect) -> bool:
+        return piece.area < _PIECE_SHARE * whole.area and piece.meets(whole.grown(_PIECE_REACH))
 
     return [
         mark
         for mark in marks
-        if not any(is_piece(mark.corners, other.corners) for other in marks)
-        or any(_iou(mark.corners, box) > _SAME_IOU for box in known)
+        if not any(is_piece(mark.rect, other.rect) for other in marks)
+        or any(mark.rect.overlap(Rect(*box)) > _SAME_IOU for box in known)
     ]
 
 
@@ -112,17 +98,10 @@ def _owners(marks: Sequence[Mark], chains: Iterable[Chain]) -> dict[Mark, Chain]
 
 def _fit(mark: Mark, chain: Chain) -> float:
     """Above 1 by overlap. Below 1 by nearness, since at a low frame rate a walker's boxes do not overlap."""
-    last, box = chain.marks[-1], mark.corners
-    if iou := _iou(box, last.corners):
+    last = chain.marks[-1]
+    now, before = mark.rect, last.rect
+    if iou := now.overlap(before):
         return 1 + iou
-    smaller, larger = sorted((_size(box), _size(last.corners)))
+    smaller, larger = sorted((now.size, before.size))
     reach = _MAX_SPEED * larger * (mark.time_s - last.time_s)
-    return 1 - math.dist(_centre(box), _centre(last.corners)) / reach if larger < 2 * smaller else 0.0
-
-
-def _size(box: Corners) -> float:
-    return max(box[2] - box[0], box[3] - box[1])
-
-
-def _centre(box: Corners) -> tuple[float, float]:
-    return (box[0] + box[2]) / 2, (box[1] + box[3]) / 2
+    return 1 - abs(now.centre - before.centre) / reach if larger < 2 * smaller else 0.0

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from maoi.agent.watching.camera.motion import Motion
-from maoi.agent.watching.camera.rectangles import Rect
+from maoi.core.rectangles import Rect
 
 _POINTS = 32
 _UNLIKE_LEVELS = 40  # a point that differs by more is simply wrong, so that a hidden part cannot dominate

@@ -8,10 +8,10 @@ import numpy as np
 
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.motion import Motion
-from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import CHECK_S, COAST_S, ENTERING_S, Followed
 from maoi.agent.watching.camera.views import View, view_of_blobs, view_of_missed
 from maoi.agent.watching.watcher import Urgency
+from maoi.core.rectangles import Rect
 
 # The pause between looks triples while they find nothing, or fail. A still scene gets the longest.
 _FIRST_PAUSE_S, _MAX_PAUSE_S, _MAX_RETRY_S = 0.15, 60.0, 15.0

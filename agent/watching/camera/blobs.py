@@ -7,7 +7,7 @@ import cv2
 
 from maoi.agent.watching.camera.exposure import halved
 from maoi.agent.watching.camera.motion import Motion
-from maoi.agent.watching.camera.rectangles import Rect
+from maoi.core.rectangles import Rect
 from maoi.core.types.samples import Pixels
 
 FAST = 1.5  # in its own sizes a second

@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from maoi.agent.watching.camera.rectangles import Shape
+from maoi.core.rectangles import Shape
 from maoi.core.types.samples import Pixels
 
 _PICTURE_PX = 256 * 192

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from maoi.agent.watching.camera.blobs import REACH, Blob
 from maoi.agent.watching.camera.kinds import are_alike
 from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
-from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import SAME_PLACE, Followed, Sighting
+from maoi.core.rectangles import Rect
 
-_PART_SHARE = 0.8  # of the smaller box, inside the larger
+_NESTED = 0.8  # of `Rect.nesting`
 
 
 def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
@@ -22,14 +22,9 @@ def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
             for other in kept
             if rect.overlap(other.rect) > (0 if are_alike(each.label, other.label) else 0.7)
         ]
-        if not any(_are_nested(rect, its) for its in rivals):
+        if not any(rect.nesting(its) > _NESTED for its in rivals):
             kept.append(each)
     return kept
-
-
-def _are_nested(one: Rect, other: Rect) -> bool:
-    """As are the boxes of a head and of the whole person."""
-    return max(one.share_in(other), other.share_in(one)) > _PART_SHARE
 
 
 def with_motion(
@@ -101,5 +96,5 @@ def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
         return 1 + overlap
     if track.is_parked or (sighting.blob and not track.may_be(sighting.blob)):
         return 0.0
-    could_be = size < 2.5 * min(rect.size, track.rect.size) or _are_nested(rect, track.rect)
+    could_be = size < 2.5 * min(rect.size, track.rect.size) or rect.nesting(track.rect) > _NESTED
     return 1 - distance / reach if could_be else 0.0

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from maoi.agent.watching.camera.exposure import halved
-from maoi.agent.watching.camera.rectangles import Rect
+from maoi.core.rectangles import Rect
 from maoi.core.types.samples import Pixels
 
 _MIN_CONTRAST = 16  # grey levels: above the noise of sensors and codecs

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from maoi.agent.watching.camera.rectangles import Shape
 from maoi.agent.watching.watcher import Change
+from maoi.core.rectangles import Shape
 from maoi.core.settings.objects import ObjectSettings, Polygon
 from maoi.core.types.events import Count
 from maoi.core.types.results import Box

@@ -8,9 +8,9 @@ from maoi.agent.watching.camera.blobs import REACH, Blob
 from maoi.agent.watching.camera.kinds import LIVING, PETS, are_alike
 from maoi.agent.watching.camera.matching import distinct, match, with_motion
 from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
-from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import CHANGED, COAST_S, SAME_PLACE, Followed, Sighting
 from maoi.agent.watching.camera.views import View
+from maoi.core.rectangles import Rect
 
 MAX_TRACKS = 64
 _WEAK_SCORE, _SURE_SCORE = 0.6, 0.7

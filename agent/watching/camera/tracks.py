@@ -10,7 +10,7 @@ from maoi.agent.watching.camera.appearance import Appearance, Marks
 from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import are_alike
 from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL
-from maoi.agent.watching.camera.rectangles import Rect
+from maoi.core.rectangles import Rect
 from maoi.core.types.results import Box
 
 SAME, CHANGED = 0.2, 0.4  # of `Appearance.difference`

@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from maoi.agent.watching.camera.blobs import Blob
-from maoi.agent.watching.camera.rectangles import Rect
 from maoi.agent.watching.camera.tracks import Sighting
+from maoi.core.rectangles import Rect
 from maoi.core.types.results import Box
 from maoi.core.types.samples import Pixels
 

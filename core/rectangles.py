@@ -1,4 +1,4 @@
-"""Rectangles in the pixels of the motion picture. They may reach past its edges."""
+"""Rectangles, in pixels or in shares of a picture. They may reach past its edges."""
 
 from collections.abc import Iterator
 
@@ -64,6 +64,10 @@ class Rect:
 
     def share_in(self, other: "Rect") -> float:
         return self.common(other).area / (self.area or 1.0) if self.meets(other) else 0.0
+
+    def nesting(self, other: "Rect") -> float:
+        """Intersection over the smaller area: 1 for the boxes of a head and of the whole person."""
+        return max(self.share_in(other), other.share_in(self))
 
     def overlap(self, other: "Rect") -> float:
         """Intersection over union."""
