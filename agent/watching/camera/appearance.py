@@ -30,12 +30,13 @@ _UNLIKE = np.minimum(np.abs(np.subtract.outer(*[np.arange(_SHADES)] * 2)) * 256 
 _ROW_OF_LEVEL = np.arange(256) * _SHADES // 256 * (_OUTSIDE + 1)
 
 
-def _cost_table(on_scene_cost: float) -> Any:
-    columns = np.maximum(_UNLIKE, on_scene_cost), _UNLIKE, np.full((_SHADES, 1), _OUTSIDE_COST)
+def _cost_table(on_scene_cost: float, outside_cost: float) -> Any:
+    columns = np.maximum(_UNLIKE, on_scene_cost), _UNLIKE, np.full((_SHADES, 1), outside_cost)
     return np.hstack(columns).astype(np.float32).ravel()
 
 
-_PLAIN_COSTS, _FOREGROUND_COSTS = _cost_table(0), _cost_table(_ON_SCENE_COST)
+_PLAIN_COSTS, _EDGE_COSTS = _cost_table(0, _OUTSIDE_COST), _cost_table(_ON_SCENE_COST, _OUTSIDE_COST)
+_INSIDE_COSTS = _cost_table(_ON_SCENE_COST, 1)  # what is outside cannot be seen, and would beat a poor fit
 
 
 class Marks:
@@ -90,9 +91,10 @@ class Appearance:
     def find(self, expected: Rect, reach_px: float) -> tuple[complex, float]:
         """The step from `expected` to where it best fits the foreground, and the cost there, from 0 to 1."""
         marks = self._marks
+        table = _INSIDE_COSTS if marks.motion.whole.holds(expected, 0.5) else _EDGE_COSTS
         steps, shifts = _search_grid(round(reach_px), marks.stride)
         found = marks.at(shifts + (self._offsets + marks.index_of(expected.centre)))
-        costs = _FOREGROUND_COSTS.take(found + self._table_rows).dot(_MEAN)
+        costs = table.take(found + self._table_rows).dot(_MEAN)
         best = (costs + _FAR_COSTS).argmin()
         if reach_px <= _FINE_REACH_PX:
             return steps[best], costs.item(best)

@@ -11,7 +11,7 @@ from maoi.core.rectangles import Rect
 from maoi.core.types.samples import Pixels
 
 FAST = 1.5  # in its own sizes a second
-REACH = 1.5  # in its own sizes: how far from where it is expected something may turn up
+REACH = 1.5  # in its own sizes: how far from its last place a blob may turn up
 _MIN_AREA_PX = 20
 _LARGE_PX = 500
 _MAX_BLOBS = 16

@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Sequence
 
-from maoi.agent.watching.camera.blobs import REACH, Blob
+from maoi.agent.watching.camera.blobs import Blob
 from maoi.agent.watching.camera.kinds import are_alike
 from maoi.agent.watching.camera.motion import MIN_FILL, NEW_FILL, NEW_LIKENESS, Motion
 from maoi.agent.watching.camera.tracks import SAME_PLACE, Followed, Sighting
 from maoi.core.rectangles import Rect
 
-_NESTED = 0.8  # of `Rect.nesting`
+_NESTED = 0.85  # of `Rect.nesting`
 
 
 def distinct(sightings: Sequence[Sighting]) -> list[Sighting]:
@@ -85,7 +85,7 @@ def _fit(track: Followed, sighting: Sighting, motion: Motion) -> float:
     """Above 1 by overlap, below 1 by nearness alone, and 0 for what cannot be the same object."""
     rect = sighting.rect
     size, distance = max(rect.size, track.rect.size), abs(rect.centre - track.rect.centre)
-    if distance > (reach := REACH * size):
+    if distance > (reach := size * track.reach):
         return 0.0
     if sighting.fill < MIN_FILL and not (track.home or track.is_unchanged):
         return 0.0  # what has arrived is no part of the scene

@@ -115,6 +115,11 @@ class Followed:
             )
         return self._box
 
+    @property
+    def reach(self) -> float:
+        """In its own sizes: how far from where it is expected a look may find it."""
+        return min(0.6 + max(0.2 * (self._motion.time_s - self.seen_s), 2 * self.hidden_s), 2.0)
+
     def may_be(self, blob: Blob) -> bool:
         """Not what has come in from beyond the picture at another place."""
         start = blob.first_rect
