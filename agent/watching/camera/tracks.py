@@ -22,7 +22,9 @@ COAST_S = 1.0  # for this long, an object that is not found is taken to keep its
 _REFIT_S = 0.45  # fitting the box costs as much as finding it, so it is not done in every frame
 ENTERING_S = 1.0  # the time that an object is given to come into full view
 CHECK_S = 3.0  # looks that are closer together than this tend to miss the same objects
-_PATIENCE_S, _UNCHANGED_PATIENCE_S = 10.0, 60.0  # for how long looks may miss an object that has arrived
+# For how long looks may miss an object: one that the motion may have mixed up with something else, one that
+# it has followed clearly, and an unchanged one.
+_MIXED_PATIENCE_S, _PATIENCE_S, _UNCHANGED_PATIENCE_S = 4.0, 10.0, 60.0
 
 
 class Sighting(NamedTuple):
@@ -77,8 +79,8 @@ class Followed:
         self.is_believed = self.belief >= 1 or (self.is_believed and self.belief > 0)
 
     def miss(self) -> None:
-        if not self.is_believed:
-            patience_s = CHECK_S
+        if self.was_mixed or not self.is_believed:
+            patience_s = _MIXED_PATIENCE_S
         else:
             patience_s = _UNCHANGED_PATIENCE_S if self.is_unchanged and self.has_arrived else _PATIENCE_S
         self.weigh(-min(self._motion.time_s - self.checked_s, CHECK_S) / patience_s)

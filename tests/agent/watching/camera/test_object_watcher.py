@@ -420,6 +420,15 @@ def test_a_post_does_not_come_alive_with_the_box_of_a_passer_by():
     assert street.told() == VISIT and street.count() == 0
 
 
+def test_a_track_that_has_taken_up_other_motion_soon_ends():
+    def curtain(picture, time_s):
+        if time_s > 5:
+            picture[80:136, 95:135] = texture(round(10 * time_s), 40, 56, 215, 255)
+        return picture
+
+    assert Street([Actor([(2, -10), (5, 110)])], curtain).run(11).told() == VISIT
+
+
 def test_a_track_does_not_stick_to_the_background():
     path = [(2, 20), (12, 160)]
     loose_box = Phantom(path, y=150, size=(80, 100), score=0.5, is_detected=lambda time_s: time_s > 4)
