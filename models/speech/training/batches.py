@@ -19,7 +19,7 @@ __all__ = ["Batch", "Batches"]
 
 BATCH_S = 56
 _MASKED_SHARE = 0.4
-_WINDOWS_S = (1, 1, 1, 1.5, 1.5, 1.5, 1.5, 2, 2, 2, 2, 4)
+_WINDOWS_S = (1, 1, 1.3, 1.3, 1.3, 1.3, 1.6, 1.6, 1.6, 2, 2, 4)
 _TEMPOS = (0.85, 1.0, 1.0, 1.2)  # few values, since the kernels are compiled for each shape
 
 

@@ -21,7 +21,10 @@ _FADE = np.linspace(0, 1, 160, dtype=np.float32)
 _HEARD_SHARE, _UNHEARD_SHARE = 0.7, 0.45
 _DECOY_SHARE = 0.15
 _PHRASE_SHARE = 0.06
-_TALK_SHARE, _SOUND_SHARE = 0.18, 0.06  # of the scenes. These have no word
+# The watcher looks at one burst at a time, soon after its end. Other windows have words anywhere.
+_LOOK_SHARE, _LONGEST_LOOK = 0.65, int(2.5 * AUDIO_RATE_HZ)
+_AFTER_A_WORD_S, _AFTER_A_PEAK_S = (0.1, 0.55), (0.4, 0.75)
+_TALK_SHARE, _SOUND_SHARE = 0.18, 0.07  # of the scenes. These have no word
 _REMEMBERED_TALK, _ROOMS, _CLATTERS = 400, 400, 40
 _STRESS_DB, _STRESS_EVERY_S = 3.0, 0.3
 _BABBLED_WORDS = 16
@@ -32,7 +35,7 @@ _Recording = tuple[Floats, float]  # and the factor that gives it a power of 1. 
 @dataclass(frozen=True)
 class Word:
     label: int  # 0 for a sound to leave blank
-    samples: np.ndarray  # float16, with a power of 1 between `start` and `end`
+    samples: np.ndarray  # float16 while stored, with a power of 1 between `start` and `end`
     start: int
     end: int
 
@@ -81,13 +84,14 @@ class Composer:
     def compose(self, length: int) -> Scene:
         samples, words, talk = np.zeros(length, np.float32), [], None
         kind = self._random.random()
+        is_look = length <= _LONGEST_LOOK and self._chance(_LOOK_SHARE)
         if kind < _TALK_SHARE and self._running:
-            talk = self._talk_alone(length)
+            talk = self._talk_alone(length, is_look)
             samples[-len(talk) :] = talk[-length:]
         elif _TALK_SHARE <= kind < _TALK_SHARE + _SOUND_SHARE:
-            samples += self._other_sound(length)
+            samples += self._at_its_peak(self._other_sound, length) if is_look else self._other_sound(length)
         else:
-            words = self._add_words(samples)
+            words = self._add_last_word(samples) if is_look else self._add_words(samples)
         samples = self._in_a_room(samples, talk_is_behind=bool(self._running) and self._chance(0.4))
         if self._chance(0.6):
             samples += self._stretch_of(self._noise, length) * self._gain(-42, -5)
@@ -101,14 +105,23 @@ class Composer:
         """Talk that the network took for a command comes up again."""
         self._hard_talk.append(talk.astype(np.float16))
 
-    def _talk_alone(self, length: int) -> Floats:
+    def _talk_alone(self, length: int, is_look: bool) -> Floats:
         """Speech that starts or stops inside the window, or fills it."""
         if len(self._hard_talk) > _REMEMBERED_TALK // 20 and self._chance(0.3):
             talk = self._hard_talk[int(self._random.integers(len(self._hard_talk)))]
             return at_speed(talk.astype(np.float32), self._random.uniform(0.93, 1.07))
+        if is_look:
+            return self._at_its_peak(self._talk, length)
         start, end = sorted(self._random.uniform(-0.6, 1.6, 2).clip(0, 1) * length)
         start, end = (0, length) if end - start < 0.6 * AUDIO_RATE_HZ else (int(start), int(end))
         return np.pad(faded(self._talk(end - start)), (start, length - end))
+
+    def _at_its_peak(self, make: Callable[[int], Floats], length: int) -> Floats:
+        """A window that ends soon after the loudest moment of some seconds."""
+        sound, after = make(length + 2 * AUDIO_RATE_HZ), self._samples_in(_AFTER_A_PEAK_S)
+        searched = sound[max(length - after, 0) :][: 2 * AUDIO_RATE_HZ]
+        power = np.convolve(searched.reshape(-1, _FRAME).var(axis=1), np.ones(10), "same")
+        return sound[int(power.argmax()) * _FRAME :][:length]
 
     def _talk(self, length: int) -> Floats:
         """Readers are even. Other talkers stress some syllables far more, so loudness alone tells little."""
@@ -148,22 +161,30 @@ class Composer:
 
     def _add_words(self, samples: Floats) -> list[tuple[int, int, int]]:
         placed = []
-        longest_gap_s = self._random.choice([0.3, 0.6, 1.2])
-        start = int(self._random.uniform(-0.15, 0.7) * AUDIO_RATE_HZ)
+        longest_gap_s = self._random.choice([0.3, 0.6, 1.2, 2.0])
+        start = self._samples_in((-0.15, max(longest_gap_s, 0.7) * min(len(samples) / _LONGEST_LOOK, 1)))
         while start < len(samples):
-            label, sound, lead, duration = self._draw_word()
-            offset = start - lead
-            inside = sound[max(-offset, 0) : max(len(samples) - offset, 0)]
-            share = float(inside @ inside) / (float(sound @ sound) + 1e-9)
-            if not _UNHEARD_SHARE < share < _HEARD_SHARE:
-                samples[max(offset, 0) :][: len(inside)] += inside * self._gain(-3.5, 3.5)
-            if share >= _HEARD_SHARE and label:
-                placed.append((label, max(start, 0), min(start + duration, len(samples))))
-            start += duration + int(self._random.uniform(0.08, longest_gap_s) * AUDIO_RATE_HZ)
+            word = self._draw_word()
+            placed += self._add(word, samples, start)
+            start += word.end - word.start + self._samples_in((0.08, longest_gap_s))
         return placed
 
-    def _draw_word(self) -> tuple[int, Floats, int, int]:
-        """Its label, its sound, the samples before the word starts, and the word's length."""
+    def _add_last_word(self, samples: Floats) -> list[tuple[int, int, int]]:
+        word = self._draw_word()
+        start = len(samples) - self._samples_in(_AFTER_A_WORD_S) - (word.end - word.start)
+        return self._add(word, samples, max(start, 0))
+
+    def _add(self, word: Word, samples: Floats, start: int) -> list[tuple[int, int, int]]:
+        sound, offset = word.samples, start - word.start
+        inside = sound[max(-offset, 0) : max(len(samples) - offset, 0)]
+        share = float(inside @ inside) / (float(sound @ sound) + 1e-9)
+        if not _UNHEARD_SHARE < share < _HEARD_SHARE:
+            samples[max(offset, 0) :][: len(inside)] += inside * self._gain(-3.5, 3.5)
+        if share < _HEARD_SHARE or not word.label:
+            return []
+        return [(word.label, max(start, 0), min(offset + word.end, len(samples)))]
+
+    def _draw_word(self) -> Word:
         kind = self._random.random()
         if self._decoy and kind < _DECOY_SHARE:
             word = self._decoy()
@@ -175,12 +196,8 @@ class Composer:
         first = max(word.start - before, 0)
         speed = self._random.uniform(0.86, 1.16)
         sound = at_speed(word.samples[first : word.end + after].astype(np.float32), speed)
-        return (
-            word.label,
-            faded(sound),
-            int((word.start - first) / speed),
-            int((word.end - word.start) / speed),
-        )
+        start, end = (int((at - first) / speed) for at in (word.start, word.end))
+        return Word(word.label, faded(sound), start, end)
 
     def _any_word(self) -> Word:
         return self._words[int(np.searchsorted(self._odds, self._random.random()))]
@@ -208,6 +225,9 @@ class Composer:
     def _coloured_noise(self, slope: float) -> Floats:
         spectrum = scipy.fft.rfft(self._random.standard_normal(20 * AUDIO_RATE_HZ))
         return _unit_power(scipy.fft.irfft(spectrum / (np.arange(len(spectrum)) + 1000.0) ** slope))
+
+    def _samples_in(self, range_s: tuple[float, float]) -> int:
+        return int(self._random.uniform(*range_s) * AUDIO_RATE_HZ)
 
     def _chance(self, share: float) -> bool:
         return self._random.random() < share
