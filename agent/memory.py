@@ -8,14 +8,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 TIDY_EVERY_S = 30.0
 _MAX_CPU_SHARE = 0.001  # a program around the agent may have a large heap
 _M_ARENA_MAX = -8  # from glibc's malloc.h
-# NumPy interns these keys for each strided view, as of a sound's frames. Unless they are kept, each view uses
-# up a slot of Python's table of interned strings, which then doubles by a megabyte some hours into a run.
-_KEPT_KEYS = tuple(np.empty(0).__array_interface__)
 
 
 def use_one_heap() -> None:

@@ -3,8 +3,8 @@
 import functools
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from maoi.core.sliding import sliding_windows
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 from maoi.models.speech.architecture import MEL_BANDS, FrontEnd
 
@@ -55,7 +55,7 @@ def band_power(padded: Floats, filters: Floats) -> Floats:
 
 
 def _spectra(padded: Floats, window: np.ndarray) -> np.ndarray:
-    frames = sliding_window_view(padded, len(window))[::HOP]
+    frames = sliding_windows(padded, len(window))[::HOP]
     # Without a norm, numpy 2 takes a path for float32 that is several times slower. The window undoes it.
     spectra = np.fft.rfft(frames * (len(window) * window).astype(np.float32), norm="forward")
     return spectra.astype(np.complex64, copy=False)
@@ -67,12 +67,12 @@ def _mel_filters() -> Floats:
     low, high = np.log1p(np.array(MEL_RANGE_HZ) / 700)
     corners_hz = 700 * np.expm1(np.linspace(low, high, MEL_BANDS + 2))
     bins_hz = np.fft.rfftfreq(MEL_WINDOW, 1 / AUDIO_RATE_HZ)
-    triangles = [np.interp(bins_hz, corners, (0, 1, 0)) for corners in sliding_window_view(corners_hz, 3)]
+    triangles = [np.interp(bins_hz, corners, (0, 1, 0)) for corners in sliding_windows(corners_hz, 3)]
     return np.stack(triangles, axis=1, dtype=np.float32)
 
 
 def _relative_log(power: Floats) -> Floats:
-    nearby = sliding_window_view(np.pad(power.max(axis=0), PEAK_REACH_FRAMES), 2 * PEAK_REACH_FRAMES + 1)
+    nearby = sliding_windows(np.pad(power.max(axis=0), PEAK_REACH_FRAMES), 2 * PEAK_REACH_FRAMES + 1)
     level = np.log(power / np.maximum(nearby.max(axis=1), QUIETEST_PEAK) + MEL_FLOOR)
     return (level - MEL_CENTRE) / MEL_SPREAD
 

@@ -72,13 +72,10 @@ ctypes.CDLL(None).malloc_stats()
     assert done.stderr.count("Arena ") == heaps
 
 
-def test_strided_views_do_not_make_pythons_table_of_strings_grow():
-    program = """
-import tracemalloc, numpy, maoi.agent.memory
-samples = numpy.zeros(8)
-tracemalloc.start()
-for _ in range(50_000):
-    samples.__array_interface__
-print(tracemalloc.get_traced_memory()[1])
-"""
-    assert int(subprocess.check_output([sys.executable, "-c", program])) < 100_000
+def test_a_run_makes_no_view_that_would_grow_pythons_table_of_strings(monkeypatch):
+    """NumPy's strided views intern strings at each call, and the table then doubles some hours into a run."""
+    views = []
+    monkeypatch.setattr("numpy.lib._stride_tricks_impl.as_strided", lambda *given, **_: views.append(given))
+    settings = maoi.load_settings(overrides={"sensors": {"mic": str(sample_data.MIC)}})
+    updates = list(maoi.Agent(settings, fast=True).run(updates=3))
+    assert not views and all(update.outputs.audio and not update.errors for update in updates)

@@ -7,6 +7,7 @@ from collections import deque
 
 import numpy as np
 
+from maoi.core.sliding import sliding_windows
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
 from maoi.models.speech.front_end import without_offset
 
@@ -69,13 +70,13 @@ class Levels:
         self._unsmoothed_db = unsmoothed_db[1 - _SMOOTHED :]
         if len(unsmoothed_db) < _SMOOTHED:
             return
-        level_db = np.sort(_windows(unsmoothed_db, _SMOOTHED))[:, LAG]
+        level_db = np.sort(sliding_windows(unsmoothed_db, _SMOOTHED))[:, LAG]
         self.level_db = np.concatenate((self.level_db, level_db))
         needed = len(level_db) + _FLOOR_FRAMES - 1
         recent_db = self.level_db[-needed:]
         if len(recent_db) < needed:
             recent_db = np.pad(recent_db, (needed - len(recent_db), 0), mode="edge")
-        self.floor_db = np.concatenate((self.floor_db, _windows(recent_db, _FLOOR_FRAMES).min(axis=1)))
+        self.floor_db = np.concatenate((self.floor_db, sliding_windows(recent_db, _FLOOR_FRAMES).min(axis=1)))
 
     def risen(self, first: int) -> np.ndarray:
         """The frames from `first` on that stand out from the floor."""
@@ -96,11 +97,6 @@ class Levels:
         while self._dropped > len(self._pieces[0]):
             self._dropped -= len(self._pieces.popleft())
         self.follows_gap = False
-
-
-def _windows(values: Floats, length: int) -> Floats:
-    """As numpy's sliding_window_view, whose checks took a quarter of the watcher's time."""
-    return np.ndarray((len(values) - length + 1, length), values.dtype, values, strides=values.strides * 2)
 
 
 def _band_db(samples: Floats, bins: slice) -> Floats:

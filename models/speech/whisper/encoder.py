@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import ConfigDict, Field
 
 from maoi.core.errors import InputError
 from maoi.core.settings.models import ModelSettings
+from maoi.core.sliding import sliding_windows
 from maoi.core.types.results import AudioOutput, EngineChoice
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
 from maoi.models.runtime.engines import open_graph
@@ -77,7 +77,7 @@ def mel_filters() -> Floats:
     mels = np.linspace(0, 15 + np.log(AUDIO_RATE_HZ / 2000) / per_mel, _BANDS + 2)
     corners_hz = np.where(mels < 15, mels * 200 / 3, 1000 * np.exp((mels - 15) * per_mel))
     bins_hz = np.fft.rfftfreq(MEL_WINDOW, 1 / AUDIO_RATE_HZ)
-    triangles = [np.interp(bins_hz, hz, (0, 2 / np.ptp(hz), 0)) for hz in sliding_window_view(corners_hz, 3)]
+    triangles = [np.interp(bins_hz, hz, (0, 2 / np.ptp(hz), 0)) for hz in sliding_windows(corners_hz, 3)]
     return np.stack(triangles, axis=1, dtype=np.float32)
 
 
