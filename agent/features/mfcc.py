@@ -9,8 +9,9 @@ from itertools import chain
 
 import numpy as np
 
+from maoi.core.mel import slaney_triangles
 from maoi.core.sliding import sliding_windows
-from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
+from maoi.core.types.samples import Floats
 
 _FRAME, _HOP, _BANDS, _COEFFICIENTS = 400, 160, 40, 13
 _RANGE_DB = 80.0
@@ -53,17 +54,8 @@ def _levels_db(padded: Floats) -> Floats:
 
 @functools.cache
 def _mel_filters() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Triangles of equal area on Slaney's scale, linear up to 15 mel (1 kHz) and logarithmic above."""
-    log_step = np.log(6.4) / 27
-    mels = np.linspace(0, 15 + np.log(AUDIO_RATE_HZ / 2 / 1000) / log_step, _BANDS + 2)
-    corners_hz = np.where(mels < 15, mels * 1000 / 15, 1000 * np.exp((mels - 15) * log_step))
-    bins_hz = np.fft.rfftfreq(_FRAME, 1 / AUDIO_RATE_HZ)
-    triangles = np.array(
-        [
-            np.interp(bins_hz, corners, [0, 2 / (corners[2] - corners[0]), 0])
-            for corners in sliding_windows(corners_hz, 3)
-        ]
-    )
+    """Of the weights that are not zero: their bins, their values, and where each band begins."""
+    triangles = slaney_triangles(_BANDS, _FRAME)
     bands, bins = np.nonzero(triangles)
     return bins, triangles[bands, bins].astype(np.float32), np.searchsorted(bands, np.arange(_BANDS))
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from maoi.core.errors import InputError, MaoiError
 from maoi.core.files import write_atomically
+from maoi.core.installation import require_pytorch
 from maoi.core.settings.models import ModelSettings
 from maoi.core.types.samples import Pixels
 from maoi.models.vision import recipes
@@ -57,6 +58,7 @@ def main() -> None:
     logging.getLogger("maoi").addHandler(logging.StreamHandler())
     logging.getLogger("maoi").setLevel(logging.INFO)
     try:
+        require_pytorch("measuring int8 ranges")
         _measure(arguments.photos, arguments.resnet)
     except MaoiError as error:
         log.error("%s", error)

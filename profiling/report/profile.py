@@ -16,7 +16,8 @@ def profile_text(profile: Profile, layers: int) -> str:
         flops = f"{profile.flops:,.0f} ({number(profile.flops, 1e-9)} G; a multiply-add counts two)"
     energy = "unknown" if profile.energy_j is None else f"{number(profile.energy_j, 1e3)} mJ"
     if profile.energy_j is not None and profile.energy_estimated:
-        energy += " (estimated from CPU time)"
+        on_gpu = "" if profile.choice.device == "cpu" else "the GPU's share is measured, the rest "
+        energy += f" ({on_gpu}estimated from CPU time)"
     totals = [
         ("inputs", ", ".join(f"{name}={written(shape)}" for name, shape in profile.inputs.items())),
         ("ran in", f"{profile.choice.engine} on {profile.choice.device}; threads: {profile.threads}"),

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from maoi.core.errors import InputError
+from maoi.core.mel import slaney_triangles
 from maoi.core.settings.models import ModelSettings
-from maoi.core.sliding import sliding_windows
 from maoi.core.types.results import AudioOutput, EngineChoice
 from maoi.core.types.samples import AUDIO_RATE_HZ, AudioSample, Floats
 from maoi.models.runtime.engines import open_graph
@@ -72,13 +72,8 @@ def features(samples: Floats) -> Floats:
 
 @functools.cache
 def mel_filters() -> Floats:
-    """Triangles of equal area on Slaney's mel scale, which is linear up to 1 kHz: (bins, bands)."""
-    per_mel = np.log(6.4) / 27
-    mels = np.linspace(0, 15 + np.log(AUDIO_RATE_HZ / 2000) / per_mel, _BANDS + 2)
-    corners_hz = np.where(mels < 15, mels * 200 / 3, 1000 * np.exp((mels - 15) * per_mel))
-    bins_hz = np.fft.rfftfreq(MEL_WINDOW, 1 / AUDIO_RATE_HZ)
-    triangles = [np.interp(bins_hz, hz, (0, 2 / np.ptp(hz), 0)) for hz in sliding_windows(corners_hz, 3)]
-    return np.stack(triangles, axis=1, dtype=np.float32)
+    """(bins, bands)."""
+    return np.ascontiguousarray(slaney_triangles(_BANDS, MEL_WINDOW).T, np.float32)
 
 
 @functools.cache
