@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -19,6 +20,9 @@ def test_an_onnx_file_is_counted_timed_and_priced(tmp_path):
     assert found.flops == 2 * 30 * 70 * 50
     assert found.energy_j == 2 * found.cpu_s > 0 and found.energy_estimated
     assert "210,000" in profile_text(found, layers=1) and found.layers[0].time_share == 1
+    assert "(estimated from CPU time)" in profile_text(found, layers=1)
+    on_gpu = dataclasses.replace(found, choice=found.choice.model_copy(update={"device": "cuda"}))
+    assert "the GPU's share is measured" in profile_text(on_gpu, layers=1)
     with pytest.raises(InputError, match=r"mine\.onnx does not run on these inputs"):
         profile_onnx(path, {"images": np.ones((3, 7), np.float32)})
 

@@ -1,6 +1,8 @@
 """`maoi train speech`, on made-up words: a rising whistle, a falling one and a level one."""
 
+import itertools
 import json
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +28,9 @@ from maoi.models.speech.training.dataset import (
 )
 from maoi.models.speech.training.decoys import Decoys
 from maoi.models.speech.training.fitting import Learner
+from maoi.models.speech.training.lessons import Lessons, Recordings
 from maoi.models.speech.training.muon import Muon
-from maoi.models.speech.training.scenes import Composer, Word
+from maoi.models.speech.training.scenes import Composer, Word, babble
 from maoi.models.speech.weights import read_weights, save_weights
 from support.models.speech import RATE_HZ, export_here, said, white_noise
 
@@ -109,6 +112,25 @@ def test_training_goes_on_from_weights_with_new_words(folder, tmp_path):
     assert said(export_here(out, tmp_path), whistle("fall")) == "fall"
 
 
+@pytest.mark.filterwarnings("ignore:This (process|DataLoader)")
+def test_processes_that_compose_for_a_gpu_each_give_other_lessons(monkeypatch):
+    monkeypatch.setattr("maoi.models.speech.training.lessons._GPU_BATCH_S", 8)
+    recordings = Recordings([Word.locate(1, whistle("rise"))], [whistle("level")], [], [])
+    lessons = Lessons(recordings, lambda features: np.zeros(len(features), np.float32), seed=0)
+    drawn = list(itertools.islice(lessons.for_a_gpu(cores=3), 12))
+    assert len({lesson.features.numpy().tobytes() for lesson in drawn}) == 12
+    # Each set of scenes makes two lessons. Processes with one seed would make four.
+    layouts = Counter(lesson.spoken.numpy().tobytes() for lesson in drawn if lesson.spoken.any())
+    assert max(layouts.values()) == 2
+
+
+def test_babble_holds_each_word_once_with_no_pause():
+    word = Word.locate(1, whistle("level"))
+    rows = babble([word] * 20, seed=0)
+    assert sum(map(len, rows)) == 20 * (word.end - word.start)
+    assert min(row.reshape(-1, 320).std(axis=1).min() for row in rows) > 0.4
+
+
 def test_decoys_that_fool_the_network_come_up_more_often():
     def is_low(samples):
         spectrum = np.abs(np.fft.rfft(np.asarray(samples, np.float32), RATE_HZ))
@@ -135,16 +157,21 @@ def test_a_decoy_is_heard_in_a_scene_and_gets_no_label():
     assert unlabelled_high_whistles(lambda: decoy) >= unlabelled_high_whistles(None) + 10  # clatter has some
 
 
-def test_a_word_that_runs_into_talk_gets_no_label():
+def test_a_word_that_runs_into_talk_gets_no_label(monkeypatch):
     def is_heard(scene, low_hz, high_hz):
         power = np.abs(np.fft.rfft(scene.samples)) ** 2  # a second long, so a bin is 1 Hz
         return power[low_hz:high_hz].sum() > 0.2 * power.sum()
 
     talk = np.sin(2 * np.pi * 3000 * np.arange(3 * RATE_HZ) / RATE_HZ).astype(np.float32)
-    source = Composer([Word.locate(1, whistle("level"))], [talk], [], 0)
-    scenes = [source.compose(RATE_HZ) for _ in range(400)]
-    phrases = [scene for scene in scenes if is_heard(scene, 250, 480) and is_heard(scene, 2500, 5400)]
-    assert sum(not scene.words for scene in phrases) >= 5
+
+    def unlabelled_mixtures():
+        source = Composer([Word.locate(1, whistle("level"))], [talk], [], 0)
+        blank = [scene for _ in range(1500) if not (scene := source.compose(RATE_HZ)).words]
+        return sum(is_heard(scene, 250, 480) and is_heard(scene, 2500, 5400) for scene in blank)
+
+    with_phrases = unlabelled_mixtures()
+    monkeypatch.setattr("maoi.models.speech.training.scenes._PHRASE_SHARE", 0)
+    assert with_phrases >= unlabelled_mixtures() + 10  # a few are talk over clatter
 
 
 def test_muon_steps_as_pytorchs_own_does():
