@@ -5,6 +5,7 @@ python benchmarks/speech/make_speech_training_data.py speech-commands esc10 soni
 
 import argparse
 import itertools
+import json
 import random
 import subprocess
 from pathlib import Path
@@ -12,8 +13,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 import soxr
+from huggingface_hub import hf_hub_download
 
 from maoi.core.types.samples import AUDIO_RATE_HZ
+from maoi.models.runtime.engines import open_session, session_options
 from maoi.models.speech.architecture import COMMANDS
 from maoi.models.speech.training.dataset import split_of
 
@@ -29,6 +32,10 @@ light white night write_it ride rice bright wait quite ripe ran gone john own an
 often soft odd awe thanks please sorry sure there here then but come look who how when you me never nothing
 help again maybe go_on go_home no_way right_now stop_it get_up sit_down turn_off yes_sir oh_no"""
 CLIPS_OF_A_COMMAND, CLIPS_OF_ANOTHER_WORD = 30, 7
+# Audiobook readers, like those of the talk. The sample clip's voice is left out.
+READERS = ("en/en_US/john/medium/en_US-john-medium", "en/en_GB/cori/high/en_GB-cori-high")
+READ_CLIPS_OF_A_COMMAND = 16
+GARBLED = {(1, "up"), (1, "go")}  # by this reader, as Whisper's transcripts show
 SAMPLE_HEADER = np.dtype(  # of SoundFont 2
     {
         "names": ["start", "end", "rate_hz", "kind"],
@@ -51,6 +58,27 @@ def speak(text: str, path: Path, chance: random.Random) -> None:
     voice = f"{chance.choice(ACCENTS)}+{chance.choice(VOICES.split())}"
     manner = ["-v", voice, "-s", str(chance.randint(110, 190)), "-p", str(chance.randint(25, 75))]
     subprocess.run(["espeak-ng", *manner, "-w", path, text + chance.choice(".!?,")], check=True)
+
+
+class Reader:
+    """One of Piper's voices."""
+
+    def __init__(self, name: str) -> None:
+        graph, about = (
+            Path(hf_hub_download("rhasspy/piper-voices", name + end)) for end in (".onnx", ".onnx.json")
+        )
+        self._about = json.loads(about.read_bytes())
+        self._session = open_session(graph, session_options(threads=2))
+
+    def read(self, text: str, path: Path, chance: random.Random) -> None:
+        command = ["espeak-ng", "-q", "--ipa", "-v", self._about["espeak"]["voice"], text]
+        phonemes = subprocess.check_output(command, encoding="utf-8").strip() + chance.choice(".!,")
+        id_of = self._about["phoneme_id_map"]
+        ids = [one for sign in "_".join(f"^{phonemes}$") for one in id_of.get(sign, ())]
+        manner = np.float32([0.667, chance.uniform(0.9, 1.4), 0.8])  # noise, length, and the lengths' noise
+        feeds = {"input": np.array([ids]), "input_lengths": np.array([len(ids)]), "scales": manner}
+        sound, rate_hz = self._session.run(None, feeds)[0].ravel(), self._about["audio"]["sample_rate"]
+        soundfile.write(path, np.pad(sound / np.abs(sound).max() / 2, rate_hz // 4), rate_hz)
 
 
 def unpack_sound_font(path: Path, folder: Path) -> None:
@@ -89,6 +117,13 @@ def main() -> None:
     (words / "_unknown_").mkdir()
     for word, n in itertools.product(OTHER_WORDS.split(), range(CLIPS_OF_ANOTHER_WORD)):
         speak(word.replace("_", " "), words / "_unknown_" / f"{speaker}_nohash_{word}{n}.wav", chance)
+    for index, reader in enumerate(map(Reader, READERS)):
+        for word, n in itertools.product(COMMANDS, range(READ_CLIPS_OF_A_COMMAND)):
+            if (index, word) not in GARBLED:
+                reader.read(word, words / word / f"{speaker}_nohash_reader{index}-{n}.wav", chance)
+        for word in OTHER_WORDS.split():
+            path = words / "_unknown_" / f"{speaker}_nohash_reader{index}-{word}.wav"
+            reader.read(word.replace("_", " "), path, chance)
 
 
 if __name__ == "__main__":

@@ -62,13 +62,14 @@ class Words:
     join, longest = frames(0.2), frames(1.1)
     before, after = frames(0.56), frames(0.44)  # from the core. The second is most of the delay
     least_gap_db, most_gap_db = 4.0, 8.0  # the more is asked, the quieter the room is
-    least_score = 0.45
+    least_score = 0.4
     # People pause around a "yes" or a "right" in ordinary talk too, but seldom for this long.
     before_in_talk, after_in_talk = frames(1.1), frames(1.0)
     talk_under_peak_db, talk_over_floor_db = 14.0, 10.0
     clear_of_talk_db = 9.0  # a stressed syllable seldom stands this far over the others
-    unsure_db = (4.5, 6.5)  # over the talk: no look under the first, a higher score under the second
-    least_scores_in_talk = (0.7, 0.35)  # at those two. Talk behind a word lowers its score
+    peaks_over_usual_db = 2.0  # of steady noise
+    unsure_db = (2.0, 6.0)  # over the talk: no look under the first, a higher score under the second
+    least_scores_in_talk = (0.95, least_score)  # at those two
     remembered_s, as_loud_db = 300.0, 4.0
 
     def __init__(self) -> None:
@@ -96,7 +97,8 @@ class Words:
             return Verdict(peak, needs=end + self.after)
 
         earlier_db = level_db[max(first - self.history, 0) : max(first - self.join, 1)]
-        needed_db = np.clip(0.2 * (peak_db - np.median(earlier_db)), self.least_gap_db, self.most_gap_db)
+        over_usual_db = float(peak_db - np.median(earlier_db))
+        needed_db = np.clip(0.2 * over_usual_db, self.least_gap_db, self.most_gap_db)
         if (
             end - first < _SHORTEST_CORE
             or self._gap_db(levels, first, end, self.before, self.after) < needed_db
@@ -104,7 +106,11 @@ class Words:
             return Verdict(end)
         least_score: float | None = self.least_score
         is_amid_talk = self._has_talk(earlier_db > max(peak_db - _FAINT_TALK_DB, floor_db + _CLATTER_DB))
-        if (over_db := self._over_talk_db(earlier_db, peak_db, floor_db)) < self.clear_of_talk_db:
+        # A clank in a lull of the room's noise is as doubtful as a syllable of talk.
+        over_db = min(
+            self._over_talk_db(earlier_db, peak_db, floor_db), over_usual_db - self.peaks_over_usual_db
+        )
+        if over_db < self.clear_of_talk_db:
             gap_db = self._gap_db(levels, first, end, self.before_in_talk, self.after_in_talk)
             least_score = self._least_score_in_talk(over_db, gap_db)
             is_amid_talk = gap_db <= _PAUSE_DB

@@ -231,6 +231,22 @@ def test_a_word_just_after_talk_must_meet_more(spans_s, score, count):
         assert sum(len(watcher.answer(look, output, now_s)) for look, now_s in looks) == expected
 
 
+@pytest.mark.parametrize(("level", "least_score"), [(0.08, 0.67), (0.2, 0.4)])
+def test_the_less_a_burst_stands_over_talk_the_surer_the_network_must_be(level, least_score):
+    """At 4.1 dB, the score lies about halfway from 0.95 at 2 dB to 0.4 at 6 dB."""
+    levels = {3.5: 0.02, 4: level, 4.5: 0.02}
+    talk = hums(*[(n, n + 0.25, levels.get(n, 0.05)) for n in np.arange(1, 7, 0.5)])
+    ((look, _),) = looks_at(Listener(Words()), talk)
+    assert look.note.least_score == pytest.approx(least_score, abs=0.03)
+
+
+@pytest.mark.parametrize(("level", "count"), [(0.02, 0), (0.1, 1)])
+def test_an_unsure_word_in_a_lull_must_stand_over_the_rooms_usual_noise(level, count):
+    watcher = Listener(Words())
+    ((look, now_s),) = looks_at(watcher, hums((0, 5, 0.012), (6, 6.4, level), noise=0.005))
+    assert len(watcher.answer(look, AudioOutput(text="up", score=0.6), now_s)) == count
+
+
 @pytest.mark.parametrize(("earlier", "level", "count"), [("", 0.2, 0), ("", 0.6, 1), ("go", 0.2, 1)])
 def test_a_word_no_louder_than_the_talkers_own_stresses_is_not_told(earlier, level, count):
     levels = {4: 0.2, 8: 0.2, 12: level}
