@@ -13,7 +13,7 @@ MARGIN = 8  # frames of the recording that are kept on each side of the sound
 _PAUSE = 10  # frames. A longer one ends a phrase
 _OVER_FLOOR_DB, _UNDER_PEAK_DB = 8.0, 28.0
 _FIRST_BAND = 4  # hum and rumble lie under it
-_CLINKS_PER_S, _CLINK = 3.0, 7 * FRAME
+_CLINK = 7 * FRAME
 
 
 def levels_db(samples: Floats) -> Floats:
@@ -52,7 +52,7 @@ def with_margins(samples: Floats, span: slice) -> Floats:
     return padded[span.start * FRAME : (span.stop + 2 * MARGIN) * FRAME]
 
 
-def across_a_room(samples: Floats, random: np.random.Generator) -> Floats:
+def across_a_room(samples: Floats, random: np.random.Generator, clinks_per_s: float) -> Floats:
     """With a generated room's echo, over clinks and uneven noise of a random colour, 8 to 22 dB under."""
     heard = in_room(samples, coloured(room_response(random), random))
     bins = len(samples) // 2 + 1
@@ -62,7 +62,7 @@ def across_a_room(samples: Floats, random: np.random.Generator) -> Floats:
     knots = random.normal(0, random.uniform(0, 0.8), len(noise) // 1600 + 2)
     noise *= np.exp(np.interp(np.arange(len(noise)) / 1600, np.arange(len(knots)), knots))
     noise /= noise.std()
-    for _ in range(random.poisson(_CLINKS_PER_S * len(noise) / AUDIO_RATE_HZ)):
+    for _ in range(random.poisson(clinks_per_s * len(noise) / AUDIO_RATE_HZ)):
         clink = strike(random, _CLINK)
         noise[random.integers(len(noise) - _CLINK) :][:_CLINK] += (
             clink / clink.std() * between(random, 0.5, 3)
