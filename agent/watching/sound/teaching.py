@@ -47,7 +47,7 @@ def teach_sounds(folder: Path, name: str, settings: Settings, kind: Kind | None 
     sounds, estimates, examples = [], {}, {}
     for label, found in recordings.items():
         own_kind, random = kind or _kind_of(found), np.random.default_rng(0)
-        examples[label] = [example_of(_cut(recording, own_kind), own_kind, random) for recording in found]
+        examples[label] = [example_of(_cut(recording, own_kind), random) for recording in found]
         sound, estimates[label] = learn(label, own_kind, examples[label])
         sounds.append(sound)
     return SoundLesson(SoundSet(name=name, classes=tuple(sounds)), paths, estimates, _alike(sounds, examples))

@@ -5,7 +5,6 @@ import numpy as np
 from maoi.core.types.samples import AUDIO_RATE_HZ, Floats
 from maoi.models.speech.front_end import HOP, MEL_WINDOW, band_power, without_offset
 from maoi.models.speech.rooms import coloured, in_room, room_response
-from maoi.models.speech.strikes import between, strike
 from maoi.models.speech.whisper.encoder import FRAME_S, mel_filters
 
 FRAME = round(FRAME_S * AUDIO_RATE_HZ)
@@ -13,7 +12,6 @@ MARGIN = 8  # frames of the recording that are kept on each side of the sound
 _PAUSE = 10  # frames. A longer one ends a phrase
 _OVER_FLOOR_DB, _UNDER_PEAK_DB = 8.0, 28.0
 _FIRST_BAND = 4  # hum and rumble lie under it
-_CLINK = 7 * FRAME
 
 
 def levels_db(samples: Floats) -> Floats:
@@ -52,8 +50,8 @@ def with_margins(samples: Floats, span: slice) -> Floats:
     return padded[span.start * FRAME : (span.stop + 2 * MARGIN) * FRAME]
 
 
-def across_a_room(samples: Floats, random: np.random.Generator, clinks_per_s: float) -> Floats:
-    """With a generated room's echo, over clinks and uneven noise of a random colour, 8 to 22 dB under."""
+def across_a_room(samples: Floats, random: np.random.Generator) -> Floats:
+    """With a generated room's echo, over uneven noise of a random colour 8 to 22 dB under the sound."""
     heard = in_room(samples, coloured(room_response(random), random))
     bins = len(samples) // 2 + 1
     colour_db = np.interp(np.linspace(0, 5, bins) ** 0.5, np.linspace(0, 5**0.5, 6), random.normal(0, 5, 6))
@@ -61,11 +59,5 @@ def across_a_room(samples: Floats, random: np.random.Generator, clinks_per_s: fl
     noise = np.fft.irfft(np.fft.rfft(random.standard_normal(len(samples))) * 10 ** (colour_db / 20))
     knots = random.normal(0, random.uniform(0, 0.8), len(noise) // 1600 + 2)
     noise *= np.exp(np.interp(np.arange(len(noise)) / 1600, np.arange(len(knots)), knots))
-    noise /= noise.std()
-    for _ in range(random.poisson(clinks_per_s * len(noise) / AUDIO_RATE_HZ)):
-        clink = strike(random, _CLINK)
-        noise[random.integers(len(noise) - _CLINK) :][:_CLINK] += (
-            clink / clink.std() * between(random, 0.5, 3)
-        )
     level = heard[MARGIN * FRAME : -MARGIN * FRAME].std() * 10 ** (random.uniform(-22, -8) / 20)
     return (heard + np.resize(noise, len(heard)) * level / noise.std()).astype(np.float32)

@@ -14,10 +14,6 @@ from maoi.models.taught.sounds.sound_set import TaughtSound, matches
 from maoi.models.taught.sounds.views import Kind, view_of
 
 _ROOMS, _FOLDS = 6, 5
-_CLINKS_PER_S: dict[Kind, float] = {
-    "phrase": 0.0,
-    "sound": 3.0,
-}  # a phrase's template gains nothing from them
 _FALSE_PER_HOUR = 0.4  # by the fitted tail, which is too light for other readers
 _OTHERS_TAKEN = 0.015  # of the other phrases, and of the other sounds
 # A phrase that is easy to catch can afford to turn away more that are nearly it.
@@ -36,9 +32,8 @@ class Estimate:
     other_sounds: float
 
 
-def example_of(samples: Floats, kind: Kind, random: np.random.Generator) -> Example:
-    copies = (across_a_room(samples, random, _CLINKS_PER_S[kind]) for _ in range(_ROOMS))
-    return [describe(samples), *map(describe, copies)]
+def example_of(samples: Floats, random: np.random.Generator) -> Example:
+    return [describe(samples), *(describe(across_a_room(samples, random)) for _ in range(_ROOMS))]
 
 
 def learn(label: str, kind: Kind, examples: Sequence[Example]) -> tuple[TaughtSound, Estimate]:
