@@ -19,7 +19,12 @@ def report(
     page: Annotated[
         Path | None, typer.Option("--out", help="The HTML file. Default: in the first run's folder.")
     ] = None,
-    csv: Annotated[Path | None, typer.Option(help="Also write every update to this CSV file.")] = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option(
+            help="Also write every update to this CSV file. Several cameras get columns like yard.label."
+        ),
+    ] = None,
     as_json: JsonFlag = False,
     events_csv: Annotated[Path | None, typer.Option(help="Also write every event to this CSV file.")] = None,
 ) -> None:

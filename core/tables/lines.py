@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from maoi.core.errors import InputError
-from maoi.core.text import LEGACY_ENCODING, open_text
+from maoi.core.text import LEGACY_ENCODING, MAX_TEXT_BYTES, open_text
 
 MAX_LINE_CHARACTERS = 4_000_000
 _TEXT_TEST_BYTES, _TEXT_TEST_CHARACTERS = 1 << 16, 512
@@ -30,8 +30,9 @@ def is_text(path: Path) -> bool:
 
 
 def is_legacy(path: Path) -> bool:
+    """Whether its code page matters. Plain ASCII with a terminal's colour codes is given one too."""
     with suppress(EOFError, zlib.error, OSError), open_text(path) as file:
-        return file.encoding == LEGACY_ENCODING
+        return file.encoding == LEGACY_ENCODING and not file.read(MAX_TEXT_BYTES).isascii()
     return False
 
 

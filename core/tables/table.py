@@ -104,7 +104,7 @@ def read_table(path: Path, warn: Callable[[str], None] | None = None) -> Table:
     if shape.width > MAX_COLUMNS:
         raise InputError(f"{path} has {shape.width:,} columns, and the limit is {MAX_COLUMNS:,}")
     warn = warn or cache(partial(log.warning, "%s: %s", path))
-    if not all(line.isascii() for _, line in top) and is_legacy(path):
+    if is_legacy(path):
         warn("it is not Unicode and is read as Windows-1252; if names look wrong, save it as UTF-8")
     if shape.lacks_last_name:
         warn(

@@ -60,7 +60,7 @@ class Plan(Data):
     place: Place
     interval_s: PositiveFloat
     order: tuple[Modality, ...]  # of the local networks
-    maoi: float  # predicted, summed over the modalities
+    maoi: float  # predicted, summed over the streams
     aoi: float
     energy_j: float  # an update
     system_s: dict[Modality, float]  # from the start of each window to its answer

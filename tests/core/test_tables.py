@@ -63,6 +63,11 @@ def test_a_code_page_is_not_guessed_silently(table_of, caplog, encoding, warning
     assert caplog.text.count("read as Windows-1252") == warnings
 
 
+def test_a_code_page_is_warned_of_when_its_first_letter_comes_far_down(table_of, caplog):
+    table_of(("room,gain\n" + "gate,1\n" * 3000 + "Кухня,2\n").encode("cp1251"))
+    assert caplog.text.count("read as Windows-1252") == 1
+
+
 @pytest.mark.parametrize("end", ["", "\x1a", "\x1b[0m,1,2\n"])
 def test_plain_ascii_gets_no_warning_of_a_code_page(table_of, caplog, end):
     table_of(PLAIN.replace("ö", "o") + end)
