@@ -12,8 +12,7 @@ from maoi.core.settings import Settings
 from maoi.core.types.calibration import Calibration
 from maoi.core.types.names import Place
 from maoi.core.types.plan import NodeReport, Plan
-from maoi.solver.age import modality_growth
-from maoi.solver.measured.nodes import plan_at, predicted_ages
+from maoi.solver.measured.nodes import node_slope, plan_at, predicted_ages
 
 _CROWDED = 1.05  # a fleet's interval this far above the node's own is set by what the nodes share
 
@@ -78,10 +77,7 @@ class Periodic(Policy):
     def _paced_s(self, plan: Plan, report: NodeReport, state: State) -> float:
         interval_s = plan.interval_s
         if self.settings.plan.pacing == "content":
-            slope = sum(
-                load.streams * modality_growth(interval_s, load.psi, load.event_rate_per_s)
-                for load in report.modalities.values()
-            )
+            slope = node_slope(report, interval_s)
             interval_s = self._pacing.interval_s(state, plan.energy_j, slope, report.power_budget_w)
         if (debt_j := -state.store_j) > 0:
             interval_s = max(interval_s, state.now_s - state.tick_s + debt_j / report.power_budget_w)

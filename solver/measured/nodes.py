@@ -63,6 +63,11 @@ def predicted_ages(
     )
 
 
+def node_slope(report: NodeReport, interval_s: float) -> float:
+    """How much a second more of age in every stream adds to the node's MAoI."""
+    return sum(_slope(load, interval_s) for load in report.modalities.values())
+
+
 def _maoi_to_beat(report: NodeReport, local: Plan) -> float:
     """Leans towards where the node is, or like nodes would swap places at every change of their figures."""
     lean = {None: 0, "local": -1, "edge": 1}[report.now_at]
@@ -133,7 +138,7 @@ class _SharedEdge:
                 edge.radio_w,
                 report.power_budget_w,
                 report.min_interval_s,
-                sum(_slope(load, report.min_interval_s) for load in report.modalities.values()),
+                node_slope(report, report.min_interval_s),
             )
             for report, edge in nodes
         ]

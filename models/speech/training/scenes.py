@@ -49,6 +49,10 @@ class Word:
         scale = np.sqrt(power[first : last + 1].mean() + 1e-12)
         return cls(label, (samples / scale).astype(np.float16), first * _FRAME, (last + 1) * _FRAME)
 
+    def core(self) -> Floats:
+        """A copy of the word without the quiet around it."""
+        return self.samples[self.start : self.end].astype(np.float32)
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -206,12 +210,12 @@ class Composer:
         """A word that runs into more speech, as in "go home" or "turn left". It is no command."""
         word, other = self._any_word(), self._any_word()
         if self._random.random() < 0.35:
-            more = other.samples[other.start : other.end].astype(np.float32)
+            more = other.core()
         else:
-            length = int(self._random.uniform(0.3, 0.7) * AUDIO_RATE_HZ)
+            length = self._samples_in((0.3, 0.7))
             more = max((self._stretch_of(self._running, length) for _ in range(3)), key=np.std)
             more = _unit_power(more * np.hanning(length) ** 0.3)
-        parts = [faded(word.samples[word.start : word.end].astype(np.float32)), more * self._gain(-6, 1)]
+        parts = [faded(word.core()), more * self._gain(-6, 1)]
         joined = np.concatenate(parts[:: self._random.choice([1, -1])])
         return Word.locate(0, np.pad(at_speed(joined, self._random.uniform(1.05, 1.3)), AUDIO_RATE_HZ // 4))
 
@@ -239,7 +243,7 @@ class Composer:
 def babble(words: Sequence[Word], seed: int) -> list[Floats]:
     """Words run together like talk. They have far more voices than any folder of talk."""
     order = np.random.default_rng(seed).permutation(len(words))
-    cores = [faded(words[i].samples[words[i].start : words[i].end].astype(np.float32)) for i in order]
+    cores = [faded(words[i].core()) for i in order]
     rows = (cores[first : first + _BABBLED_WORDS] for first in range(0, len(cores), _BABBLED_WORDS))
     return [np.concatenate(row) for row in rows]
 
